@@ -13,12 +13,15 @@ __all__ = [
     "Filter",
     "FramePlan",
     "Gates",
+    "Histories",
     "Listed",
     "Monitor",
     "Pattern",
     "Rules",
+    "Sample",
     "SemiMarkov",
     "Settings",
+    "Voter",
     "by_size",
     "check_costs",
     "dense",
@@ -29,6 +32,7 @@ __all__ = [
     "simulate",
     "standby",
     "step_through",
+    "threshold_scores",
     "trigger_words",
 ]
 
@@ -37,6 +41,7 @@ _Input: TypeAlias = tuple[str, _Path | None, str | None, bool]
 _Selection: TypeAlias = tuple[str, list[str], bool]
 _Column: TypeAlias = tuple[NDArray[np.int64], bool | list[str]]
 _Floats: TypeAlias = NDArray[np.float64]
+_Integers: TypeAlias = NDArray[np.int64]
 _Bounded: TypeAlias = tuple[float, float, float]
 _Limits: TypeAlias = tuple[int, Callable[[int, int | None], None] | None]
 _Exits: TypeAlias = tuple[
@@ -50,14 +55,15 @@ class Filter:
     def __new__(
         cls,
         *,
-        categories: Sequence[tuple[float, float, float]],
+        categories: Sequence[tuple[float, float, float, float]],
         transient: float,
         transient_hides: float,
         transient_persists: float,
         transient_uncorrected: float,
         miss: float,
         false_alarm: float,
-        repaired: float,
+        signs: Sequence[tuple[tuple[int, int], float, Sequence[float]]],
+        join_bursts: bool,
     ) -> Self: ...
     def floor(self) -> float: ...
     def failures_to(self, probability: float) -> float: ...
@@ -84,6 +90,7 @@ class Rules:
         watch: float,
         holds: bool,
         round: int,
+        horizon: int,
     ) -> Self: ...
 
 @final
@@ -107,12 +114,13 @@ class Settings:
         time: str | None,
         result: str | None,
         count: str | None,
+        address: Sequence[str],
         failed: Sequence[str] | None,
         filters: Sequence[_Selection],
         uncorrected: _Selection | None,
         fatal: _Selection | None,
     ) -> None: ...
-    def set_times(self, *, until: int | None, boot_time: int | None) -> None: ...
+    def set_times(self, *, until: int | None, boot_time: int | None, tick: int | None) -> None: ...
     def set_patterns(self, patterns: Sequence[Pattern]) -> None: ...
     def set_overrides(
         self, *, labels: dict[str, str], replaced: dict[str, int], cleared: dict[str, int]
@@ -120,7 +128,9 @@ class Settings:
     def read_time(self, text: str) -> int | None: ...
     def read_marks(self, source: _Input) -> list[tuple[str, int]]: ...
     @staticmethod
-    def read_labels(source: _Input) -> list[tuple[str, str]]: ...
+    def read_listing(
+        source: _Input, columns: Sequence[str]
+    ) -> list[tuple[int, str, list[str]]]: ...
 
 @final
 class Diagnosis:
@@ -129,6 +139,38 @@ class Diagnosis:
     def records(self, start: int, stop: int) -> str: ...
     def names(self) -> list[str]: ...
     def explain(self, position: int) -> str | None: ...
+    def together(self) -> str: ...
+    def histories(self, kind: str) -> Histories: ...
+
+@final
+class Histories:
+    def names(self) -> list[str]: ...
+    def came(self) -> list[int | None]: ...
+    def until(self) -> int | None: ...
+    def arrays(self) -> list[_Integers]: ...
+    def replay(
+        self, rules: Rules, starts: _Integers, stops: _Integers
+    ) -> tuple[_Floats, _Integers]: ...
+
+def threshold_scores(
+    rule: tuple[str, int, float], bounds: _Integers, times: _Integers, weights: _Floats
+) -> _Floats: ...
+
+@final
+class Sample:
+    def __new__(
+        cls, histories: Histories, lives: _Integers, weights: _Floats, many: int, crowd: int
+    ) -> Self: ...
+    def maximum(
+        self, table: Sequence[float], free: Sequence[int], steps: int
+    ) -> tuple[list[float], float, float, bool] | None: ...
+    def intervals(self, table: Sequence[float], free: Sequence[int]) -> list[list[float]]: ...
+
+@final
+class Voter:
+    def __new__(cls, filter: Filter, channels: int, spread: float, alike: float) -> Self: ...
+    def vote(self, outputs: _Integers) -> tuple[NDArray[np.uint64], _Floats, _Floats]: ...
+    def replace(self, channel: int) -> None: ...
 
 def diagnose_files(
     inputs: Sequence[_Input],

@@ -11,11 +11,18 @@ from typing import NoReturn
 
 from faultwise import FaultwiseError, __version__
 from faultwise._text import printable
-from faultwise.cli import _analyze, _diagnose, _presets, _simulate
+from faultwise.cli import _analyze, _compare, _diagnose, _fit, _presets, _simulate
 
 __all__ = ["main"]
 
-_COMMANDS = {"diagnose": _diagnose, "analyze": _analyze, "presets": _presets, "simulate": _simulate}
+_COMMANDS = {
+    "diagnose": _diagnose,
+    "fit": _fit,
+    "compare": _compare,
+    "analyze": _analyze,
+    "presets": _presets,
+    "simulate": _simulate,
+}
 _BAD_INPUT, _INTERNAL_ERROR, _INTERRUPTED = 2, 70, 130
 
 

@@ -4,7 +4,8 @@ from faultwise.diagnosis._costs import Costs
 from faultwise.diagnosis._model import Model
 from faultwise.diagnosis._monitor import Monitor
 from faultwise.diagnosis._presets import preset
-from faultwise.diagnosis._result import Component, Diagnosis, Evidence, Explanation
+from faultwise.diagnosis._result import Component, Diagnosis, Evidence, Explanation, Group
+from faultwise.diagnosis._voter import Voter, Votes
 
 __all__ = [
     "Component",
@@ -12,7 +13,10 @@ __all__ = [
     "Diagnosis",
     "Evidence",
     "Explanation",
+    "Group",
     "Model",
     "Monitor",
+    "Voter",
+    "Votes",
     "preset",
 ]

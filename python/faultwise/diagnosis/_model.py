@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from faultwise import _core
-from faultwise._arguments import number, number_or_numbers, per_category
+from faultwise._arguments import flag, number, number_or_numbers, per_category, whole_number
 from faultwise._durations import HOUR, format_duration, parse_duration
 from faultwise._errors import ArgumentError
 
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
 
-_PER_CATEGORY = ("permanent", "permanent_hides", "permanent_uncorrected")
+# What a failed round may show, in the core's order, and the count from which it does.
+SIGNS = {"uncorrected": None, "many": "many_errors", "repeated": None, "crowded": "crowd"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class Model:
         permanent_uncorrected: A failed round of a permanent fault has an uncorrected error.
         transient_uncorrected: The same for any other failed round. Give both or neither; with
             neither, an uncorrected error is the same evidence as a corrected one.
+        permanent_many: The same pair, with `transient_many`, for at least `many_errors` errors.
+        permanent_repeated: With `transient_repeated`, for an address that an earlier round had.
+        permanent_crowded: With `transient_crowded`, for a round in which at least `crowd` parts of
+            the kind failed.
+        join_bursts: Two failed rounds whose errors span less than one round count as one.
         round: The length of a round in an error log: text such as "1h", a timedelta, or seconds.
             It is kept as a timedelta.
 
@@ -57,22 +63,29 @@ class Model:
     miss: float = 0.0
     false_alarm: float = 0.0
     transient_persists: float = 0.0
-    repaired: float = 0.0
+    repaired: float | Sequence[float] = 0.0
     permanent_uncorrected: float | Sequence[float] | None = None
     transient_uncorrected: float | None = None
+    permanent_many: float | Sequence[float] | None = None
+    transient_many: float | None = None
+    many_errors: int | None = None
+    permanent_repeated: float | Sequence[float] | None = None
+    transient_repeated: float | None = None
+    permanent_crowded: float | Sequence[float] | None = None
+    transient_crowded: float | None = None
+    crowd: int | None = None
+    join_bursts: bool = True
     round: str | timedelta | float = "1h"
 
     def __post_init__(self) -> None:
-        if (self.permanent_uncorrected is None) != (self.transient_uncorrected is None):
-            raise ArgumentError("give both permanent_uncorrected and transient_uncorrected")
+        for sign, least in SIGNS.items():
+            names = [f"permanent_{sign}", f"transient_{sign}", *filter(None, [least])]
+            if len({getattr(self, name) is None for name in names}) > 1:
+                raise ArgumentError(f"give {'all of' if least else 'both'} {' and '.join(names)}")
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name == "round":
-                value = parse_duration("round", value)
-            elif value is not None or field.default is not None:
-                read = number_or_numbers if field.name in _PER_CATEGORY else number
-                value = read(field.name, value)
-            object.__setattr__(self, field.name, value)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, _checked(field.name, value))
         _ = self._filter
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,20 +103,27 @@ class Model:
     def _filter(self) -> _core.Filter:
         # Any share will do for "no evidence", as long as every state has the same.
         share = 0.5 if self.transient_uncorrected is None else self.transient_uncorrected
-        values = ((name, getattr(self, name)) for name in _PER_CATEGORY)
-        arrives, hides, uncorrected = (
-            per_category(name, share if value is None else value, self._categories)
-            for name, value in values
-        )
+
+        def each(name: str) -> tuple[float, ...]:
+            value = getattr(self, name)
+            return per_category(name, share if value is None else value, self._categories)
+
+        columns = map(each, ("permanent", "permanent_hides", "repaired", "permanent_uncorrected"))
+        signs = [
+            ((place, getattr(self, least) if least else 0), healthy, each(f"permanent_{sign}"))
+            for place, (sign, least) in enumerate(list(SIGNS.items())[1:])
+            if (healthy := getattr(self, f"transient_{sign}")) is not None
+        ]
         return _core.Filter(
-            categories=list(zip(arrives, hides, uncorrected, strict=True)),
+            categories=list(zip(*columns, strict=True)),
             transient=self.transient,
             transient_hides=self.transient_hides,
             transient_persists=self.transient_persists,
             transient_uncorrected=share,
             miss=self.miss,
             false_alarm=self.false_alarm,
-            repaired=self.repaired,
+            signs=signs,
+            join_bursts=self.join_bursts,
         )
 
     @classmethod
@@ -209,6 +229,17 @@ class Model:
         state = self.__getstate__() | {"round": format_duration(self._length)}
         given = {name: value for name, value in state.items() if value is not None}
         return {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name == "round":
+        return parse_duration(name, value)
+    if name == "join_bursts":
+        return flag(name, value)
+    if name in SIGNS.values():
+        return whole_number(name, value, 2, 10**18)
+    is_per_category = name.startswith("permanent") or name == "repaired"
+    return (number_or_numbers if is_per_category else number)(name, value)
 
 
 def booleans(name: str, values: ArrayLike) -> NDArray[np.bool_]:

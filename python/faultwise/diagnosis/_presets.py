@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from faultwise._durations import HOUR, format_duration, parse_duration
 from faultwise._errors import ArgumentError
@@ -74,7 +74,7 @@ _HARDWARE = {
 }
 
 # Per run. Flakiness is the transient.
-_TEST = {
+_TEST: dict[str, Any] = {
     "permanent": 0.002,
     "transient": 0.03,
     "permanent_hides": 0.05,

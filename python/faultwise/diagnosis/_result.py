@@ -27,6 +27,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, datetime):
         text = value.replace(tzinfo=None).isoformat()
         return (text.rstrip("0") if value.microsecond else text) + "Z"
+    if isinstance(value, tuple):
+        return list(value)
     return None if value == -math.inf else value
 
 
@@ -48,6 +50,7 @@ class Component:
         serial: Its serial number or UUID, if the log gives one.
         first: The time of its first error, and `last` of its last.
         expected_loss: How much more is lost by keeping it than by replacing it.
+        forecast: The chance that it errs again within the horizon, if it is kept.
         shared_rounds: Failed rounds that were put down to a cause shared with its siblings.
         first_uptime: Stands for `first` in a log of uptimes, and `last_uptime` for `last`.
     """
@@ -67,6 +70,7 @@ class Component:
     first: datetime | None
     last: datetime | None
     expected_loss: float
+    forecast: float
     shared_rounds: int
     first_uptime: str | None
     last_uptime: str | None
@@ -96,6 +100,7 @@ class Evidence:
         time: When it began. `uptime` or `run` stands in where there are no dates.
         fatal: The part went out of service.
         shared: Its siblings failed in the same seconds, so it was not held against the part.
+        signs: Which of many, repeated and crowded it showed, of those that the model weighs.
         passed_before: The passed rounds since the evidence before.
         p_before: The probability of a permanent fault just before it, and `p_after` just after.
         action: What the belief alone then called for.
@@ -108,10 +113,31 @@ class Evidence:
     uncorrected: int
     fatal: bool
     shared: bool
+    signs: tuple[str, ...]
     passed_before: int
     p_before: float
     p_after: float
     action: Action
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its entry in the JSON output."""
+        return {name: _plain(value) for name, value in vars(self).items()}
+
+
+@dataclass(frozen=True)
+class Group:
+    """Parts that begin to fail in the same rounds more often than chance allows.
+
+    Attributes:
+        joint_onsets: The most rounds in which two of them began to fail.
+        duration_correlation: That of failing in the same round, as a mean over the linked pairs.
+        transition_correlation: That of beginning to fail in the same round.
+    """
+
+    components: tuple[str, ...]
+    joint_onsets: int
+    duration_correlation: float
+    transition_correlation: float
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON output."""
@@ -176,6 +202,12 @@ class Diagnosis:
         """Sorted by action, and then by expected loss."""
         return self._slice(0, len(self))
 
+    @cached_property
+    def together(self) -> tuple[Group, ...]:
+        """Parts that probably share a cause, among the 300 with the most failed rounds."""
+        groups = json.loads(self._handle.together())
+        return tuple(Group(**each | {"components": tuple(each["components"])}) for each in groups)
+
     def _slice(self, start: int, stop: int) -> tuple[Component, ...]:
         return tuple(map(Component._from_record, json.loads(self._handle.records(start, stop))))
 
@@ -215,7 +247,10 @@ class Diagnosis:
         rules = self._rules[verdict.kind]
         return Explanation(
             verdict,
-            tuple(Evidence(**step | {"time": _time(step["time"])}) for step in found["evidence"]),
+            tuple(
+                Evidence(**step | {"time": _time(step["time"]), "signs": tuple(step["signs"])})
+                for step in found["evidence"]
+            ),
             found["passed_since"],
             {rules.category(index): p for index, p in enumerate(found["categories"])},
             rules,
@@ -223,7 +258,8 @@ class Diagnosis:
 
     def _to_json(self) -> str:
         models = {kind: rules.to_dict() for kind, rules in self._rules.items()}
-        rest = json.dumps(self._summary | {"models": models})
+        together = [group.to_dict() for group in self.together]
+        rest = json.dumps(self._summary | {"together": together, "models": models})
         return f'{{"components": {self._handle.records(0, len(self))},\n{rest[1:]}'
 
     def to_dict(self) -> dict[str, Any]:

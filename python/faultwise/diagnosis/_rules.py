@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, Literal, NamedTuple
 
 from faultwise import _core
 from faultwise._arguments import per_category
-from faultwise._durations import MICROSECOND
+from faultwise._durations import MICROSECOND, format_duration
 from faultwise._errors import ArgumentError
+from faultwise._text import counted
 from faultwise.diagnosis._costs import Costs
 from faultwise.diagnosis._model import Model
 
 # In the core's order.
 KINDS = ("memory", "cpu", "disk", "gpu", "pcie", "test", "other")
+HORIZON = timedelta(days=30)
 
 
 class Figure(NamedTuple):
@@ -22,7 +25,7 @@ class Figure(NamedTuple):
     name: str
     value: float
     unit: str
-    basis: Literal["cited", "assumed"] = "assumed"
+    basis: Literal["cited", "fitted", "assumed"] = "assumed"
     source: str | None = None
 
 
@@ -37,6 +40,8 @@ class Rules:
     source: str
     categories: tuple[str, ...] = ()
     figures: tuple[Figure, ...] = ()
+    # How far a forecast looks, if the user says.
+    horizon: timedelta | None = None
 
     def __post_init__(self) -> None:
         check_kind(self.kind)
@@ -49,6 +54,19 @@ class Rules:
     def category(self, index: int) -> str:
         return self.categories[index] if self.categories else f"category {index + 1}"
 
+    @property
+    def rounds_ahead(self) -> int:
+        """The horizon in whole rounds. For a test it is the next run."""
+        if self.horizon is None and self.kind == "test":
+            return 1
+        return max(1, round((self.horizon or HORIZON) / self.model._length))
+
+    @property
+    def ahead(self) -> str:
+        if self.kind == "test":
+            return counted(self.rounds_ahead, "run")
+        return format_duration(self.rounds_ahead * self.model._length)
+
     def to_core(self) -> _core.Rules:
         return _core.Rules(
             self.model._filter,
@@ -57,6 +75,7 @@ class Rules:
             watch=self.costs.watch,
             holds=self.kind != "test",
             round=self.model._length // MICROSECOND,
+            horizon=self.rounds_ahead,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -64,6 +83,7 @@ class Rules:
             "source": self.source,
             "model": self.model.to_dict(),
             "costs": self.costs.to_dict(),
+            "horizon": self.ahead,
             "figures": [figure._asdict() for figure in self.figures],
         }
 

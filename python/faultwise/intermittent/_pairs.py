@@ -92,7 +92,7 @@ def transition_correlation(
     """
     window, wakes = positive("window", window), positive("activation", activation)
     rates = _rates(wakes, sleeps := positive("recovery", recovery), environment)
-    steady = _transitions(rates, 100 / min(sleeps, environment.on))[0]
+    steady = _steady(rates, sleeps, environment)
     if choice("method", method, ("exact", "first-order")) == "exact":
         return _within(window, steady, rates) if environment.off else 0.0
     waking = window * wakes * float(steady[_ON] + steady[_ON | _B])
@@ -100,6 +100,15 @@ def transition_correlation(
         raise ArgumentError("window is too long for the first-order formula; use the exact one")
     pace = environment.off + sleeps + wakes
     return (-wakes / pace * math.expm1(-pace * window) - waking) / (1 - waking)
+
+
+def steady_pair(
+    activation: float, recovery: float, environment: Environment
+) -> tuple[float, float]:
+    """The chance that a module is down, and the duration correlation, in the steady state."""
+    steady = _steady(_rates(activation, recovery, environment), recovery, environment)
+    neither, first, second, both = steady.reshape(2, 4).sum(axis=0).tolist()
+    return first + both, (neither * both - first * second) / ((first + both) * (neither + second))
 
 
 def permanent_transition_correlation(
@@ -134,6 +143,10 @@ def _rates(activation: float, recovery: float, environment: Any) -> Floats:
         for bit in (_A, _B):
             rates[state, state ^ bit] = recovery if state & bit else activation * (state >= _ON)
     return rates
+
+
+def _steady(rates: Floats, recovery: float, environment: Environment) -> Floats:
+    return _transitions(rates, 100 / min(recovery, environment.on))[0, :]
 
 
 def _transitions(rates: Floats, time: float) -> Floats:

@@ -88,15 +88,16 @@ def _floor(model: Model) -> _Belief:
 def _predict(model: Model, belief: _Belief) -> _Belief:
     """The priors of the next round."""
     ok, transient, *faulty = belief
-    arrivals, repaired = _each(model.permanent), Decimal(model.repaired)
+    arrivals, repaired = _each(model.permanent), _each(model.repaired, len(faulty))
     lingering = transient * Decimal(model.transient_persists)
     starting_ok = ok + transient - lingering
     return [
-        starting_ok * (1 - sum(arrivals) - Decimal(model.transient)) + repaired * sum(faulty),
+        starting_ok * (1 - sum(arrivals) - Decimal(model.transient))
+        + sum(r * p for r, p in zip(repaired, faulty, strict=True)),
         starting_ok * Decimal(model.transient) + lingering * (1 - sum(arrivals)),
         *(
-            (ok + transient) * arrival + p * (1 - repaired)
-            for arrival, p in zip(arrivals, faulty, strict=True)
+            (ok + transient) * arrival + p * (1 - r)
+            for arrival, r, p in zip(arrivals, repaired, faulty, strict=True)
         ),
     ]
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 
-from faultwise._text import ascii_json, counted
-from faultwise.diagnosis import Component, Diagnosis
+from faultwise._text import ascii_json, counted, printable
+from faultwise.diagnosis import Component, Diagnosis, Group
 from faultwise.diagnosis._result import COMPONENT_FIELDS
 from faultwise.report._layout import as_csv, columns, minute, percent
 
 _ACTIONS = ("replace", "watch", "keep")
 # A part to keep needs no attention, so few of them are shown beside others.
 _MOST_KEPT = 5
+_MOST_NAMED = 4
 
 
 def render(diagnosis: Diagnosis, form: str, top: int) -> str:
@@ -54,7 +55,22 @@ def _table(diagnosis: Diagnosis, top: int) -> list[str]:
     ]
     if any(part.action != "replace" and part.p_permanent > 0.5 for part in shown):
         lines[-1] += " Many are too mild to act on."
+    groups = diagnosis.together
+    if groups:
+        lines += ["", "These fail together, and probably share a cause:"]
+        lines += [_group(group, top) for group in groups[: top or None]]
+        if 0 < top < len(groups):
+            lines.append(f"  ... and {len(groups) - top:,} more (--top 0 shows all)")
     return lines
+
+
+def _group(group: Group, top: int) -> str:
+    names = group.components[: _MOST_NAMED if top else None]
+    more = len(group.components) - len(names)
+    return printable(
+        f"  {', '.join(names)}{f' and {more:,} more' if more else ''} "
+        f"({group.joint_onsets:,} times, correlation {group.transition_correlation:.2f})"
+    )
 
 
 def _row(part: Component) -> list[str]:

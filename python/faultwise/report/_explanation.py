@@ -15,7 +15,8 @@ def render(explanation: Explanation, form: str, top: int) -> str:
     if form == "json":
         return json.dumps(explanation.to_dict(), indent=1)
     if form == "csv":
-        return as_csv(EVIDENCE_FIELDS, (step.to_dict().values() for step in explanation.evidence))
+        rows = (step.to_dict() | {"signs": " ".join(step.signs)} for step in explanation.evidence)
+        return as_csv(EVIDENCE_FIELDS, (row.values() for row in rows))
     part, rules = explanation.component, explanation._rules
     by_runs = part.kind == "test" or any(step.run for step in explanation.evidence)
     unit = "run" if by_runs else "round"
@@ -30,6 +31,7 @@ def render(explanation: Explanation, form: str, top: int) -> str:
     if len(explanation.categories) > 1:
         shares = ", ".join(f"{name} {percent(p)}" for name, p in explanation.categories.items())
         lines.append(f"By category: {shares}.")
+    lines.append(f"The chance that it errs within {rules.ahead} is {percent(part.forecast)}.")
     choice = "Replacing" if part.expected_loss > 0 else "Keeping"
     saving = abs(part.expected_loss) / rules.costs.discard_healthy
     lines.append(
@@ -57,6 +59,9 @@ def _row(step: Evidence, is_first: bool) -> list[str]:
         f"{step.uncorrected:,} uncorrected": step.uncorrected > 0,
         "out of service": step.fatal,
         "with its siblings, not counted": step.shared,
+        "many errors": "many" in step.signs,
+        "an address again": "repeated" in step.signs,
+        "with many other parts": "crowded" in step.signs,
     }
     return [
         minute(step.time) if step.time else step.uptime or f"run {step.run}",

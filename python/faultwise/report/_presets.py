@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from faultwise.diagnosis._rules import Figure, Rules
 from faultwise.report._layout import as_csv, columns
+from faultwise.workflows._toml import table_lines
 
 
 def render(presets: Sequence[Rules], form: str) -> str:
@@ -27,6 +28,6 @@ def render(presets: Sequence[Rules], form: str) -> str:
 def _tables(rules: Rules) -> list[str]:
     lines = []
     for table, content in (("model", rules.model.to_dict()), ("costs", rules.costs.to_dict())):
-        lines += ["", f"[{table}.{rules.kind}]  # categories: {', '.join(rules.categories)}"]
-        lines += [f"{key} = {json.dumps(value)}" for key, value in content.items()]
+        header = f"[{table}.{rules.kind}]  # categories: {', '.join(rules.categories)}"
+        lines += table_lines(header, content)
     return lines

@@ -4,17 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
 from datetime import timedelta
 from typing import Any, TypeAlias
 
-from faultwise import _core
-from faultwise._errors import ArgumentError
-from faultwise._progress import progress_line
-from faultwise._times import instant
 from faultwise.diagnosis import Costs, Diagnosis, Model
-from faultwise.workflows import _frames, _options
-from faultwise.workflows._inputs import gather
+from faultwise.workflows._reading import OPTIONS, Reading
 from faultwise.workflows._rulebook import rulebook
 
 _Path: TypeAlias = str | os.PathLike[str]
@@ -30,6 +24,7 @@ def diagnose(
     time: str | None = None,
     result: str | None = None,
     count: str | None = None,
+    address: str | Sequence[str] | None = None,
     where: _Selection | Sequence[str] | None = None,
     uncorrected: _Selection | None = None,
     fatal: _Selection | None = None,
@@ -41,6 +36,7 @@ def diagnose(
     replaced: Mapping[str, Any] | _Path | None = None,
     cleared: Mapping[str, Any] | _Path | None = None,
     round: str | timedelta | float | None = None,
+    horizon: str | timedelta | float | None = None,
     until: Any = None,
     year: int | None = None,
     timezone: str | None = None,
@@ -62,6 +58,7 @@ def diagnose(
         time: The column of times.
         result: The column of passes and failures, which makes each row a run of a test.
         count: The column with the number of errors in each row.
+        address: Columns that say where an error was, such as its row. "bank,row" joins two.
         where: The rows to use, as {column: values}, or as text: "COL=A,B" or "COL!=A,B". In a
             value, `*` matches anything but a blank.
         uncorrected: The rows whose errors were uncorrected, written as in `where`.
@@ -71,9 +68,10 @@ def diagnose(
         host: The host of lines and rows that name none.
         host_from_path: A regular expression whose first group finds that host in a file's path.
         labels: Names to show instead of those in the input: {name: label}, or a table.
-        replaced: When components were replaced: {name: time}, or a table.
+        replaced: When components were replaced: {name: time or times}, or a table.
         cleared: When their holds were lifted, in the same form.
         round: The length of a round, for the presets. It must agree with any model's.
+        horizon: How far the `forecast` looks: by default 30 days, and for a test its next run.
         until: When to judge. Later errors are left out. By default, the last time in the input.
         year: The year in which logs without years begin.
         timezone: The zone of times that name none: an IANA name, an offset, or "local".
@@ -85,43 +83,5 @@ def diagnose(
     >>> result.components[0].action
     'replace'
     """
-    rules, patterns = rulebook(model, costs, round)
-    if year is not None and not (isinstance(year, int) and 1970 <= year <= 2900):
-        raise ArgumentError(f"year must be a whole number from 1970 to 2900, not {year!r}")
-    settings = _core.Settings(
-        kind=_options.text("kind", kind),
-        timezone=_options.text("timezone", timezone),
-        date_order=_options.text("date_order", date_order),
-        year=year,
-    )
-    settings.set_patterns(patterns)
-    settings.set_columns(
-        component=_options.columns(component),
-        time=_options.text("time", time),
-        result=_options.text("result", result),
-        count=_options.text("count", count),
-        failed=None if failed is None else _options.values(failed),
-        filters=_options.selections("where", where),
-        uncorrected=_options.selection("uncorrected", uncorrected),
-        fatal=_options.selection("fatal", fatal),
-    )
-    end = None if until is None else instant("until", until, settings)
-    boot = None if boot_time is None else instant("boot_time", boot_time, settings)
-    settings.set_times(until=end, boot_time=boot)
-    settings.set_overrides(
-        labels=_options.labels(labels),
-        replaced=_options.marks("replaced", replaced, settings, end),
-        cleared=_options.marks("cleared", cleared, settings, end),
-    )
-    by_kind = [each.to_core() for each in rules.values()]
-    host = _options.text("host", host)
-    if _frames.is_frame(source):
-        handle = _frames.diagnose(source, host, settings, by_kind)
-    else:
-        with ExitStack() as stack:
-            inputs = gather(source, host, host_from_path, stack)
-            handle = _core.diagnose_files(inputs, settings, by_kind, progress_line(stack))
-    diagnosis = Diagnosis._of(handle, rules)
-    if strict:
-        _options.refuse_skipped(diagnosis)
-    return diagnosis
+    given = {name: value for name, value in locals().items() if name in OPTIONS}
+    return Reading(given).diagnose(source, rulebook(model, costs, round, horizon))

@@ -6,10 +6,10 @@ import os
 from dataclasses import MISSING, fields
 from typing import Any, NamedTuple, TypeVar
 
-from faultwise import _core
 from faultwise._errors import ArgumentError
 from faultwise.diagnosis import Costs, Model
 from faultwise.diagnosis._rules import KINDS
+from faultwise.workflows._options import pattern
 from faultwise.workflows._toml import Document
 
 _T = TypeVar("_T", Model, Costs)
@@ -22,7 +22,7 @@ class ModelFile(NamedTuple):
     name: str
     models: dict[str, Model]
     costs: dict[str, Costs]
-    patterns: list[_core.Pattern]
+    patterns: list[dict[str, str]]
 
 
 def read_model_file(path: str | os.PathLike[str]) -> ModelFile:
@@ -60,20 +60,18 @@ def _build(document: Document, table: str, content: dict[str, Any], build: type[
         raise document.error(str(error), table, str(error).split()[0]) from None
 
 
-def _patterns(document: Document) -> list[_core.Pattern]:
+def _patterns(document: Document) -> list[dict[str, str]]:
     tables = document.content.get("pattern", [])
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise document.error("write each pattern as [[pattern]]", "", "pattern")
-    patterns = []
     for index, table in enumerate(tables):
         document.check_keys(table, _PATTERN_KEYS, "pattern", index)
         for key in ("regex", *table):
             if not isinstance(table.get(key), str):
                 raise document.error(f"a pattern needs '{key}' as text", "pattern", key, index)
         try:
-            kind = table.get("kind", "other")
-            patterns.append(_core.Pattern(table["regex"], kind, table.get("time_format")))
+            pattern(table)
         except ArgumentError as error:
             key = "kind" if "no kind" in str(error) else "regex"
             raise document.error(str(error), "pattern", key, index) from None
-    return patterns
+    return tables

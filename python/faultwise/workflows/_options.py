@@ -60,6 +60,10 @@ def selection(name: str, value: Any) -> _Selection | None:
     return found[0] if found else None
 
 
+def pattern(table: Mapping[str, str]) -> _core.Pattern:
+    return _core.Pattern(table["regex"], table.get("kind", "other"), table.get("time_format"))
+
+
 def _pairs(name: str, value: Any) -> list[tuple[str, Any]]:
     if not isinstance(value, Mapping):
         raise ArgumentError(
@@ -74,21 +78,29 @@ def labels(value: Any) -> dict[str, str]:
     if not isinstance(value, str | os.PathLike):
         return {key: valid_text(str(label)) for key, label in _pairs("labels", value)}
     found: dict[str, str] = {}
-    for key, label in _core.Settings.read_labels(named_file(value)):
+    for line, key, (label,) in _core.Settings.read_listing(named_file(value), ["label"]):
+        if not label:
+            raise InputError(f"{os.fspath(value)}, line {line}: the label is blank")
         if found.setdefault(key, label) != label:
             raise InputError(f"{os.fspath(value)}: {key!r} has two labels")
     return found
 
 
-def marks(name: str, value: Any, settings: _core.Settings, until: int | None) -> dict[str, int]:
-    """The latest time for each component, up to `until`."""
+def marks(
+    name: str, value: Any, settings: _core.Settings, until: int | None
+) -> list[tuple[str, int]]:
+    """The components and their times up to `until`, in order."""
     if value is None:
-        return {}
+        return []
     if isinstance(value, str | os.PathLike):
         rows = settings.read_marks(named_file(value))
     else:
-        rows = [(key, instant(name, time, settings)) for key, time in _pairs(name, value)]
-    return {key: time for key, time in sorted(rows) if until is None or time <= until}
+        rows = [
+            (key, instant(name, time, settings))
+            for key, times in _pairs(name, value)
+            for time in _several(times)
+        ]
+    return sorted(row for row in rows if until is None or row[1] <= until)
 
 
 def refuse_skipped(diagnosis: Diagnosis) -> None:

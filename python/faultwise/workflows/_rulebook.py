@@ -5,9 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from faultwise import _core
 from faultwise._durations import HOUR, format_duration, parse_duration
 from faultwise._errors import ArgumentError, InputError
 from faultwise.diagnosis import Costs, Model
@@ -28,10 +27,17 @@ def _by_kind(name: str, value: Any, expected: type) -> dict[str, Any]:
     return by_kind
 
 
-def rulebook(model: Any, costs: Any, round: Any) -> tuple[dict[str, Rules], list[_core.Pattern]]:
-    """The rules of every kind, in order, and the patterns of a model file."""
+class Rulebook(NamedTuple):
+    # Of every kind, in order.
+    rules: dict[str, Rules]
+    # The [[pattern]] tables of a model file.
+    patterns: list[dict[str, str]]
+
+
+def rulebook(model: Any, costs: Any, round: Any, horizon: Any = None) -> Rulebook:
     source = "given"
-    patterns: list[_core.Pattern] = []
+    patterns: list[dict[str, str]] = []
+    ahead = None if horizon is None else parse_duration("horizon", horizon)
     all_costs: dict[str, Costs] = _by_kind("costs", costs, Costs)
     from_file = isinstance(model, str | os.PathLike)
     if from_file:
@@ -64,7 +70,7 @@ def rulebook(model: Any, costs: Any, round: Any) -> tuple[dict[str, Rules], list
         return _with_costs(preset, own)
 
     try:
-        return {kind: rules(kind) for kind in KINDS}, patterns
+        return Rulebook({kind: replace(rules(kind), horizon=ahead) for kind in KINDS}, patterns)
     except ArgumentError as error:
         raise (InputError(f"{source}: {error}") if from_file else error) from None
 

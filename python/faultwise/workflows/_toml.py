@@ -5,10 +5,11 @@ from __future__ import annotations
 import codecs
 import difflib
 import hashlib
+import json
 import os
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,17 @@ from faultwise.workflows._inputs import valid_text
 
 FORMAT = 1
 _MAX_BYTES = 16 << 20
+
+
+def table_lines(header: str, content: Mapping[str, Any]) -> list[str]:
+    """A table under a header such as "[model]", after a blank line."""
+    return ["", header, *(f"{key} = {_written(value)}" for key, value in content.items())]
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{key} = {_written(each)}' for key, each in value.items())} }}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 class Document:

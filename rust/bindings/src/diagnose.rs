@@ -5,8 +5,9 @@ use faultwise_logs::table::{Column, Dialect, Frame, Plan, Purpose, Sample};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
-use crate::calls::{InputError, bad_input, long_call};
+use crate::calls::{InputError, bad_argument, bad_input, long_call};
 use crate::filter::Rules;
+use crate::histories::Histories;
 use crate::settings::{InputFields, Settings, input};
 
 type RulesByKind<'py> = [PyRef<'py, Rules>; 7];
@@ -34,6 +35,15 @@ impl Diagnosis {
 
     fn names(&self) -> Vec<&str> {
         self.0.names()
+    }
+
+    fn together(&self, py: Python) -> PyResult<String> {
+        long_call(py, None, |_| self.0.together())
+    }
+
+    fn histories(&self, py: Python, kind: &str) -> PyResult<Histories> {
+        let kind = kind.parse().map_err(bad_argument)?;
+        long_call(py, None, |_| self.0.histories(kind)).map(Histories)
     }
 
     fn explain(&self, py: Python, position: usize) -> Option<String> {

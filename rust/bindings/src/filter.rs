@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use faultwise_core::diagnosis::{self as core, Category, Costs, Model, Policy, Scale, Series};
+use faultwise_core::diagnosis::{
+    self as core, Category, Costs, Model, Policy, Scale, Series, Shares, Sign,
+};
 use faultwise_engine::{self as engine, Progress, along_series};
 use numpy::{PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -12,25 +14,44 @@ use crate::calls::{bad_argument, bad_input, long_call};
 /// A call on fewer results than this is over before a thread could start.
 const BRIEF: usize = 1 << 17;
 
+/// A sign's place among many, repeated and crowded, and the count from which it shows.
+type SignFields = (u8, u64);
+
+fn sign((place, least): SignFields) -> Sign {
+    match place {
+        0 => Sign::Many(least),
+        1 => Sign::Repeated,
+        _ => Sign::Crowded(least),
+    }
+}
+
 #[pyclass(frozen, module = "faultwise._core")]
 pub struct Filter(pub Arc<core::Filter>);
 
 #[pymethods]
 impl Filter {
     #[new]
-    #[pyo3(signature = (*, categories, transient, transient_hides, transient_persists, transient_uncorrected, miss, false_alarm, repaired))]
+    #[pyo3(signature = (*, categories, transient, transient_hides, transient_persists, transient_uncorrected, miss, false_alarm, signs, join_bursts))]
     #[allow(clippy::too_many_arguments)]
     fn new(
-        categories: Vec<(f64, f64, f64)>,
+        categories: Vec<(f64, f64, f64, f64)>,
         transient: f64,
         transient_hides: f64,
         transient_persists: f64,
         transient_uncorrected: f64,
         miss: f64,
         false_alarm: f64,
-        repaired: f64,
+        signs: Vec<(SignFields, f64, Vec<f64>)>,
+        join_bursts: bool,
     ) -> PyResult<Self> {
-        let category = |(arrives, hides, uncorrected)| Category { arrives, hides, uncorrected };
+        let category = |(arrives, hides, repaired, uncorrected)| Category {
+            arrives,
+            hides,
+            repaired,
+            uncorrected,
+        };
+        let shares =
+            |(fields, transient, permanent)| Shares { sign: sign(fields), transient, permanent };
         let categories = categories.into_iter().map(category).collect();
         let model = Model {
             categories,
@@ -40,7 +61,8 @@ impl Filter {
             transient_uncorrected,
             miss,
             false_alarm,
-            repaired,
+            signs: signs.into_iter().map(shares).collect(),
+            join_bursts,
         };
         Ok(Self(Arc::new(core::Filter::new(model).map_err(bad_argument)?)))
     }
@@ -90,7 +112,7 @@ pub struct Rules(pub engine::Rules);
 #[pymethods]
 impl Rules {
     #[new]
-    #[pyo3(signature = (filter, *, keep_faulty, discard_healthy, watch, holds, round))]
+    #[pyo3(signature = (filter, *, keep_faulty, discard_healthy, watch, holds, round, horizon))]
     fn new(
         filter: &Filter,
         keep_faulty: Vec<f64>,
@@ -98,9 +120,11 @@ impl Rules {
         watch: f64,
         holds: bool,
         round: i64,
+        horizon: u64,
     ) -> PyResult<Self> {
         let costs = Costs::new(keep_faulty, discard_healthy, watch).map_err(bad_argument)?;
-        let policy = Policy::new(Arc::clone(&filter.0), costs, holds).map_err(bad_argument)?;
+        let policy =
+            Policy::new(Arc::clone(&filter.0), costs, holds, horizon).map_err(bad_argument)?;
         Ok(Self(engine::Rules { policy, round }))
     }
 }

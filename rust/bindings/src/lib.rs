@@ -4,12 +4,15 @@ mod calls;
 mod correlated;
 mod diagnose;
 mod filter;
+mod fit;
+mod histories;
 mod intermittent;
 mod monitor;
 mod semimarkov;
 mod settings;
 mod simulate;
 mod structure;
+mod voter;
 
 /// Reports are made on one thread and freed on another, which the system allocator does slowly.
 #[global_allocator]
@@ -24,6 +27,10 @@ mod _core {
     #[pymodule_export]
     use crate::filter::{Filter, Rules, check_costs};
     #[pymodule_export]
+    use crate::fit::Sample;
+    #[pymodule_export]
+    use crate::histories::{Histories, threshold_scores};
+    #[pymodule_export]
     use crate::intermittent::{FaultSystem, koren_su};
     #[pymodule_export]
     use crate::monitor::{Checkpoint, Monitor};
@@ -35,6 +42,8 @@ mod _core {
     use crate::simulate::simulate;
     #[pymodule_export]
     use crate::structure::Gates;
+    #[pymodule_export]
+    use crate::voter::Voter;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

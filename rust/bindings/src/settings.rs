@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use faultwise_engine::{self as engine, Input};
-use faultwise_logs::table::{Options, Selection};
+use faultwise_logs::table::{Listed, Options, Selection};
 use faultwise_logs::text;
 use faultwise_logs::time::{DateReader, Zone};
 use pyo3::prelude::*;
@@ -59,7 +59,7 @@ impl Settings {
         }))
     }
 
-    #[pyo3(signature = (*, component, time, result, count, failed, filters, uncorrected, fatal))]
+    #[pyo3(signature = (*, component, time, result, count, address, failed, filters, uncorrected, fatal))]
     #[allow(clippy::too_many_arguments)]
     fn set_columns(
         &mut self,
@@ -67,6 +67,7 @@ impl Settings {
         time: Option<String>,
         result: Option<String>,
         count: Option<String>,
+        address: Vec<String>,
         failed: Option<Vec<String>>,
         filters: Vec<SelectionFields>,
         uncorrected: Option<SelectionFields>,
@@ -74,13 +75,22 @@ impl Settings {
     ) {
         let filters = filters.into_iter().map(selection).collect();
         let (uncorrected, fatal) = (uncorrected.map(selection), fatal.map(selection));
-        self.0.table =
-            Options { component, time, result, count, failed, filters, uncorrected, fatal };
+        self.0.table = Options {
+            component,
+            time,
+            result,
+            count,
+            address,
+            failed,
+            filters,
+            uncorrected,
+            fatal,
+        };
     }
 
-    #[pyo3(signature = (*, until, boot_time))]
-    fn set_times(&mut self, until: Option<i64>, boot_time: Option<i64>) {
-        (self.0.until, self.0.boot_time) = (until, boot_time);
+    #[pyo3(signature = (*, until, boot_time, tick))]
+    fn set_times(&mut self, until: Option<i64>, boot_time: Option<i64>, tick: Option<i64>) {
+        (self.0.until, self.0.boot_time, self.0.tick) = (until, boot_time, tick);
     }
 
     fn set_patterns(&mut self, patterns: Vec<PyRef<Pattern>>) {
@@ -113,7 +123,9 @@ impl Settings {
     }
 
     #[staticmethod]
-    fn read_labels(source: InputFields) -> PyResult<Vec<(String, String)>> {
-        engine::read_labels(&input(source)).map_err(bad_input)
+    #[allow(clippy::needless_pass_by_value)]
+    fn read_listing(source: InputFields, columns: Vec<String>) -> PyResult<Vec<Listed>> {
+        let columns: Vec<&str> = columns.iter().map(String::as_str).collect();
+        engine::read_listing(&input(source), &columns).map_err(bad_input)
     }
 }

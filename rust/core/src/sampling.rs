@@ -6,7 +6,7 @@ use crate::estimate::Estimate;
 use crate::work::{self, Progress, Refusal, Result};
 
 /// The normal quantile for an interval of 95%.
-const QUANTILE: f64 = 1.959_963_984_540_054;
+pub(crate) const QUANTILE: f64 = 1.959_963_984_540_054;
 const BATCHES: usize = 64;
 /// The steps of all missions in one window of times, some ten seconds' worth.
 const MOST_EFFORT: f64 = 3e9;

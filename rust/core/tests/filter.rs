@@ -9,7 +9,12 @@ fn model(hides: &[f64], transient_persists: f64, repaired: f64) -> Model {
     Model {
         categories: hides
             .iter()
-            .map(|&hides| Category { arrives: 2e-4, hides, uncorrected: 0.6 - hides / 2.0 })
+            .map(|&hides| Category {
+                arrives: 2e-4,
+                hides,
+                repaired,
+                uncorrected: 0.6 - hides / 2.0,
+            })
             .collect(),
         transient: 2e-3,
         transient_hides: 0.3,
@@ -17,7 +22,8 @@ fn model(hides: &[f64], transient_persists: f64, repaired: f64) -> Model {
         transient_uncorrected: 0.05,
         miss: 0.0,
         false_alarm: 1e-6,
-        repaired,
+        signs: Vec::new(),
+        join_bursts: true,
     }
 }
 

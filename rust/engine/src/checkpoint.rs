@@ -54,13 +54,12 @@ impl Checkpoint {
         monitor.overrides.replaced.extend(self.replaced.clone());
         monitor.overrides.cleared.extend(self.cleared.clone());
         let round = |&(first, last, errors, uncorrected, fatal): &StoredRound| FailedRound {
-            round: 0,
             first,
             last,
             errors,
             uncorrected,
             fatal,
-            shared: false,
+            ..FailedRound::default()
         };
         self.rounds.iter().try_for_each(|(name, rounds)| {
             monitor.restore(name, &rounds.iter().map(round).collect::<Vec<_>>())

@@ -3,6 +3,7 @@
 use faultwise_core::diagnosis::FailedRound;
 use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, Severity};
+use hashbrown::HashMap;
 
 use crate::evidence::{Id, Overrides, Recorder, Registry, Source, reduce};
 use crate::judge::{Account, Case, Diagnosis, Policies, Rules, Timeline};
@@ -94,11 +95,14 @@ impl Monitor {
         let case = Case {
             partitions: self.registry.to_partitions(),
             entries: vec![self.recorder.entries.clone()],
+            sightings: HashMap::new(),
+            crowds: HashMap::new(),
+            tick: None,
             sources: vec![Source::default()],
             tests: Vec::new(),
             histories: Vec::new(),
             tests_dated: true,
-            timeline: Timeline { until: until.or(self.latest), boots: hashbrown::HashMap::new() },
+            timeline: Timeline { until: until.or(self.latest), boots: HashMap::new() },
             overrides,
             policies: Policies(std::array::from_fn(|_| self.rules.clone())),
         };

@@ -65,6 +65,16 @@ impl Belief {
         probability(self.odds())
     }
 
+    /// The mean of a value per state.
+    pub(super) fn expectation(&self, values: &[f64]) -> f64 {
+        let weighted =
+            |weights: &[f64]| weights.iter().zip(values).map(|(w, v)| w * v).sum::<f64>();
+        match &self.0 {
+            Weights::Plain(weights) => weighted(weights) / (1.0 + self.odds()),
+            Weights::Wide(_) => weighted(&self.probabilities(values.len())),
+        }
+    }
+
     /// The probability of each state: ok, transient, and then the categories.
     pub fn probabilities(&self, states: usize) -> Vec<f64> {
         match &self.0 {

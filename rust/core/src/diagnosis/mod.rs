@@ -3,18 +3,25 @@
 //!
 //! A [`Model`] states the hidden Markov chain. A [`Filter`] moves a [`Belief`] along it, crossing
 //! silences in closed form. A [`Policy`] adds costs and holds, and turns a component's
-//! [`History`] into a [`Verdict`].
+//! [`History`] into a [`Verdict`]. [`fit`] learns a model from histories, and a [`Threshold`] is
+//! one of the rules that operators use instead. A [`Voter`] diagnoses several channels jointly.
 
 mod belief;
 mod costs;
 mod dense;
 mod filter;
+pub mod fit;
+mod forecast;
 mod matrix;
 mod measures;
 mod model;
 mod policy;
 mod siblings;
+mod signs;
 mod simulate;
+mod thresholds;
+mod together;
+mod voter;
 
 pub use belief::Belief;
 pub use costs::{Action, Costs};
@@ -23,4 +30,8 @@ pub use filter::Filter;
 pub use model::{Category, Model, ModelError, Outcome};
 pub use policy::{Basis, FailedRound, History, Policy, Step, Timing, Verdict};
 pub use siblings::mark_shared;
+pub use signs::{Shares, Sign};
 pub use simulate::{Life, State};
+pub use thresholds::Threshold;
+pub use together::{Group, fail_together};
+pub use voter::{Vote, Voter};

@@ -1,6 +1,7 @@
 //! The hidden Markov model: its parameters, their checks, and its matrices.
 
 use super::matrix::Matrix;
+use super::signs::Shares;
 
 /// Index of the fault-free state.
 pub(super) const OK: usize = 0;
@@ -38,6 +39,7 @@ impl Outcome {
 pub struct Category {
     pub arrives: f64,
     pub hides: f64,
+    pub repaired: f64,
     /// Share of its failed rounds that hold an uncorrected error.
     pub uncorrected: f64,
 }
@@ -54,10 +56,13 @@ pub struct Model {
     pub transient_uncorrected: f64,
     pub miss: f64,
     pub false_alarm: f64,
-    pub repaired: f64,
+    /// What else a failed round may show that is evidence.
+    pub signs: Vec<Shares>,
+    /// Two failed rounds whose errors span less than one round count as one.
+    pub join_bursts: bool,
 }
 
-fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<(), ModelError> {
+pub(super) fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<(), ModelError> {
     if holds { Ok(()) } else { Err(ModelError(cause())) }
 }
 
@@ -73,7 +78,8 @@ impl Model {
 
     /// Whether the odds follow the scalar recursion `o' = a·(o + θp)`.
     pub(super) fn is_affine(&self) -> bool {
-        self.categories.len() == 1 && self.transient_persists == 0.0 && self.repaired == 0.0
+        matches!(&self.categories[..], [only] if only.repaired == 0.0)
+            && self.transient_persists == 0.0
     }
 
     pub(super) fn transition(&self, from: usize, to: usize) -> f64 {
@@ -83,8 +89,8 @@ impl Model {
             (OK | TRANSIENT, OK) => (1.0 - stays) * (lasting - self.transient),
             (OK | TRANSIENT, TRANSIENT) => stays * lasting + (1.0 - stays) * self.transient,
             (OK | TRANSIENT, _) => self.categories[to - PERMANENT].arrives,
-            (_, OK) => self.repaired,
-            _ if from == to => 1.0 - self.repaired,
+            (_, OK) => self.categories[from - PERMANENT].repaired,
+            _ if from == to => 1.0 - self.categories[from - PERMANENT].repaired,
             _ => 0.0,
         }
     }
@@ -132,6 +138,7 @@ impl Model {
             format!("permanent must give between 1 and {MAX_CATEGORIES} categories")
         })?;
         self.check_ranges()?;
+        self.signs.iter().try_for_each(|shares| shares.check(self.categories.len()))?;
         require(self.arrivals() > 0.0, || "permanent must be above 0".into())?;
         require(self.arrivals() + self.transient < 1.0, || {
             "permanent and transient must add up to less than 1".into()
@@ -156,11 +163,10 @@ impl Model {
     }
 
     fn check_ranges(&self) -> Result<(), ModelError> {
-        let below_one = [
-            ("transient_persists", self.transient_persists),
-            ("false_alarm", self.false_alarm),
-            ("repaired", self.repaired),
-        ];
+        let below_one =
+            [("transient_persists", self.transient_persists), ("false_alarm", self.false_alarm)]
+                .into_iter()
+                .chain(self.categories.iter().map(|category| ("repaired", category.repaired)));
         let others = [
             ("transient", self.transient),
             ("transient_hides", self.transient_hides),
@@ -173,7 +179,7 @@ impl Model {
                 ("permanent_uncorrected", category.uncorrected),
             ]
         });
-        for (name, value) in per_category.chain(others).chain(below_one) {
+        for (name, value) in per_category.chain(others).chain(below_one.clone()) {
             require((0.0..=1.0).contains(&value), || {
                 format!("{name} must be a probability between 0 and 1, not {value}")
             })?;

@@ -13,7 +13,7 @@ use super::model::{ModelError, Outcome};
 const DAY: i64 = 86_400_000_000;
 
 /// A round with at least one error.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct FailedRound {
     pub round: i64,
     /// The times of its first and last error.
@@ -26,6 +26,16 @@ pub struct FailedRound {
     pub fatal: bool,
     /// Its siblings failed in the same seconds.
     pub shared: bool,
+    /// It had an address that an earlier round had. `None` if it gave no address.
+    pub repeated: Option<bool>,
+    /// The parts of its kind that failed in the same round, itself among them. 0 if not counted.
+    pub crowd: u32,
+}
+
+impl FailedRound {
+    pub(super) fn outcome(&self) -> Outcome {
+        if self.uncorrected == 0 { Outcome::Corrected } else { Outcome::Uncorrected }
+    }
 }
 
 /// What a round is.
@@ -82,6 +92,8 @@ pub struct Verdict {
     /// The highest probability of a permanent fault after any failed round, or now.
     pub peak: f64,
     pub expected_loss: f64,
+    /// The chance of a failed round within the horizon.
+    pub forecast: f64,
     pub action: Action,
     pub basis: Basis,
     /// The error at which the action began. `Keep` has none.
@@ -97,10 +109,18 @@ pub struct Policy {
     filter: Arc<Filter>,
     costs: Costs,
     holds: bool,
+    /// Per state, the chance of a failed round within the horizon.
+    ahead: Vec<f64>,
 }
 
 impl Policy {
-    pub fn new(filter: Arc<Filter>, costs: Costs, holds: bool) -> Result<Self, ModelError> {
+    /// The `horizon` of forecasts is a number of rounds.
+    pub fn new(
+        filter: Arc<Filter>,
+        costs: Costs,
+        holds: bool,
+        horizon: u64,
+    ) -> Result<Self, ModelError> {
         let categories = filter.model().categories.len();
         if costs.categories() != categories {
             return Err(ModelError(format!(
@@ -108,11 +128,27 @@ impl Policy {
                 costs.categories()
             )));
         }
-        Ok(Self { filter, costs, holds })
+        let ahead = filter.model().fails_within(horizon);
+        Ok(Self { filter, costs, holds, ahead })
     }
 
     pub fn filter(&self) -> &Filter {
         &self.filter
+    }
+
+    /// The chance of a failed round within the horizon.
+    pub fn forecast(&self, belief: &Belief) -> f64 {
+        belief.expectation(&self.ahead).min(1.0)
+    }
+
+    /// The first of `steps` that calls for `replace`.
+    pub fn condemns(&self, steps: &[Step]) -> Option<usize> {
+        let mut fatal = 0;
+        steps.iter().position(|step| {
+            let own = !step.evidence.shared;
+            fatal += usize::from(own && step.evidence.fatal);
+            own && step.action == Action::Replace || self.holds && fatal > 1
+        })
     }
 
     /// Judges a component, and leaves the steps that led there in `steps`.
@@ -147,7 +183,8 @@ impl Policy {
         }
         let (action, basis, since) = ruling;
         let expected_loss = self.costs.expected_loss(&belief);
-        Verdict { belief, peak: probability(peak), expected_loss, action, basis, since }
+        let (peak, forecast) = (probability(peak), self.forecast(&belief));
+        Verdict { belief, peak, expected_loss, forecast, action, basis, since }
     }
 
     /// Runs the filter over the evidence. A shared round says nothing either way, unless `shared`.
@@ -156,22 +193,24 @@ impl Policy {
         steps.clear();
         let mut rest = history.rounds;
         let (mut previous, mut plain) = (None, self.filter.floor().plain());
+        let model = self.filter.model();
+        let (joins, has_signs) = (model.join_bursts, !model.signs.is_empty());
         while let [first, later @ ..] = rest {
             let mut evidence = *first;
             rest = later;
             if let (Timing::Clock(length), [next, later @ ..]) = (history.timing, rest)
                 && next.last - first.first < length
+                && joins
             {
                 evidence = one_burst(first, next);
                 rest = later;
             }
             let passed = previous.map_or(0, |previous| (first.round - previous - 1) as u64);
             previous = Some(evidence.round);
-            let outcome =
-                if evidence.uncorrected == 0 { Outcome::Corrected } else { Outcome::Uncorrected };
+            let outcome = evidence.outcome();
             let counts = shared || !evidence.shared;
             // The usual step stays in registers, from the weights before to the action.
-            plain = plain.filter(|_| counts).and_then(
+            plain = plain.filter(|_| counts && !has_signs).and_then(
                 #[inline(always)]
                 |weights| self.filter.observe_plain(&weights, passed, outcome),
             );
@@ -183,7 +222,7 @@ impl Policy {
             }
             let belief = steps.last().map_or(self.filter.floor(), |step| &step.after);
             let after = if counts {
-                self.filter.observe(belief, passed, outcome)
+                model.weigh(&self.filter.observe(belief, passed, outcome), &evidence)
             } else {
                 self.filter.pass(belief, passed)
             };
@@ -236,6 +275,9 @@ fn one_burst(first: &FailedRound, next: &FailedRound) -> FailedRound {
         uncorrected: first.uncorrected.saturating_add(next.uncorrected),
         fatal: first.fatal || next.fatal,
         shared: first.shared && next.shared,
+        // The later half of a burst repeats the earlier, which says nothing.
+        repeated: first.repeated,
+        crowd: first.crowd.max(next.crowd),
     }
 }
 

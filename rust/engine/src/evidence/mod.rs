@@ -5,6 +5,7 @@
 //! partitions, and folds them into rounds as they fill. Test results go to [`Runs`] instead, as
 //! their passes count too.
 
+mod addresses;
 mod entries;
 mod keys;
 mod recorder;
@@ -12,6 +13,7 @@ mod registry;
 mod rounds;
 mod runs;
 
+pub(crate) use addresses::{Addresses, Sighting, mark_repeats};
 pub(crate) use entries::{Entry, MAX_SOURCES};
 pub(crate) use keys::{Found, Probe};
 pub(crate) use recorder::Recorder;

@@ -2,6 +2,7 @@
 
 use faultwise_logs::Severity;
 
+use super::addresses::Addresses;
 use super::entries::Entry;
 use super::keys::Keys;
 use super::registry::{Id, PARTITIONS};
@@ -17,6 +18,7 @@ pub struct Recorder {
     /// Every length of round in use is a multiple of this.
     span: i64,
     pub keys: Keys,
+    pub addresses: Addresses,
 }
 
 impl Recorder {
@@ -26,6 +28,7 @@ impl Recorder {
             limits: vec![FIRST_FOLD; PARTITIONS],
             span,
             keys: Keys::default(),
+            addresses: Addresses::default(),
         }
     }
 

@@ -44,6 +44,10 @@ impl Overrides {
 pub struct Id(pub u32);
 
 impl Id {
+    pub fn new(partition: usize, index: usize) -> Self {
+        Self((index * PARTITIONS + partition) as u32)
+    }
+
     pub fn partition(self) -> usize {
         self.0 as usize % PARTITIONS
     }
@@ -143,7 +147,7 @@ impl Registry {
             });
             index
         };
-        Ok(Id(index * PARTITIONS as u32 + number as u32))
+        Ok(Id::new(number, index as usize))
     }
 
     /// Notes that two components of one host are one part.

@@ -47,8 +47,7 @@ pub fn reduce(
 #[inline(always)]
 fn summed(span: &[Entry], round: i64) -> FailedRound {
     let (first, last) = (span[0].time, span[span.len() - 1].time);
-    let mut sum =
-        FailedRound { round, first, last, errors: 0, uncorrected: 0, fatal: false, shared: false };
+    let mut sum = FailedRound { round, first, last, ..FailedRound::default() };
     for entry in span {
         sum.errors = sum.errors.saturating_add(entry.count());
         if entry.severity() > Severity::Corrected {

@@ -67,6 +67,8 @@ impl Run {
 pub struct TestHistory {
     pub runs: i64,
     pub failed: Vec<FailedRound>,
+    /// The time of every run, if those are kept.
+    pub times: Vec<i64>,
 }
 
 impl TestHistory {
@@ -81,7 +83,7 @@ impl TestHistory {
                 errors,
                 uncorrected: if run.errors & 3 == Severity::Corrected as u64 { 0 } else { errors },
                 fatal: run.errors & 3 == Severity::Fatal as u64,
-                shared: false,
+                ..FailedRound::default()
             });
         }
         self.runs += 1;
@@ -92,6 +94,7 @@ impl TestHistory {
         let before = self.runs;
         self.failed
             .extend(later.failed.drain(..).map(|f| FailedRound { round: f.round + before, ..f }));
+        self.times.append(&mut later.times);
         self.runs += std::mem::take(&mut later.runs);
     }
 }
@@ -130,9 +133,10 @@ impl Runs {
     pub fn histories(
         mut self,
         sources: &[Source],
+        keep_times: bool,
         progress: &Progress,
     ) -> io::Result<Vec<(Id, TestHistory)>> {
-        let mut folder = Folder::default();
+        let mut folder = Folder { keep_times, ..Folder::default() };
         let mut take = |run: Run| {
             if !sources[run.source as usize].abandoned {
                 folder.take(run);
@@ -194,6 +198,7 @@ struct Folder {
     /// The runs at the present time: of the present source, and of the best one before it.
     current: TestHistory,
     best: TestHistory,
+    keep_times: bool,
 }
 
 impl Folder {
@@ -210,6 +215,7 @@ impl Folder {
             self.histories.push((Id(run.id), TestHistory::default()));
         }
         self.current.add(&run);
+        self.current.times.extend(self.keep_times.then_some(run.time));
     }
 
     fn close_source(&mut self) {
@@ -219,6 +225,7 @@ impl Folder {
         }
         self.current.runs = 0;
         self.current.failed.clear();
+        self.current.times.clear();
     }
 
     fn close_time(&mut self) {

@@ -8,7 +8,7 @@ use faultwise_logs::text::Naming;
 use faultwise_logs::time::SECOND;
 
 use super::Case;
-use crate::evidence::{Entry, Id, Identity, PARTITIONS, Partition, reduce};
+use crate::evidence::{Entry, Id, Identity, Partition, mark_repeats, reduce};
 
 /// How far apart two records may date one event, when they name its part differently.
 const SLACK: i64 = 5 * SECOND;
@@ -34,15 +34,17 @@ pub fn occupant(partition: &Partition, index: usize) -> Option<(&Identity, Optio
 }
 
 impl Case {
-    /// Calls `take` for each component of a partition that has failed rounds.
+    /// Calls `take` with the failed rounds and the entries of each component of a partition that has
+    /// any, or of those among them that are `wanted`.
     pub(super) fn each_dossier(
         &self,
         number: usize,
+        wanted: Option<&[Id]>,
         space: &mut Workspace,
-        mut take: impl FnMut(Id, &[FailedRound]),
+        mut take: impl FnMut(Id, &[FailedRound], &[Entry]),
     ) {
         let partition = &self.partitions[number];
-        self.group(number, space);
+        self.group(number, wanted, space);
         let Workspace { entries, bounds, spare, rounds } = space;
         let family =
             |&index: &usize| (partition.components[index].host(), partition.components[index].kind);
@@ -60,10 +62,12 @@ impl Case {
                 let own = &mut entries[bounds[index]..bounds[index + 1]];
                 Entry::sort(own, spare);
                 reduce(own, length, &self.sources, rounds);
-                if let Some(since) = self.replaced(partition, index) {
+                // Evidence that is kept in full is cut by whoever takes it.
+                if let (Some(since), None) = (self.replaced(partition, index), self.tick) {
                     let gone = rounds[start..].partition_point(|round| round.last < since);
                     rounds.drain(start..start + gone);
                 }
+                self.add_signs(number, index, &mut rounds[start..]);
                 ranges.push(start..rounds.len());
             }
             let naming: Vec<Naming> =
@@ -80,7 +84,27 @@ impl Case {
             for (&index, range) in
                 siblings.iter().zip(&ranges).filter(|(_, range)| !range.is_empty())
             {
-                take(Id((index * PARTITIONS + number) as u32), &rounds[range.clone()]);
+                let id = Id::new(number, index);
+                if wanted.is_none_or(|wanted| wanted.contains(&id)) {
+                    take(id, &rounds[range.clone()], &entries[bounds[index]..bounds[index + 1]]);
+                }
+            }
+        }
+    }
+
+    /// Sets `repeated` and `crowd`, where they were gathered.
+    fn add_signs(&self, number: usize, index: usize, rounds: &mut [FailedRound]) {
+        let partition = &self.partitions[number];
+        let kind = partition.components[index].kind;
+        if !self.sightings.is_empty() {
+            let aliases = partition.aliases.iter().filter(|(_, to)| **to == Some(index));
+            let names = aliases.map(|(&from, _)| from).chain([index]);
+            let seen = names.filter_map(|name| self.sightings.get(&Id::new(number, name)));
+            mark_repeats(rounds, seen.flatten().copied().collect(), self.policies.of(kind).round);
+        }
+        if !self.crowds.is_empty() {
+            for round in rounds {
+                round.crowd = self.crowds.get(&(kind, round.round)).copied().unwrap_or(0);
             }
         }
     }
@@ -92,7 +116,7 @@ impl Case {
     }
 
     /// When the part now under this name took its place.
-    fn replaced(&self, partition: &Partition, index: usize) -> Option<i64> {
+    pub(super) fn replaced(&self, partition: &Partition, index: usize) -> Option<i64> {
         if self.overrides.replaced.is_empty() && partition.identities.is_empty() {
             return None;
         }
@@ -100,8 +124,10 @@ impl Case {
         told.max(occupant(partition, index).and_then(|(_, came)| came))
     }
 
-    /// A counting sort of all recorders' entries by component, with aliases resolved.
-    fn group(&self, number: usize, Workspace { entries, bounds, .. }: &mut Workspace) {
+    /// A counting sort of all recorders' entries by component, with aliases resolved. Only the
+    /// families of those that are `wanted` are kept.
+    fn group(&self, number: usize, wanted: Option<&[Id]>, space: &mut Workspace) {
+        let Workspace { entries, bounds, .. } = space;
         let partition = &self.partitions[number];
         let mut owners: Vec<usize> = (0..partition.components.len()).collect();
         for (&from, to) in &partition.aliases {
@@ -109,7 +135,18 @@ impl Case {
         }
         let any_abandoned = self.sources.iter().any(|source| source.abandoned);
         let all = self.entries.iter().flat_map(|recorder| &recorder[number]);
-        let all = all.filter(|entry| !any_abandoned || !self.sources[entry.source()].abandoned);
+        let is_kept = |&owner: &usize| {
+            let host = partition.components[owner].host();
+            wanted.into_iter().flatten().any(|id| {
+                id.index() == owner
+                    || host.is_some() && partition.components[id.index()].host() == host
+            })
+        };
+        let kept: Option<Vec<bool>> = wanted.map(|_| owners.iter().map(is_kept).collect());
+        let all = all.filter(|entry| {
+            (!any_abandoned || !self.sources[entry.source()].abandoned)
+                && kept.as_ref().is_none_or(|kept| kept[entry.index()])
+        });
         bounds.clear();
         bounds.resize(owners.len() + 2, 0);
         all.clone().for_each(|entry| bounds[owners[entry.index()] + 2] += 1);

@@ -1,6 +1,6 @@
 //! How the belief in one component moved.
 
-use faultwise_core::diagnosis::FailedRound;
+use faultwise_core::diagnosis::{FailedRound, Sign};
 use serde::Serialize;
 
 use super::dossier::Workspace;
@@ -16,6 +16,7 @@ struct Evidence {
     uncorrected: u64,
     fatal: bool,
     shared: bool,
+    signs: Vec<&'static str>,
     passed_before: u64,
     p_before: f64,
     p_after: f64,
@@ -39,8 +40,9 @@ impl Diagnosis {
         match row.subject {
             Subject::Test(index) => rounds.clone_from(&case.histories[index].1.failed),
             Subject::Part(wanted) => {
-                case.each_dossier(wanted.partition(), &mut Workspace::default(), |id, own| {
-                    rounds.extend_from_slice(if id == wanted { own } else { &[] });
+                let space = &mut Workspace::default();
+                case.each_dossier(wanted.partition(), Some(&[wanted]), space, |_, own, _| {
+                    rounds.extend_from_slice(own);
                 });
             }
         }
@@ -60,6 +62,10 @@ impl Diagnosis {
                 uncorrected,
                 fatal,
                 shared,
+                signs: (filter.model().signs.iter().map(|shares| shares.sign))
+                    .filter(|sign| sign.shows(&step.evidence) == Some(true))
+                    .map(Sign::name)
+                    .collect(),
                 passed_before: step.passed,
                 p_before: filter.pass(earlier, step.passed).permanent(),
                 p_after: step.after.permanent(),

@@ -1,22 +1,27 @@
 //! From the evidence to a verdict on every component.
 
+mod crowds;
 mod dossier;
 mod explain;
+mod histories;
 mod reason;
 mod record;
 mod timeline;
+mod together;
 
 use std::collections::BTreeMap;
 
-use faultwise_core::diagnosis::{Action, Basis, FailedRound, History, Policy, Step, Timing};
+use faultwise_core::diagnosis::{Action, Basis, FailedRound, History, Policy, Sign, Step, Timing};
 use faultwise_logs::Kind;
+use hashbrown::HashMap;
 use rayon::prelude::*;
 use serde::Serialize;
 
 use self::dossier::Workspace;
+pub use self::histories::Histories;
 pub(crate) use self::timeline::{Boots, Timeline};
 use crate::evidence::{
-    Component, Entry, Id, Overrides, PARTITIONS, Partition, Source, TestHistory,
+    Component, Entry, Id, Overrides, PARTITIONS, Partition, Sighting, Source, TestHistory,
 };
 use crate::{Progress, Result};
 
@@ -27,21 +32,27 @@ pub struct Rules {
     pub round: i64,
 }
 
+impl Rules {
+    pub(crate) fn uses(&self, wanted: impl Fn(Sign) -> bool) -> bool {
+        self.policy.filter().model().signs.iter().any(|shares| wanted(shares.sign))
+    }
+}
+
 /// The rules of each kind, in the order of [`Kind::ALL`].
 #[derive(Clone, Debug)]
 pub struct Policies(pub [Rules; Kind::ALL.len()]);
 
 impl Policies {
-    fn of(&self, kind: Kind) -> &Rules {
+    pub(crate) fn of(&self, kind: Kind) -> &Rules {
         &self.0[kind as usize]
     }
 
-    /// The longest span that every length of round is a multiple of.
-    pub(crate) fn span(&self) -> i64 {
+    /// The longest span that `other` and every length of round are multiples of.
+    pub(crate) fn span(&self, other: i64) -> i64 {
         fn divisor(a: i64, b: i64) -> i64 {
             if b == 0 { a } else { divisor(b, a % b) }
         }
-        self.0.iter().fold(0, |span, rules| divisor(span, rules.round))
+        self.0.iter().fold(other, |span, rules| divisor(span, rules.round))
     }
 
     pub(crate) fn longest_round(&self) -> i64 {
@@ -54,6 +65,12 @@ pub(crate) struct Case {
     pub partitions: Vec<Partition>,
     /// By recorder, and then by partition.
     pub entries: Vec<Vec<Vec<Entry>>>,
+    /// The addresses of errors, by component.
+    pub sightings: HashMap<Id, Vec<Sighting>>,
+    /// The parts that failed, by kind and round. It is filled in as the case is judged.
+    pub crowds: HashMap<(Kind, i64), u32>,
+    /// The length of a tick, if the evidence was kept in full.
+    pub tick: Option<i64>,
     pub sources: Vec<Source>,
     pub tests: Vec<Partition>,
     pub histories: Vec<(Id, TestHistory)>,
@@ -100,6 +117,7 @@ struct Row {
     p_permanent: f64,
     peak: f64,
     expected_loss: f64,
+    forecast: f64,
     since: Option<i64>,
     /// The times of its first and last error.
     span: Option<(i64, i64)>,
@@ -152,6 +170,7 @@ impl Case {
             p_permanent: verdict.belief.permanent(),
             peak: verdict.peak,
             expected_loss: verdict.expected_loss,
+            forecast: verdict.forecast,
             since: verdict.since,
             span: rounds.first().zip(rounds.last()).map(|(first, last)| (first.first, last.last)),
             errors: sum(|round| round.errors),
@@ -163,7 +182,8 @@ impl Case {
     }
 
     /// Must be called with all cores at hand.
-    pub fn judge(self, account: Account, progress: &Progress) -> Result<Diagnosis> {
+    pub fn judge(mut self, account: Account, progress: &Progress) -> Result<Diagnosis> {
+        self.count_crowds();
         // A thread is worth its memory only if it gets a fair number of errors.
         let entries: usize = self.entries.iter().flatten().map(Vec::len).sum();
         let share = PARTITIONS / (1 + entries / 20_000).min(PARTITIONS);
@@ -172,7 +192,7 @@ impl Case {
             |space, partition| {
                 let (mut rows, mut steps) = (Vec::new(), Vec::new());
                 if progress.check().is_ok() {
-                    self.each_dossier(partition, space, |id, rounds| {
+                    self.each_dossier(partition, None, space, |id, rounds, _| {
                         rows.push(self.row(Subject::Part(id), rounds, &mut steps));
                     });
                 }

@@ -152,6 +152,11 @@ impl<'a> Clerk<'a> {
         if ledger.counts(found, false, time) {
             let source = self.source(event.origin)?;
             self.recorder.record(found.id(), source, time, event.count, event.severity);
+            if let Some(address) = event.address
+                && let Some(round) = ledger.round_for_addresses(event.kind, time)
+            {
+                self.recorder.addresses.add(found.id(), source, round, address);
+            }
         }
         Ok(())
     }

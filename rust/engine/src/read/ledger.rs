@@ -3,12 +3,13 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::Mutex;
 
+use faultwise_core::diagnosis::Sign;
 use faultwise_logs::Kind;
 use faultwise_logs::text::Naming;
 use hashbrown::{HashMap, HashSet};
 
 use super::{Outcome, Settings, notes};
-use crate::evidence::{Found, Id, MAX_SOURCES, Recorder, Registry, Runs, Source};
+use crate::evidence::{Addresses, Found, Id, MAX_SOURCES, Recorder, Registry, Runs, Source};
 use crate::judge::{Boots, Case, Diagnosis, Policies, Timeline};
 use crate::work::lock;
 use crate::{Error, Progress, Result};
@@ -87,10 +88,20 @@ impl<'a> Ledger<'a> {
 
     /// A recorder whose remembered keys, if any, were met in `context`.
     pub fn recorder(&self, context: &str) -> Loan<'_> {
-        let mut recorder =
-            lock(&self.idle).pop().unwrap_or_else(|| Recorder::new(self.policies.span()));
+        let mut recorder = lock(&self.idle).pop().unwrap_or_else(|| Recorder::new(self.span()));
         recorder.keys.enter(context);
         Loan { recorder: Some(recorder), idle: &self.idle }
+    }
+
+    fn span(&self) -> i64 {
+        self.policies.span(self.settings.tick.unwrap_or(0))
+    }
+
+    /// The start of the round that holds `time`, if the addresses of this kind are of any use.
+    pub fn round_for_addresses(&self, kind: Kind, time: i64) -> Option<i64> {
+        let rules = self.policies.of(kind);
+        let is_used = self.settings.tick.is_some() || rules.uses(|sign| sign == Sign::Repeated);
+        is_used.then(|| time - time.rem_euclid(rules.round))
     }
 
     pub fn add_source(&self, source: Source) -> std::result::Result<usize, String> {
@@ -163,13 +174,19 @@ impl<'a> Ledger<'a> {
             ));
         }
         let sources = std::mem::take(&mut *lock(&self.sources));
-        let histories = std::mem::take(&mut *lock(&self.runs)).histories(&sources, progress);
+        let tick = self.settings.tick.map(|_| self.span());
+        let histories =
+            std::mem::take(&mut *lock(&self.runs)).histories(&sources, tick.is_some(), progress);
         let mut boots = std::mem::take(&mut *lock(&self.boots));
         boots.retain(|_, boots| !boots.starts.is_empty());
-        let entries = lock(&self.idle).drain(..).map(|recorder| recorder.entries).collect();
+        let (entries, addresses) =
+            lock(&self.idle).drain(..).map(|own| (own.entries, own.addresses)).unzip();
         let case = Case {
             partitions: self.parts.into_partitions(),
             entries,
+            sightings: Addresses::merge(addresses, &sources),
+            crowds: HashMap::new(),
+            tick,
             sources,
             tests: self.tests.into_partitions(),
             histories: histories.map_err(|error| Error::io("the temporary file", &error))?,

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::sync::Arc;
 
 use faultwise_logs::Problem;
-use faultwise_logs::table::{Options, Plan, Purpose, Rows, Sample, pairs};
+use faultwise_logs::table::{Listed, Options, Plan, Purpose, Rows, Sample, listing};
 
 use super::Settings;
 use crate::{Error, Input, Result};
@@ -67,7 +67,7 @@ pub fn read_marks(input: &Input, settings: &Settings) -> Result<Vec<(String, i64
     Ok(rows.batch.keyed(0).map(|(key, row)| (key.name().into(), row.time)).collect())
 }
 
-/// Each row's name and label.
-pub fn read_labels(input: &Input) -> Result<Vec<(String, String)>> {
-    pairs(&whole_text(input)?).map_err(|problem| Error::at(&input.name, &problem, 0))
+/// What a table says of each component in `columns`, of which the first must be there.
+pub fn read_listing(input: &Input, columns: &[&str]) -> Result<Vec<Listed>> {
+    listing(&whole_text(input)?, columns).map_err(|problem| Error::at(&input.name, &problem, 0))
 }

@@ -24,7 +24,7 @@ use rayon::prelude::*;
 use self::format::{Format, Surveyed};
 pub use self::frame::{FrameInput, diagnose_frame};
 use self::ledger::Ledger;
-pub use self::marks::{read_labels, read_marks};
+pub use self::marks::{read_listing, read_marks};
 use self::years::Years;
 use crate::evidence::Overrides;
 use crate::input::Body;
@@ -47,6 +47,9 @@ pub struct Settings {
     pub until: Option<i64>,
     pub patterns: Vec<Pattern>,
     pub overrides: Overrides,
+    /// Keeps all that [`Diagnosis::histories`] needs: errors in ticks of at most this length, their
+    /// addresses, and the time of every run.
+    pub tick: Option<i64>,
 }
 
 impl Settings {

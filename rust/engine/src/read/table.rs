@@ -154,6 +154,15 @@ impl<'a> Worker<'a> {
             rows.for_each(|(row, found)| {
                 recorder.record(found.id(), self.source, row.time, row.count, row.severity);
             });
+            for &(position, address) in &batch.addresses {
+                let (row, found) = (&batch.rows()[position], self.found[position]);
+                let kind = ledger.settings.kind.or(row.kind).unwrap_or(Kind::Other);
+                if let Some(round) = ledger.round_for_addresses(kind, row.time)
+                    && ledger.counts(found, false, row.time)
+                {
+                    recorder.addresses.add(found.id(), self.source, round, address);
+                }
+            }
         }
         let Batch { lines, filtered, not_run, latest, open_quote, .. } = *batch;
         let (skipped, dates) = (std::mem::take(&mut batch.skipped), self.rows.dates.seen.clone());

@@ -61,6 +61,8 @@ pub struct Row {
 pub struct Batch {
     pub(super) keys: Vec<u8>,
     pub(super) rows: Vec<Row>,
+    /// Hashes of where errors were, each with the position of its row.
+    pub addresses: Vec<(usize, u64)>,
     pub lines: u64,
     pub skipped: Skipped,
     /// Rows that the user's filters left out.

@@ -66,7 +66,24 @@ impl Rows<'_> {
             }
         }
         self.batch.rows.push(Row { key_end: keys.len() as u32, ..row });
+        if !self.plan.addresses.is_empty() {
+            self.push_addresses(cells);
+        }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn push_addresses(&mut self, cells: &impl Cells) {
+        // FNV-1a, whose values do not change between releases or machines.
+        let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
+        for (number, columns) in self.plan.addresses.iter().enumerate() {
+            let own = columns.iter().map(|&column| cells.cell(column));
+            if !own.clone().any(values::is_blank) {
+                let bytes = own.flat_map(|cell| cell.iter().chain(&[JOINT]));
+                let hash = bytes.fold(0xcbf2_9ce4_8422_2325 + ((number as u64) << 32), mix);
+                self.batch.addresses.push((self.batch.rows.len() - 1, hash));
+            }
+        }
     }
 
     #[cold]

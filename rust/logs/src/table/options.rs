@@ -27,6 +27,8 @@ pub struct Options {
     pub time: Option<String>,
     pub result: Option<String>,
     pub count: Option<String>,
+    /// Each is a column, or several with commas between them, that says where an error was.
+    pub address: Vec<String>,
     pub failed: Option<Vec<String>>,
     pub filters: Vec<Selection>,
     pub uncorrected: Option<Selection>,
@@ -42,6 +44,7 @@ impl Options {
             .chain(single)
             .chain(selected.map(|s| &s.column))
             .map(String::as_str)
+            .chain(self.address.iter().flat_map(|joined| joined.split(',')))
             .collect()
     }
 }

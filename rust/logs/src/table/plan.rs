@@ -58,6 +58,7 @@ pub struct Plan {
     pub(super) uncorrected: Option<Uncorrected>,
     pub(super) fatal: Option<Selection<usize>>,
     pub(super) kind: Option<usize>,
+    pub(super) addresses: Vec<Vec<usize>>,
     pub(super) filters: Vec<Selection<usize>>,
 }
 
@@ -77,6 +78,9 @@ impl Plan {
             uncorrected: None,
             fatal: options.fatal.as_ref().map(|selection| sample.select(selection)).transpose()?,
             kind: None,
+            addresses: (options.address.iter())
+                .map(|joined| joined.split(',').map(|name| sample.find(name)).collect())
+                .collect::<Result<_, _>>()?,
             filters: options
                 .filters
                 .iter()
@@ -282,7 +286,9 @@ impl Plan {
         let taken = self.single_columns();
         let free = |columns: Vec<usize>| -> Vec<usize> {
             let is_free = |&column: &usize| {
-                !taken.contains(&Some(column)) && !sample.header[column].is_empty()
+                !taken.contains(&Some(column))
+                    && !self.addresses.iter().flatten().any(|&own| own == column)
+                    && !sample.header[column].is_empty()
             };
             columns.into_iter().filter(is_free).collect()
         };
@@ -322,7 +328,8 @@ impl Plan {
     pub fn columns(&self) -> Vec<usize> {
         let single = self.single_columns();
         let selected = self.filters.iter().chain(&self.fatal).map(|selection| selection.column);
-        self.component.iter().copied().chain(single.into_iter().flatten()).chain(selected).collect()
+        let several = self.component.iter().chain(self.addresses.iter().flatten()).copied();
+        several.chain(single.into_iter().flatten()).chain(selected).collect()
     }
 
     /// What is read from where, for the user.
@@ -348,6 +355,9 @@ impl Plan {
         parts.extend(
             others.iter().filter_map(|(role, column)| Some(format!("{role} {}", name((*column)?)))),
         );
+        for columns in &self.addresses {
+            parts.push(format!("address {}", joined(&mut columns.iter().copied())));
+        }
         let what = if self.is_history() { "runs of tests" } else { "errors" };
         format!("{what}, by {}", parts.join(", "))
     }

@@ -334,7 +334,8 @@ impl<'a> Reader<'a> {
             Standing::Error => {
                 self.summary.latest = self.summary.latest.max(report.time);
                 let origin = report.reporter.origin();
-                let event = Event { origin, kind, part, naming, severity, count, moment };
+                let address = report.places.first().map(|place| place.start);
+                let event = Event { origin, kind, part, naming, severity, count, address, moment };
                 self.findings.push((host, Finding::Event(event)));
             }
         }

@@ -157,6 +157,8 @@ pub struct Event {
     pub naming: Naming,
     pub severity: Severity,
     pub count: u64,
+    /// The first memory page or disk sector concerned.
+    pub address: Option<u64>,
     pub moment: Moment,
 }
 

@@ -1,0 +1,43 @@
+"""`faultwise compare`."""
+
+from __future__ import annotations
+
+import argparse
+
+import faultwise
+from faultwise.cli import _reading
+
+SUMMARY = "Replay a log under the diagnosis and under the usual threshold rules."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("replay").add_argument
+    add("--format", choices=("table", "json", "csv"), default="table", help="JSON names the parts")
+    add(
+        "--rule",
+        action="append",
+        dest="rules",
+        metavar="RULE",
+        help="repeat it for several (default: count=10, bucket=10/24h, window=10/10min, "
+        "alpha=3/0.99, frames)",
+    )
+    add("--truth", metavar="FILE", help="a table of component and since: when parts became faulty")
+
+    add = parser.add_argument_group("held-out trial").add_argument
+    add(
+        "--holdout",
+        choices=("machine", "time"),
+        help="fit and tune on one half of the data, and judge forecasts on the other",
+    )
+    add("--horizon", metavar="LENGTH", help="how far the forecasts look (default 30d, or one run)")
+    _reading.add_fleet_arguments(add)
+    _reading.add_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> tuple[str, int]:
+    from faultwise.report._comparison import render
+
+    own = ("rules", "truth", "holdout", "horizon", *_reading.FLEET)
+    result = faultwise.compare(options.files, **_reading.keywords(options, *own))
+    _reading.tell(f"note: {note}" for note in result.notes)
+    return render(result, options.format), 0

@@ -1,0 +1,45 @@
+"""`faultwise fit`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+
+import faultwise
+from faultwise.cli import _reading
+
+SUMMARY = "Learn a model from your own logs or test results."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting").add_argument
+    add("--output", metavar="FILE", help="write the model file here")
+    add("--format", choices=("table", "json", "csv"), default="table", help="of the estimates")
+    add(
+        "--target",
+        choices=("diagnose", "intermittent", "semimarkov"),
+        default="diagnose",
+        help="a model for diagnose (the default), or one of two for analyze",
+    )
+    add(
+        "--categories",
+        type=int,
+        metavar="N",
+        help="of permanent fault (default: the best of 1 to 4)",
+    )
+    add("--end", metavar="COL", help="for analyze: holds the time at which a row's outage ended")
+    _reading.add_fleet_arguments(add)
+    _reading.add_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> tuple[str, int]:
+    from faultwise.report._fit import render
+
+    if options.output and os.path.realpath(options.output) in map(os.path.realpath, options.files):
+        raise faultwise.ArgumentError(f"{options.output}: --output would overwrite an input")
+    own = ("target", "categories", "end", *_reading.FLEET)
+    result = faultwise.fit(options.files, **_reading.keywords(options, *own))
+    _reading.tell(f"note: {note}" for note in result.notes)
+    if options.output is not None:
+        result.save(options.output)
+    return render(result, options.format), 0

@@ -1,0 +1,135 @@
+"""The options that say how to read logs and tables, which several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from faultwise._text import printable
+from faultwise.diagnosis._rules import KINDS
+from faultwise.workflows._reading import OPTIONS
+
+FLEET = ("fleet_size", "since", "seed")
+
+
+def keywords(options: argparse.Namespace, *others: str) -> dict[str, Any]:
+    """These options and some others, as the arguments of a workflow."""
+    names = {*OPTIONS, "model", "round", *others}
+    return {name: value for name, value in vars(options).items() if name in names}
+
+
+def tell(remarks: Iterable[str]) -> None:
+    for remark in remarks:
+        print(printable(remark), file=sys.stderr)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a log, table, test report or folder, compressed or not; - is standard input",
+    )
+
+    add = parser.add_argument_group("evidence").add_argument
+    add(
+        "--model", metavar="FILE", help="models, costs and patterns, in TOML (default: the presets)"
+    )
+    add(
+        "--kind",
+        choices=KINDS,
+        type=str.lower,
+        metavar="KIND",
+        help=f"of a table's components, or the one to keep from logs: {', '.join(KINDS)}",
+    )
+    add(
+        "--round",
+        metavar="LENGTH",
+        help="errors within one round are one piece of evidence (default 1h)",
+    )
+    add(
+        "--until",
+        metavar="TIME",
+        help="leave out what is later (default: the last time in the input)",
+    )
+    add(
+        "--replaced", metavar="FILE", help="a table of component and time: start its history afresh"
+    )
+    add(
+        "--strict",
+        action="store_true",
+        help="exit 2 if a line that looks like evidence cannot be read",
+    )
+
+    add = parser.add_argument_group(
+        "tables", "Columns are detected where only one reading is plausible."
+    ).add_argument
+    add(
+        "--component",
+        action="append",
+        metavar="COL",
+        help="names the part; repeat it to join columns",
+    )
+    add("--time", metavar="COL", help="holds dates or epoch times")
+    add("--result", metavar="COL", help="holds pass or fail, which makes each row a run of a test")
+    add("--failed", metavar="VALUES", help="the results that are failures, such as 1 or red,amber")
+    add("--count", metavar="COL", help="holds the number of errors")
+    add(
+        "--address",
+        action="append",
+        metavar="COL",
+        help="says where an error was, to tell repeats; bank,row joins two columns",
+    )
+    add(
+        "--where",
+        action="append",
+        metavar="COL=VALUES",
+        help="use only these rows; != excludes, and * is anything but a blank",
+    )
+    add("--uncorrected", metavar="COL=VALUES", help="the rows of uncorrected errors")
+    add("--fatal", metavar="COL=VALUES", help="the rows of errors that took a part out of service")
+
+    add = parser.add_argument_group("names and times").add_argument
+    add("--host", metavar="NAME", help="the host of lines that name none")
+    add(
+        "--host-from-path",
+        metavar="PATTERN",
+        help="find that host in the path, as in 'logs/([^/]+)/'",
+    )
+    add("--labels", metavar="FILE", help="a table of component and label, to show labels instead")
+    add("--year", type=int, help="in which logs without years begin (default: by the file's age)")
+    add(
+        "--timezone",
+        metavar="ZONE",
+        help="of times without one: Europe/Berlin, +02:00 or local (default UTC)",
+    )
+    add(
+        "--date-order",
+        choices=("dmy", "mdy", "ymd"),
+        type=str.lower,
+        help="for dates such as 03/04/26",
+    )
+    add("--boot-time", metavar="TIME", help="when the machine booted, to turn uptimes into dates")
+
+
+def add_fleet_arguments(add: Callable[..., object]) -> None:
+    add(
+        "--fleet-size",
+        type=_fleet_size,
+        metavar="N",
+        help="parts in service, as logs lack those that never erred: 400, or memory=6400,disk=800",
+    )
+    add("--since", metavar="TIME", help="when observation began (default: at the first error)")
+    add("--seed", type=int, default=0, help="deals out the machines that are held out")
+
+
+def _fleet_size(text: str) -> int | dict[str, int]:
+    try:
+        if "=" not in text:
+            return int(text.replace(",", ""))
+        pairs = (each.split("=") for each in text.split(","))
+        return {kind.strip().lower(): int(size) for kind, size in pairs}
+    except ValueError:
+        raise argparse.ArgumentTypeError("write 400, or memory=6400,disk=800") from None

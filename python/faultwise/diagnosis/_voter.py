@@ -1,0 +1,92 @@
+"""The joint diagnosis of a voted system's channels, fed back into the vote."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from faultwise import _core
+from faultwise._arguments import probability, shape, whole_number
+from faultwise._errors import ArgumentError
+from faultwise.diagnosis._model import Model
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Votes:
+    """What a voter made of some rounds. For a single round, the first axis is left out.
+
+    Attributes:
+        output: Per round, the likeliest of the channels' outputs.
+        p_correct: The probability that it is correct.
+        p_permanent: Per round and channel, the probability of a permanent fault.
+    """
+
+    output: NDArray[Any]
+    p_correct: NDArray[np.float64]
+    p_permanent: NDArray[np.float64]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as lists."""
+        return {name: value.tolist() for name, value in vars(self).items()}
+
+
+class Voter:
+    """Votes on the outputs of like channels, and trusts each as far as its past allows.
+
+    Args:
+        model: That of one channel. A round that fails is one with a wrong output.
+        channels: Their number, from 2 to 9 for a model with one category.
+        spread: The chance that a channel which errs makes another one wrong too, for each other.
+        alike: The chance that two wrong outputs are equal. It is 1 for outputs of one bit.
+
+    >>> voter = Voter(Model(1e-5, 1e-3, permanent_hides=0.5), 3)
+    >>> voter.vote([[7, 7, 1], [8, 8, 2], [9, 9, 3]]).p_permanent[-1].round(2)
+    array([0., 0., 1.])
+    """
+
+    def __init__(
+        self, model: Model, channels: int, *, spread: float = 0.0, alike: float = 0.01
+    ) -> None:
+        if not isinstance(model, Model):
+            raise ArgumentError(f"model must be a Model, not {model!r}")
+        self._channels = whole_number("channels", channels, 2, 9)
+        spread, alike = probability("spread", spread), probability("alike", alike)
+        self._core = _core.Voter(model._filter, self._channels, spread, alike)
+        self._lock = threading.Lock()
+        self._text = f"Voter({model!r}, {self._channels}, spread={spread}, alike={alike})"
+
+    def vote(self, outputs: ArrayLike) -> Votes:
+        """Takes the next rounds, of shape (channels,) or (rounds, channels).
+
+        Outputs are numbers or text, and agree only if they are equal. Rounds that are refused
+        change nothing.
+        """
+        import numpy as np
+
+        form = shape("outputs", outputs)
+        if len(form) not in (1, 2) or form[-1] != self._channels:
+            raise ArgumentError(
+                f"outputs must have the shape ({self._channels},) or (rounds, {self._channels})"
+            )
+        rounds = np.asarray(outputs).reshape(-1, self._channels)
+        if rounds.dtype.kind not in "biufUS":
+            raise ArgumentError(f"outputs must be numbers or text, not {rounds.dtype}")
+        equal = (rounds[:, :, None] == rounds[:, None, :]) | np.eye(self._channels, dtype=bool)
+        with self._lock:
+            chosen, correct, permanent = self._core.vote(equal.argmax(2).astype(np.int64).ravel())
+        output = rounds[np.arange(len(rounds)), chosen]
+        return Votes(output.reshape(form[:-1]), correct.reshape(form[:-1]), permanent.reshape(form))
+
+    def replaced(self, channel: int) -> None:
+        """Puts a sound channel in the place of the one at this index."""
+        index = whole_number("channel", channel, 0, self._channels - 1)
+        with self._lock:
+            self._core.replace(index)
+
+    def __repr__(self) -> str:
+        return self._text

@@ -1,0 +1,67 @@
+//! The rules that operators use today. Each keeps a score, and fires when that reaches its limit.
+
+/// Times are in microseconds.
+#[derive(Clone, Copy, Debug)]
+pub enum Threshold {
+    /// All errors so far.
+    Count,
+    /// mcelog's bucket, which empties when an error comes this long after it last did.
+    Bucket(i64),
+    /// The errors that lie no further back than this.
+    Window(i64),
+    /// A score that each silent round multiplies by `decay`.
+    Alpha { decay: f64, round: i64 },
+    /// How many of the five dispersion frame rules hold, with their hour as long as this.
+    Frames(i64),
+}
+
+impl Threshold {
+    /// Writes the score after each of one part's errors, which weigh `weights` and are in order.
+    pub fn scores(self, times: &[i64], weights: &[f64], out: &mut [f64]) {
+        let (mut score, mut oldest) = (0.0, 0);
+        for (now, &time) in times.iter().enumerate() {
+            match self {
+                Self::Count => {}
+                Self::Bucket(length) => {
+                    if time - times[oldest] >= length {
+                        (score, oldest) = (0.0, now);
+                    }
+                }
+                Self::Window(length) => {
+                    while time - times[oldest] > length {
+                        (score, oldest) = (score - weights[oldest], oldest + 1);
+                    }
+                }
+                Self::Alpha { decay, round } => {
+                    let before = times[now.saturating_sub(1)];
+                    let silent = time.div_euclid(round) - before.div_euclid(round) - 1;
+                    score *= decay.powf(silent.max(0) as f64);
+                }
+                Self::Frames(hour) => {
+                    out[now] = frame_warnings(&times[..=now], hour);
+                    continue;
+                }
+            }
+            score += weights[now];
+            out[now] = score;
+        }
+    }
+}
+
+/// The rules of Lin and Siewiorek (1990) that the last error fulfils. The index of a frame at an
+/// error counts that error and those within half the frame after it.
+fn frame_warnings(times: &[i64], hour: i64) -> f64 {
+    // The latest gap comes first. A long one starts the technique afresh.
+    let gaps = times.windows(2).rev().map(|pair| (pair[1] - pair[0]) as f64 / hour as f64);
+    let mut recent = [f64::NAN; 4];
+    recent.iter_mut().zip(gaps.take_while(|&gap| gap < 168.0)).for_each(|(to, gap)| *to = gap);
+    let [a, b, c, d] = recent;
+    let rules = [
+        c + b <= d / 2.0 && b + a <= d / 2.0,
+        b <= c / 2.0 && a <= b / 2.0,
+        a < 1.0,
+        a + b + c <= 24.0,
+        a < b && b < c && c < d && (a <= b / 2.0 || b <= c / 2.0 || c <= d / 2.0),
+    ];
+    rules.into_iter().map(f64::from).sum()
+}

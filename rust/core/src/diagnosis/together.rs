@@ -1,0 +1,97 @@
+//! Finds parts that begin to fail in the same rounds more often than chance allows.
+//!
+//! Chance is judged against shifts of up to [`REACH`] rounds, so that parts which are merely
+//! troubled in the same weeks are not taken for sharing a cause.
+
+use hashbrown::HashMap;
+
+const REACH: i64 = 50;
+const FEWEST_JOINT: u32 = 3;
+/// The chance of reporting any pair at all among independent parts.
+const LEVEL: f64 = 0.001;
+
+/// Parts that are linked by pairs that fail together. The correlations are means over those pairs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Group {
+    pub members: Vec<usize>,
+    /// The most rounds in which one of its pairs began to fail.
+    pub joint: u32,
+    /// Of failing in the same round.
+    pub duration_correlation: f64,
+    /// Of beginning to fail in the same round.
+    pub transition_correlation: f64,
+}
+
+/// `failed` holds each part's failed rounds in order, which lie from `first` to `last`.
+pub fn fail_together(failed: &[Vec<i64>], first: i64, last: i64) -> Vec<Group> {
+    let onsets: Vec<Vec<i64>> = (failed.iter())
+        .map(|rounds| rounds.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]).collect())
+        .collect();
+    let (parts, span) = (failed.len(), (last - first + 1) as f64);
+    let limit = (LEVEL / (parts * parts / 2).max(1) as f64).ln();
+    let mut group_of: Vec<usize> = (0..parts).collect();
+    let mut links = Vec::new();
+    for (pair, joint) in coincidences(&onsets).into_iter().enumerate() {
+        let (a, b) = (pair / parts, pair % parts);
+        let evenly = (onsets[a].len() * onsets[b].len()) as f64 / span;
+        if joint < FEWEST_JOINT
+            || log_tail(joint, evenly) > limit
+            || log_tail(joint, by_shifts(&onsets[a], &onsets[b], first, last)) > limit
+        {
+            continue;
+        }
+        let both = failed[a].iter().filter(|round| failed[b].binary_search(round).is_ok()).count();
+        let duration = correlation(both, failed[a].len(), failed[b].len(), span);
+        let transition = correlation(joint as usize, onsets[a].len(), onsets[b].len(), span);
+        links.push((a, joint, duration, transition));
+        let (kept, gone) = (group_of[a].min(group_of[b]), group_of[a].max(group_of[b]));
+        group_of.iter_mut().filter(|group| **group == gone).for_each(|group| *group = kept);
+    }
+    links.sort_by_key(|link| group_of[link.0]);
+    let group = |links: &[(usize, u32, f64, f64)]| Group {
+        members: (0..parts).filter(|&part| group_of[part] == group_of[links[0].0]).collect(),
+        joint: links.iter().map(|link| link.1).max().unwrap_or(0),
+        duration_correlation: links.iter().map(|link| link.2).sum::<f64>() / links.len() as f64,
+        transition_correlation: links.iter().map(|link| link.3).sum::<f64>() / links.len() as f64,
+    };
+    links.chunk_by(|a, b| group_of[a.0] == group_of[b.0]).map(group).collect()
+}
+
+/// The rounds in which both began to fail, at `a * parts + b` for each a below b.
+fn coincidences(onsets: &[Vec<i64>]) -> Vec<u32> {
+    let mut by_round: HashMap<i64, Vec<usize>> = HashMap::new();
+    let mut joint = vec![0; onsets.len().pow(2)];
+    for (part, rounds) in onsets.iter().enumerate() {
+        for &round in rounds {
+            let earlier = by_round.entry(round).or_default();
+            earlier.iter().for_each(|other| joint[other * onsets.len() + part] += 1);
+            earlier.push(part);
+        }
+    }
+    joint
+}
+
+/// The coincidences to expect if each onset of `a` could as well have come in a round near it.
+fn by_shifts(a: &[i64], b: &[i64], first: i64, last: i64) -> f64 {
+    let share = |&round: &i64| {
+        let (from, to) = ((round - REACH).max(first), (round + REACH).min(last));
+        let near = b.partition_point(|&r| r <= to) - b.partition_point(|&r| r < from);
+        near as f64 / (to - from + 1) as f64
+    };
+    a.iter().map(share).sum()
+}
+
+/// The logarithm of a bound on the chance that a Poisson count with this mean reaches `count`.
+fn log_tail(count: u32, mean: f64) -> f64 {
+    let n = f64::from(count);
+    if n <= mean {
+        return 0.0;
+    }
+    let log_factorial = n * n.ln() - n + 0.5 * (std::f64::consts::TAU * n).ln();
+    n * mean.ln() - mean - log_factorial - (-mean / (n + 1.0)).ln_1p()
+}
+
+fn correlation(both: usize, a: usize, b: usize, span: f64) -> f64 {
+    let [both, a, b] = [both, a, b].map(|count| count as f64 / span);
+    (both - a * b) / (a * (1.0 - a) * b * (1.0 - b)).sqrt()
+}

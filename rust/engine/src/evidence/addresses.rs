@@ -1,0 +1,57 @@
+//! Where errors were, to tell a round that repeats an address.
+//!
+//! Of each round, only the few addresses with the smallest hashes are kept. Memory then follows the
+//! failed rounds, the order of lines changes nothing, and rounds that share most of many addresses
+//! still share a kept one.
+
+use faultwise_core::diagnosis::FailedRound;
+use hashbrown::HashMap;
+
+use super::registry::Id;
+use super::rounds::Source;
+
+const KEPT: usize = 16;
+
+/// The start of a round, and the hash of an address in it.
+pub type Sighting = (i64, u64);
+
+/// Hashes in order, by component, source and start of round.
+#[derive(Debug, Default)]
+pub struct Addresses(HashMap<(Id, usize, i64), Vec<u64>>);
+
+impl Addresses {
+    pub fn add(&mut self, id: Id, source: usize, round: i64, address: u64) {
+        // One to one, so different addresses never look alike.
+        let hash = (address ^ address >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let kept = self.0.entry((id, source, round)).or_default();
+        if let Err(place @ ..KEPT) = kept.binary_search(&hash) {
+            kept.truncate(KEPT - 1);
+            kept.insert(place, hash);
+        }
+    }
+
+    pub fn merge(all: Vec<Self>, sources: &[Source]) -> HashMap<Id, Vec<Sighting>> {
+        let mut merged: HashMap<Id, Vec<Sighting>> = HashMap::new();
+        for ((id, source, round), kept) in all.into_iter().flat_map(|own| own.0) {
+            if !sources[source].abandoned {
+                merged.entry(id).or_default().extend(kept.into_iter().map(|hash| (round, hash)));
+            }
+        }
+        merged
+    }
+}
+
+/// Sets `repeated` on those of one component's `rounds` that had an address.
+pub fn mark_repeats(rounds: &mut [FailedRound], mut sightings: Vec<Sighting>, length: i64) {
+    sightings.sort_unstable();
+    sightings.dedup();
+    let mut first_seen: HashMap<u64, i64> = HashMap::new();
+    for together in sightings.chunk_by(|a, b| a.0 == b.0) {
+        let round = together[0].0.div_euclid(length);
+        let Ok(at) = rounds.binary_search_by_key(&round, |failed| failed.round) else { continue };
+        for &(_, hash) in together.iter().take(KEPT) {
+            let is_old = *first_seen.entry(hash).or_insert(round) < round;
+            rounds[at].repeated = rounds[at].repeated.max(Some(is_old));
+        }
+    }
+}
