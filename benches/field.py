@@ -12,6 +12,7 @@ import pandas as pd
 from fleets import BREACHES, fleet, voted
 
 import faultwise as fw
+from faultwise.diagnosis import Costs
 from faultwise.report._comparison import closest, ranged, verdict
 
 
@@ -106,6 +107,11 @@ def field(data):
     print(f"Mean saving: {every:+.1%} over all trials, {sure:+.1%} over the large enough.\n")
 
 
+def mistakes(errors, truth, model, costs):
+    (replay,) = fw.compare(errors, truth=truth, rules=[], model=model, costs=costs).rules
+    return replay.discarded + replay.missed, replay
+
+
 def simulated():
     rows = []
     for breach in BREACHES:
@@ -123,16 +129,19 @@ def simulated():
             for k in (0.9, 0.97, 0.99, 0.997, 0.999)
         ]
         tried = fw.compare(known, truth=known_truth, rules=[*grid, "frames"]).rules[1:]
-        best = min(tried, key=lambda rule: rule.cost).rule
+        best = min(tried, key=lambda rule: rule.discarded + rule.missed).rule
         fitted = fw.fit(known, fleet_size=20_000)
         preset, rival = fw.compare(errors, truth=truth, rules=best).rules
-        own = fw.compare(errors, truth=truth, rules=[], model=fitted.models, costs=fitted.costs)
+        signs = np.sign(fitted.costs["other"].keep_faulty)
+        tunings = [Costs(np.where(signs > 0, keep, -1)) for keep in np.geomspace(1, 1e-8, 17)]
+        tuned = min(tunings, key=lambda costs: mistakes(known, known_truth, fitted.model, costs)[0])
+        ours = (mistakes(errors, truth, fitted.model, costs)[1] for costs in (tuned, fitted.costs))
         cells = (
-            f"{each.cost:g} ({each.discarded} + {each.missed}), {each.delay_hours or 0:.0f} h"
-            for each in (own.rules[0], preset, rival)
+            f"{each.discarded} + {each.missed}, {each.delay_hours or 0:.0f} h"
+            for each in (rival, *ours, preset)
         )
-        rows.append([breach, own.faulty, *cells, f"`{best}`"])
-    table(["fleet", "faulty", "fitted", "preset", "best rule", "which is"], rows)
+        rows.append([breach, f"`{best}`", *cells])
+    table(["fleet", "best rule", "that rule", "fitted, tuned", "fitted", "preset"], rows)
 
 
 def voting():

@@ -69,7 +69,6 @@ def test_an_answer_does_not_depend_on_the_other_times():
         (stats.invgauss(2), 2),
         (stats.triang(0.25, 0, 4), 5 / 3),
     ],
-    ids=str,
 )
 def test_the_steady_state_of_two_states(law, mean):
     """Equations 15 to 17."""

@@ -24,7 +24,8 @@ MOST_CATEGORIES = 4
 FEWEST_ROUNDS = 10
 _FOLDS = 3
 _FEWEST_PARTS = 6
-# A richer shape must make the held-out log-likelihood better by this much.
+# A richer shape must add this much to the log-likelihood of held-out machines. A sign must also add
+# to that of the last third of the errors, as what it means may drift.
 _GAIN = 2.0
 # Shapes are chosen on about this many failed rounds at most.
 _SEARCHED = 60_000
@@ -50,6 +51,8 @@ class Candidate:
     signs: Mapping[str, int]
     # Some parts may have had a fault when their observation began.
     is_open: bool
+    # The model keeps that chance, as its histories say when they began.
+    has_prior: bool
     likelihood: float = -math.inf
     height: float = -math.inf
     settled: bool = False
@@ -64,6 +67,7 @@ class Candidate:
         found += [Parameter("permanent", row, ARRIVES) for row in rows]
         found += [Parameter("permanent_hides", row, SHOWS, True) for row in rows]
         found += [Parameter("repaired", row, ENDS) for row in rows]
+        found += [Parameter("prior", row, PRESENT) for row in rows if self.has_prior]
         for column, sign in enumerate(SIGNS, UNCORRECTED):
             if sign in self.signs:
                 found.append(Parameter(f"transient_{sign}", 0, column))
@@ -71,7 +75,8 @@ class Candidate:
         return found
 
     def free(self) -> list[int]:
-        present = [row * _COLUMNS + PRESENT for row in range(1, len(self.table)) if self.is_open]
+        present = [row * _COLUMNS + PRESENT for row in range(1, len(self.table))]
+        present *= self.is_open and not self.has_prior
         return [each.row * _COLUMNS + each.column for each in self.parameters()] + present
 
     def sample(self, lives: Lives) -> _core.Sample:
@@ -95,10 +100,11 @@ class Candidate:
 
 
 class Choice(NamedTuple):
-    """A step towards a richer shape, and what it did to the held-out log-likelihood."""
+    """A step towards a richer shape, and what it added to the held-out log-likelihood."""
 
     step: str
-    gain: float
+    other_machines: float
+    later_times: float
     taken: bool
 
 
@@ -113,20 +119,23 @@ def learn(lives: Lives, categories: int | None, seed: int) -> tuple[Candidate, l
     searched = lives.subset(lives.folds(shares, seed) == 0)
     if len(searched.own_rounds()) * shares * 10 < rounds:
         searched = lives
-    search = _Search(searched, seed)
+    search = _Search(searched, float((lives.own_rounds()["uncorrected"] > 0).mean()), seed)
     final = search.best([search.run(categories)], lives)
     order = np.argsort(final.table[1:, SHOWS])
     return replace(final, table=final.table[[0, *(order + 1)]]), search.choices
 
 
 class _Search:
-    def __init__(self, lives: Lives, seed: int) -> None:
+    def __init__(self, lives: Lives, uncorrected: float, seed: int) -> None:
+        """`uncorrected` is the share that all states have until that sign is taken."""
+        self.uncorrected = uncorrected
         self.lives, self.rounds = lives, lives.own_rounds()
         self.random = np.random.default_rng(seed)
         self.choices: list[Choice] = []
         fold = lives.folds(_FOLDS, seed + 1)
         has_errors = lives.table["stop"] > lives.table["first"]
         can_split = len(np.unique(lives.table["part"][has_errors])) >= _FEWEST_PARTS
+        self.past = lives.before(lives.cut_at(2 / 3))
         self.splits = [
             (lives.subset(fold != each), lives.subset(fold == each))
             for each in range(_FOLDS if can_split else 0)
@@ -143,12 +152,14 @@ class _Search:
         def improves(step: str, starts: Iterable[Candidate]) -> bool:
             nonlocal best, score
             richer = self.best(starts, self.lives)
-            gain = self._held_out(richer) - score
+            scores = self._held_out(richer)
+            gain, later = (new - old for new, old in zip(scores, score, strict=True))
+            helps = gain > _GAIN and (later > 0 or richer.signs == best.signs)
             step = step.format_map({"many": 0, "crowded": 0, **richer.signs})
-            self.choices.append(Choice(step, gain, gain > _GAIN))
-            if gain > _GAIN:
-                best, score = richer, score + gain
-            return gain > _GAIN
+            self.choices.append(Choice(step, gain, later, helps))
+            if helps:
+                best, score = richer, scores
+            return helps
 
         def add_categories() -> None:
             while categories is None and best.categories < MOST_CATEGORIES:
@@ -180,12 +191,15 @@ class _Search:
             )
         return found
 
-    def _held_out(self, candidate: Candidate) -> float:
-        total = 0.0
-        for training, held in self.splits:
+    def _held_out(self, candidate: Candidate) -> tuple[float, float]:
+        """The log-likelihood of machines that it was not fitted to, and that of later times."""
+
+        def judged(training: Lives, held: Lives) -> tuple[float, float]:
             trained = candidate.climbed(candidate.sample(training))
-            total += trained.climbed(trained.sample(held), steps=0).likelihood
-        return total
+            return trained.climbed(trained.sample(held), steps=0).likelihood, trained.likelihood
+
+        whole, past = judged(self.past, self.lives)
+        return sum(judged(*split)[0] for split in self.splits), whole - past
 
     def _counts(self, sign: str) -> list[int]:
         """The counts worth trying for a sign. There are none if it never varies."""
@@ -200,11 +214,15 @@ class _Search:
         table = lives.table
         time = (table["end"] - table["begin"]).sum() + lives.silent * np.diff(lives.span)[0]
         rate = min(np.count_nonzero(table["stop"] > table["first"]) / time / 2, 0.05)
-        share = (np.count_nonzero(self.rounds["uncorrected"]) + 0.5) / (len(self.rounds) + 1)
         is_open = bool((table["start"] == UNKNOWN).any())
         for shows in np.geomspace(6 * rate, 0.8, 4):
             rows = [[rate, 1, 0.9, 0], [rate, shows, shows / 10, 0.01]]
-            yield Candidate(np.array([[*row, share, 0.5, 0.5, 0.5] for row in rows]), {}, is_open)
+            yield Candidate(
+                np.array([[*row, self.uncorrected, 0.5, 0.5, 0.5] for row in rows]),
+                {},
+                is_open,
+                lives.histories.by_runs,
+            )
 
     def _with_category(self, simpler: Candidate) -> Iterator[Candidate]:
         """The new category takes a share of all arrivals, so that their sum stays as it is."""
@@ -215,7 +233,7 @@ class _Search:
         ):
             ends = min(shows / 10, table[0, ENDS] / 2)
             room = min(0.01, (1 - table[:, PRESENT].sum()) / 2)
-            new = [arrivals / 10, shows, ends, room, *table[:, UNCORRECTED:].mean(axis=0)]
+            new = [arrivals / 10, shows, ends, room, *table[0, UNCORRECTED:]]
             richer = np.vstack([table, new])
             richer[:-1, ARRIVES] *= 0.9
             for column, sign in enumerate(SIGNS, UNCORRECTED):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from faultwise import _core
+from faultwise.diagnosis._rules import Rules
 
 Integers: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
@@ -125,12 +126,12 @@ class Lives:
             cuts.add(
                 (part, int(runs.searchsorted(time)) if own.by_runs else time // own.length + 1)
             )
-        table, earlier = self.table.copy(), []
+        table, earlier, start = self.table.copy(), [], UNKNOWN if own.by_runs else FRESH
         for part, cut in sorted(cuts):
             life = table[part : part + 1]
             if life["begin"][0] < cut < life["end"][0]:
                 earlier.append(life.copy())
-                earlier[-1]["end"], life["begin"], life["start"] = cut, cut, FRESH
+                earlier[-1]["end"], life["begin"], life["start"] = cut, cut, start
         table = np.concatenate([*earlier, table])
         return replace(self, table=table[np.lexsort((table["begin"], table["part"]))])
 
@@ -152,6 +153,14 @@ class Lives:
         """The failed rounds that are not put down to a shared cause."""
         rounds = self.histories.rounds[self.positions()[0]]
         return np.asarray(rounds[rounds["shared"] == 0])
+
+    def cut_at(self, share: float) -> Integers:
+        """For each part, the round before which this share of all failed rounds lie. Runs with no
+        dates are cut at this share of each test's."""
+        own = self.histories
+        if own.until is None:
+            return np.array(np.diff(own.run_bounds) * share, dtype=np.int64)
+        return own.round_at(int(np.quantile(own.rounds["first"][self.positions()[0]], share)))
 
     def before(self, cut: Integers) -> Lives:
         """What was known before a round, which is given for each part."""
@@ -175,9 +184,18 @@ class Lives:
         share = len(np.unique(parts[chosen])) / max(1, len(np.unique(parts)))
         return replace(self, table=self.table[chosen], silent=self.silent * share)
 
+    def _rows(self) -> Integers:
+        return np.stack(
+            [self.table[name] for name in ("first", "stop", "begin", "end", "start")], 1
+        )
+
+    def replay(self, rules: Rules) -> tuple[Floats, Integers]:
+        """The forecast after each failed round of the histories, and for each life the one at which
+        it is first to be replaced, or -1."""
+        return self.histories.handle.replay(rules.to_core(), self._rows())
+
     def sample(self, many: int, crowd: int) -> _core.Sample:
-        rows = self.table.view(np.int64).reshape(-1, _LIFE.itemsize // 8)[:, :5]
-        rows = np.concatenate([rows, [[0, 0, *self.span, UNKNOWN]]])
+        rows = np.concatenate([self._rows(), [[0, 0, *self.span, UNKNOWN]]])
         weights = np.append(np.ones(len(self.table)), self.silent)
         used = weights > 0
         return _core.Sample(self.histories.handle, rows[used], weights[used], many, crowd)

@@ -46,6 +46,8 @@ class Model:
         permanent_crowded: With `transient_crowded`, for a round in which at least `crowd` parts of
             the kind failed.
         join_bursts: Two failed rounds whose errors span less than one round count as one.
+        prior: A test has a permanent fault before its first run, in all or per category. By
+            default it starts from the floor, as a part in a log always does.
         round: The length of a round in an error log: text such as "1h", a timedelta, or seconds.
             It is kept as a timedelta.
 
@@ -75,6 +77,7 @@ class Model:
     transient_crowded: float | None = None
     crowd: int | None = None
     join_bursts: bool = True
+    prior: float | Sequence[float] | None = None
     round: str | timedelta | float = "1h"
 
     def __post_init__(self) -> None:
@@ -124,6 +127,7 @@ class Model:
             false_alarm=self.false_alarm,
             signs=signs,
             join_bursts=self.join_bursts,
+            prior=[self.prior] if isinstance(self.prior, float) else self.prior,
         )
 
     @classmethod
@@ -196,7 +200,7 @@ class Model:
         Args:
             failed: Booleans, of shape (rounds,) or (components, rounds).
             prior: The probability of a permanent fault before the first round, in all or per
-                category; the part is otherwise ok. By default the filter starts from the floor.
+                category; the part is otherwise ok. By default the model's, or else the floor.
         """
         return self._series(failed, prior, log_odds=False)
 
@@ -238,7 +242,7 @@ def _checked(name: str, value: Any) -> Any:
         return flag(name, value)
     if name in SIGNS.values():
         return whole_number(name, value, 2, 10**18)
-    is_per_category = name.startswith("permanent") or name == "repaired"
+    is_per_category = name.startswith("permanent") or name in ("repaired", "prior")
     return (number_or_numbers if is_per_category else number)(name, value)
 
 

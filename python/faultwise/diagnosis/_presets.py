@@ -1,7 +1,7 @@
 """A model and costs for each kind of component, from field figures where there are any.
 
-Field studies give how often faults arrive. None gives how often a fault shows, or what it costs.
-Those figures are assumed, and chosen so that the presets behave as docs/presets.md promises.
+Field studies give how often faults arrive, and a few figures are fitted to public logs. The rest
+are assumed, and chosen so that the presets behave as docs/presets.md promises.
 """
 
 from __future__ import annotations
@@ -31,10 +31,11 @@ class _Hardware(NamedTuple):
     transient: tuple[float, str | None]
     transient_uncorrected: float
     categories: tuple[_Category, ...]
+    # The hours until a fault ends unlogged, and what that was fitted to.
+    repair: tuple[float, str | None] = (4380.0, None)
 
 
 _TRANSIENT_HOURS = 0.25
-_REPAIR_HOURS = 4380.0
 # Beyond a week, the categories all fail every round, and cannot be told apart.
 _LONGEST_ROUND = timedelta(days=7)
 
@@ -68,6 +69,7 @@ _HARDWARE = {
         (1.1e-5, "Cui et al., SC 2025: one uncorrectable memory error per 88,768 H100 hours"),
         0.5,
         (_WEAK._replace(share=0.895), _ACTIVE, _FAILING._replace(share=0.1)),
+        (480.0, "InfiniteHBD trace (Shou et al., SIGCOMM 2025): 400 GPU servers, 349 days"),
     ),
     "pcie": _Hardware((1e-6, None), (1e-5, None), 0.1, _USUAL),
     "other": _Hardware((1e-6, None), (1e-5, None), 0.1, _USUAL),
@@ -77,10 +79,14 @@ _HARDWARE = {
 _TEST: dict[str, Any] = {
     "permanent": 0.002,
     "transient": 0.03,
-    "permanent_hides": 0.05,
+    "permanent_hides": 0.048,
     "transient_persists": 0.2,
-    "repaired": 0.05,
+    "repaired": 0.045,
 }
+_TEST_SOURCES = dict.fromkeys(
+    ("permanent_hides", "repaired"),
+    "RETECS IOF/ROL (Spieker et al., ISSTA 2017): the most active category of 1,941 tests",
+)
 
 
 def preset(kind: str, round: str | timedelta | float = "1h") -> tuple[Model, Costs]:
@@ -99,7 +105,10 @@ def preset(kind: str, round: str | timedelta | float = "1h") -> tuple[Model, Cos
 def preset_rules(kind: str, round: timedelta) -> Rules:
     check_kind(kind)
     if kind == "test":
-        figures = [Figure(name, value, "per run") for name, value in _TEST.items()]
+        figures = [
+            _fitted(name, value, "per run", _TEST_SOURCES.get(name))
+            for name, value in _TEST.items()
+        ]
         figures.append(Figure("keep_faulty", 1, "of a needless fix"))
         model = Model(**_TEST, round=round)
         return Rules(kind, model, Costs(), "preset", ("broken",), tuple(figures))
@@ -117,11 +126,15 @@ def preset_rules(kind: str, round: timedelta) -> Rules:
         permanent_uncorrected=[category.uncorrected for category in part.categories],
         transient_uncorrected=part.transient_uncorrected,
         transient_persists=math.exp(-hours / _TRANSIENT_HOURS),
-        repaired=-math.expm1(-hours / _REPAIR_HOURS),
+        repaired=-math.expm1(-hours / part.repair[0]),
     )
     costs = Costs([category.keep_faulty for category in part.categories])
     names = tuple(category.name for category in part.categories)
     return Rules(kind, model, costs, "preset", names, tuple(_figures(part)))
+
+
+def _fitted(name: str, value: float, unit: str, source: str | None) -> Figure:
+    return Figure(name, value, unit, "fitted" if source else "assumed", source)
 
 
 def _figures(part: _Hardware) -> list[Figure]:
@@ -133,7 +146,7 @@ def _figures(part: _Hardware) -> list[Figure]:
     figures += [
         Figure("transient: lasts", _TRANSIENT_HOURS, "hours"),
         Figure("transient: uncorrected", part.transient_uncorrected, "of failed rounds"),
-        Figure("unlogged repair after", _REPAIR_HOURS, "hours"),
+        _fitted("unlogged repair after", part.repair[0], "hours", part.repair[1]),
     ]
     for name, share, hours, uncorrected, keep_faulty in part.categories:
         figures += [

@@ -1,15 +1,18 @@
 """Slow, plain twins of the Rust kernels, for cross-checking. They share no code with them."""
 
 from faultwise.reference._correlated import mechanisms_failure
-from faultwise.reference._diagnosis import log_odds, posterior
+from faultwise.reference._diagnosis import log_likelihoods, log_odds, posterior
 from faultwise.reference._intermittent import intermittent_failure, koren_su_failure
 from faultwise.reference._semimarkov import march_profiles
+from faultwise.reference._voter import votes
 
 __all__ = [
     "intermittent_failure",
     "koren_su_failure",
+    "log_likelihoods",
     "log_odds",
     "march_profiles",
     "mechanisms_failure",
     "posterior",
+    "votes",
 ]

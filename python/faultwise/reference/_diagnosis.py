@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import decimal
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 
 from faultwise._errors import ArgumentError
@@ -22,18 +22,19 @@ def posterior(
     failed: Iterable[bool],
     *,
     prior: float | Sequence[float] | None = None,
-    uncorrected: Iterable[bool] | None = None,
+    **signs: Iterable[bool | None],
 ) -> list[float]:
     """What `Model.posterior` gives for one component.
 
-    `uncorrected` says, for each round, whether a failure had an uncorrected error.
+    `uncorrected`, `many`, `repeated` and `crowded` say for each round whether a failure showed
+    that sign, or hold `None` where that is not known.
 
     >>> model = Model(permanent=1e-5, transient=1e-4)
     >>> [round(p, 4) for p in posterior(model, [True, True, False])]
     [0.0909, 0.999, 0.0]
     """
     with decimal.localcontext(_CONTEXT):
-        return [float(sum(belief[2:])) for belief in _beliefs(model, failed, prior, uncorrected)]
+        return [float(sum(belief[2:])) for belief, _ in _beliefs(model, failed, prior, signs)]
 
 
 def log_odds(
@@ -41,12 +42,27 @@ def log_odds(
     failed: Iterable[bool],
     *,
     prior: float | Sequence[float] | None = None,
-    uncorrected: Iterable[bool] | None = None,
+    **signs: Iterable[bool | None],
 ) -> list[float]:
     """What `Model.log_odds` gives for one component."""
     with decimal.localcontext(_CONTEXT):
-        beliefs = _beliefs(model, failed, prior, uncorrected)
-        return [float((sum(belief[2:]) / (belief[0] + belief[1])).ln()) for belief in beliefs]
+        beliefs = _beliefs(model, failed, prior, signs)
+        return [float((sum(belief[2:]) / (belief[0] + belief[1])).ln()) for belief, _ in beliefs]
+
+
+def log_likelihoods(
+    model: Model,
+    failed: Iterable[bool],
+    *,
+    prior: float | Sequence[float] | None = None,
+    **signs: Iterable[bool | None],
+) -> list[float]:
+    """For each round, the log of the chance of its result and of `uncorrected`, given the past.
+
+    Their sum is what `fit` maximises. Over passed rounds, it is the log of one minus a forecast.
+    """
+    with decimal.localcontext(_CONTEXT):
+        return [float(chance.ln()) for _, chance in _beliefs(model, failed, prior, signs)]
 
 
 def _each(value: float | Sequence[float], count: int = 1) -> list[Decimal]:
@@ -57,29 +73,34 @@ def _beliefs(
     model: Model,
     failed: Iterable[bool],
     prior: float | Sequence[float] | None,
-    uncorrected: Iterable[bool] | None,
-) -> Iterator[_Belief]:
-    arrivals = _each(model.permanent)
+    signs: Mapping[str, Iterable[bool | None]],
+) -> Iterator[tuple[_Belief, Decimal]]:
+    belief = _start(model, prior)
+    for result, *shown in zip(failed, *signs.values(), strict=True):
+        seen = dict(zip(signs, shown, strict=True)) if result else {}
+        belief, chance = _bayes(_predict(model, belief), _likelihoods(model, result))
+        for sign in sorted(seen, key=lambda sign: sign != "uncorrected"):
+            belief, share = _bayes(belief, _shares(model, sign, seen[sign]))
+            chance *= share if sign == "uncorrected" else 1
+        yield belief, chance
+
+
+def _start(model: Model, prior: float | Sequence[float] | None) -> _Belief:
+    prior = model.prior if prior is None else prior
     if prior is None:
-        belief = _floor(model)
-    else:
-        faulty = _each(prior)
-        if len(faulty) != len(arrivals):
-            faulty = [faulty[0] * arrival / sum(arrivals) for arrival in arrivals]
-        belief = [1 - sum(faulty, Decimal(0)), Decimal(0), *faulty]
-    results = list(failed)
-    kinds = [None] * len(results) if uncorrected is None else list(uncorrected)
-    for result, kind in zip(results, kinds, strict=True):
-        belief = _bayes(_predict(model, belief), _likelihoods(model, result, kind))
-        yield belief
+        return _floor(model)
+    faulty, arrivals = _each(prior), _each(model.permanent)
+    if len(faulty) != len(arrivals):
+        faulty = [faulty[0] * arrival / sum(arrivals) for arrival in arrivals]
+    return [1 - sum(faulty, Decimal(0)), Decimal(0), *faulty]
 
 
 def _floor(model: Model) -> _Belief:
     """Passes rounds until the belief stands still."""
-    passing = _likelihoods(model, False, None)
+    passing = _likelihoods(model, False)
     belief = [Decimal(1)] + [Decimal(0)] * (len(passing) - 1)
     for _ in range(_MAX_ROUNDS_TO_FLOOR):
-        before, belief = belief, _bayes(_predict(model, belief), passing)
+        before, belief = belief, _bayes(_predict(model, belief), passing)[0]
         if all(abs(new - old) <= new / 10**20 for old, new in zip(before, belief, strict=True)):
             return belief
     raise ArgumentError("this model takes too long to reach its floor: give a prior")
@@ -102,7 +123,7 @@ def _predict(model: Model, belief: _Belief) -> _Belief:
     ]
 
 
-def _likelihoods(model: Model, failed: bool, uncorrected: bool | None) -> list[Decimal]:
+def _likelihoods(model: Model, failed: bool) -> list[Decimal]:
     """P(evidence | conjecture) for each conjecture."""
     categories = len(_each(model.permanent))
     correct = [
@@ -113,16 +134,20 @@ def _likelihoods(model: Model, failed: bool, uncorrected: bool | None) -> list[D
     miss, false_alarm = Decimal(model.miss), Decimal(model.false_alarm)
     if not failed:
         return [(1 - p) * miss + p * (1 - false_alarm) for p in correct]
-    failing = [(1 - p) * (1 - miss) + p * false_alarm for p in correct]
-    healthy, faulty = model.transient_uncorrected, model.permanent_uncorrected
-    if uncorrected is None or healthy is None or faulty is None:
-        return failing
-    shares = _each(healthy, 2) + _each(faulty, categories)
-    return [p * (s if uncorrected else 1 - s) for p, s in zip(failing, shares, strict=True)]
+    return [(1 - p) * (1 - miss) + p * false_alarm for p in correct]
 
 
-def _bayes(priors: _Belief, likelihoods: list[Decimal]) -> _Belief:
-    """Equation 2."""
+def _shares(model: Model, sign: str, shown: bool | None) -> list[Decimal]:
+    """P(sign | conjecture, failure) for each conjecture."""
+    categories = len(_each(model.permanent))
+    healthy, faulty = getattr(model, f"transient_{sign}"), getattr(model, f"permanent_{sign}")
+    if shown is None or healthy is None:
+        return _each(1, 2 + categories)
+    return [s if shown else 1 - s for s in _each(healthy, 2) + _each(faulty, categories)]
+
+
+def _bayes(priors: _Belief, likelihoods: list[Decimal]) -> tuple[_Belief, Decimal]:
+    """Equation 2, and its denominator."""
     joint = [prior * likelihood for prior, likelihood in zip(priors, likelihoods, strict=True)]
-    evidence = sum(joint)
-    return [p / evidence for p in joint]
+    evidence = sum(joint, Decimal(0))
+    return [p / evidence for p in joint], evidence

@@ -47,8 +47,13 @@ def _table(fit: Fit, kind: str) -> list[str]:
     unit = "run" if kind == "test" else f"round of {length}"
     title = f"{data['failed_rounds']:,} failed rounds of {data['parts']:,} parts"
     tried = [
-        [each["step"], f"{each['gain']:+,.1f}", "kept" if each["taken"] else "dropped"]
+        [
+            each["step"],
+            *(f"{each[key]:+,.1f}" for key in ("other_machines", "later_times")),
+            "kept" if each["taken"] else "dropped",
+        ]
         for each in data["tried"]
     ]
-    steps = columns(["TRIED", "HELD-OUT GAIN", ""], tried, right={"HELD-OUT GAIN"})
+    header = ["TRIED", "GAIN ON OTHER MACHINES", "ON LATER TIMES", ""]
+    steps = columns(header, tried, right=header[1:3])
     return [f"{kind}: {title}; probabilities per {unit}", "", *table, *(["", *steps] * bool(tried))]

@@ -53,7 +53,7 @@ def compare(
         since: Leave out what is earlier.
 
     >>> [len(rule.flagged) for rule in compare("examples/kern.log", rules="count=5").rules]
-    [2, 7]
+    [2, 9]
     """
     foreign: dict[str, Any] = {"rules": rules, "truth": truth, "costs": costs}
     if holdout is None:

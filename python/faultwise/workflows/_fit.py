@@ -32,6 +32,8 @@ from faultwise.workflows._toml import FORMAT, table_lines
 
 # A category is taken to be harmful if it brings this many failed rounds in 30 days.
 _HARMFUL_ROUNDS = 10
+# Such a fault soon shows again, so keeping it costs only the wait: it takes odds of ten to one.
+_KEEP_HARMFUL = 0.1
 
 
 def fit(
@@ -97,7 +99,7 @@ def _fit_models(observed: Observed, book: Rulebook, categories: int | None, seed
             "parts": len(lives.histories.names) + int(lives.silent),
             "failed_rounds": len(lives.own_rounds()),
             "log_likelihood": best.likelihood,
-            "tried": [each._asdict() for each in choices if math.isfinite(each.gain)],
+            "tried": [each._asdict() for each in choices if math.isfinite(sum(each[1:3]))],
         }
         notes += [f"{kind}: {text}" for text in _caveats(best, lives, costs[kind], bool(choices))]
         source = f"fitted to {facts['failed_rounds']:,} failed rounds of {facts['parts']:,} parts"
@@ -130,7 +132,7 @@ def _with_intervals(line: str, estimates: list[Estimate]) -> str:
 
 
 def _assumed_costs(best: Candidate, kind: str, lives: Lives, length: timedelta) -> Costs:
-    """A harmful fault costs as much as a needless replacement, and any other is worth none."""
+    """A fault that is not harmful is worth no replacement."""
     rows = best.table[1:]
     if lives.histories.by_runs:
         failures, harmful = rows[:, SHOWS], rows[:, SHOWS] > 0.5
@@ -142,7 +144,9 @@ def _assumed_costs(best: Candidate, kind: str, lives: Lives, length: timedelta) 
             harmful |= failures * rows[:, UNCORRECTED] >= 1
     if kind in ("other", "test"):
         harmful[failures.argmax()] = True
-    return Costs(np.where(harmful, 1.0, -1.0).tolist())
+    return Costs(
+        np.where(harmful, 1.0 if lives.histories.by_runs else _KEEP_HARMFUL, -1.0).tolist()
+    )
 
 
 def _caveats(best: Candidate, lives: Lives, costs: Costs, searched: bool) -> Iterator[str]:

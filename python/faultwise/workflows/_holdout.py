@@ -128,14 +128,10 @@ def _cases(lives: Lives, ahead: int, cut: Integers | None = None) -> _Cases:
 
 
 def _split(lives: Lives, holdout: str, ahead: int, seed: int) -> tuple[Lives, _Cases]:
-    own = lives.histories
     if holdout == "machine":
         is_held = lives.folds(2, seed) == 1
         return lives.subset(~is_held), _cases(lives.subset(is_held), ahead)
-    if own.until is None:
-        cut = np.diff(own.run_bounds) // 2
-    else:
-        cut = own.round_at(int(np.median(own.rounds["first"][lives.positions()[0]])))
+    cut = lives.cut_at(0.5)
     return lives.before(cut), _cases(lives, ahead, cut)
 
 
@@ -187,8 +183,7 @@ def trial(lives: Lives, rules: Rules, holdout: str, seed: int, notes: list[str])
             )
     best = learn(training, None, seed)[0]
     fitted = replace(rules, model=best.model(rules.model._length), costs=Costs(), categories=())
-    bounds = lives.table["first"].copy(), lives.table["stop"].copy()
-    forecasts = own.handle.replay(fitted.to_core(), *bounds)[0]
+    forecasts = lives.replay(fitted)[0]
     shape = ", ".join(
         [f"{best.categories} categor{'ies' if best.categories > 1 else 'y'}", *best.signs]
     )

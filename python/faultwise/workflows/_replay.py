@@ -108,9 +108,9 @@ def replay(
 
 def _fired(rule: str, lives: Lives, rules: Rules) -> Integers:
     """For each life, the tick at which a rule first fires, or -1."""
-    own, first, stop = lives.histories, lives.table["first"].copy(), lives.table["stop"].copy()
+    own, first, stop = lives.histories, lives.table["first"], lives.table["stop"]
     if rule == OURS:
-        rounds = own.handle.replay(rules.to_core(), first, stop)[1]
+        rounds = lives.replay(rules)[1]
         return np.where(rounds < 0, -1, own.first_ticks[rounds + 1] - 1)
     rival, limit = _rivals.parse(rule)
     fires = rival.scores(lives) >= limit

@@ -31,7 +31,7 @@ pub struct Filter(pub Arc<core::Filter>);
 #[pymethods]
 impl Filter {
     #[new]
-    #[pyo3(signature = (*, categories, transient, transient_hides, transient_persists, transient_uncorrected, miss, false_alarm, signs, join_bursts))]
+    #[pyo3(signature = (*, categories, transient, transient_hides, transient_persists, transient_uncorrected, miss, false_alarm, signs, join_bursts, prior))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         categories: Vec<(f64, f64, f64, f64)>,
@@ -43,6 +43,7 @@ impl Filter {
         false_alarm: f64,
         signs: Vec<(SignFields, f64, Vec<f64>)>,
         join_bursts: bool,
+        prior: Option<Vec<f64>>,
     ) -> PyResult<Self> {
         let category = |(arrives, hides, repaired, uncorrected)| Category {
             arrives,
@@ -63,6 +64,7 @@ impl Filter {
             false_alarm,
             signs: signs.into_iter().map(shares).collect(),
             join_bursts,
+            prior,
         };
         Ok(Self(Arc::new(core::Filter::new(model).map_err(bad_argument)?)))
     }
@@ -91,7 +93,7 @@ impl Filter {
     ) -> PyResult<()> {
         let start = prior.map(|prior| self.0.prior(&prior)).transpose().map_err(bad_argument)?;
         let scale = if log_odds { Scale::LogOdds } else { Scale::Probability };
-        let series = Series::new(&self.0, start.unwrap_or_else(|| self.0.floor().clone()), scale);
+        let series = Series::new(&self.0, start.unwrap_or_else(|| self.0.start().clone()), scale);
         let (rounds, failed, out) = (failed.shape()[1], failed.as_slice()?, out.as_slice_mut()?);
         if failed.len() < BRIEF {
             return along_series(&series, failed, rounds, out, &Progress::default())

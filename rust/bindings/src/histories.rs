@@ -2,7 +2,7 @@
 
 use faultwise_core::diagnosis::{FailedRound, Threshold};
 use faultwise_engine as engine;
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use crate::filter::Rules;
@@ -42,15 +42,15 @@ impl Histories {
             .map(|values: Vec<i64>| values.into_pyarray(py))
     }
 
+    /// `lives` has the rows that a sample takes.
     fn replay<'py>(
         &self,
         py: Python<'py>,
         rules: &Rules,
-        starts: PyReadonlyArray1<i64>,
-        stops: PyReadonlyArray1<i64>,
+        lives: PyReadonlyArray2<i64>,
     ) -> PyResult<(Array<'py, f64>, Array<'py, i64>)> {
-        let ends = starts.as_slice()?.iter().zip(stops.as_slice()?);
-        let lives: Vec<_> = ends.map(|(&start, &stop)| start as usize..stop as usize).collect();
+        let life = |&[first, stop, begin, ..]: &[i64; 5]| (first as usize..stop as usize, begin);
+        let lives: Vec<_> = lives.as_slice()?.as_chunks().0.iter().map(life).collect();
         let (forecasts, condemned) = py.detach(|| self.0.replay(&rules.0, &lives));
         let condemned = condemned.into_iter().map(|at| at.map_or(-1, |at| at as i64));
         Ok((forecasts.into_pyarray(py), PyArray1::from_iter(py, condemned)))

@@ -24,6 +24,7 @@ fn model(hides: &[f64], transient_persists: f64, repaired: f64) -> Model {
         false_alarm: 1e-6,
         signs: Vec::new(),
         join_bursts: true,
+        prior: None,
     }
 }
 

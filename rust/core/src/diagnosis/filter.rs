@@ -26,6 +26,7 @@ pub struct Filter {
     /// `run_then[outcome][n]` is n passed rounds and then the outcome.
     run_then: [OnceLock<Vec<Plain>>; 4],
     floor: Belief,
+    start: Belief,
 }
 
 impl Filter {
@@ -39,7 +40,12 @@ impl Filter {
         ok[OK] = Wide::ONE;
         let floor = Belief::from_wide(doublings[63].apply(&ok));
         let (runs, run_then) = Default::default();
-        Ok(Self { model, steps, doublings, runs, run_then, floor })
+        let mut filter =
+            Self { model, steps, doublings, runs, run_then, start: floor.clone(), floor };
+        if let Some(prior) = &filter.model.prior {
+            filter.start = filter.prior(prior)?;
+        }
+        Ok(filter)
     }
 
     pub fn model(&self) -> &Model {
@@ -54,6 +60,11 @@ impl Filter {
     /// The belief that endless passed rounds lead to.
     pub fn floor(&self) -> &Belief {
         &self.floor
+    }
+
+    /// The belief before the first round of a history that lists its passes too.
+    pub fn start(&self) -> &Belief {
+        &self.start
     }
 
     /// The belief of a part that is either ok or has a permanent fault, with the given probability

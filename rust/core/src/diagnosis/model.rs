@@ -60,6 +60,8 @@ pub struct Model {
     pub signs: Vec<Shares>,
     /// Two failed rounds whose errors span less than one round count as one.
     pub join_bursts: bool,
+    /// The chance of each category before a test's first run. Without it, that is the floor's.
+    pub prior: Option<Vec<f64>>,
 }
 
 pub(super) fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<(), ModelError> {

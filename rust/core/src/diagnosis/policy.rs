@@ -43,8 +43,8 @@ impl FailedRound {
 pub enum Timing {
     /// A span of time of this length.
     Clock(i64),
-    /// One run of a test.
-    Runs,
+    /// One run of a test, whose first run has this number.
+    Runs(i64),
 }
 
 /// All that is known of one component.
@@ -171,7 +171,7 @@ impl Policy {
             Some(step) => {
                 self.filter.pass(&step.after, (history.last_round - step.evidence.round) as u64)
             }
-            None => self.filter.floor().clone(),
+            None => self.before(history, history.last_round + 1),
         };
         let peak = steps.iter().map(|step| step.after.odds()).fold(belief.odds(), f64::max);
         let now = self.costs.action(&belief);
@@ -187,12 +187,23 @@ impl Policy {
         Verdict { belief, peak, expected_loss, forecast, action, basis, since }
     }
 
+    /// The belief before `round`, if none has failed yet. A log does not say when its silence began.
+    pub fn before(&self, history: &History, round: i64) -> Belief {
+        match (history.timing, &self.filter.model().prior) {
+            (Timing::Runs(first), Some(_)) => {
+                self.filter.pass(self.filter.start(), (round - first) as u64)
+            }
+            _ => self.filter.floor().clone(),
+        }
+    }
+
     /// Runs the filter over the evidence. A shared round says nothing either way, unless `shared`.
     #[inline(always)]
     fn follow(&self, history: &History, shared: bool, steps: &mut Vec<Step>) {
         steps.clear();
         let mut rest = history.rounds;
-        let (mut previous, mut plain) = (None, self.filter.floor().plain());
+        let start = self.before(history, rest.first().map_or(0, |first| first.round));
+        let (mut previous, mut plain) = (None, start.plain());
         let model = self.filter.model();
         let (joins, has_signs) = (model.join_bursts, !model.signs.is_empty());
         while let [first, later @ ..] = rest {
@@ -220,7 +231,7 @@ impl Policy {
                 steps.push(Step { evidence, passed, after, action });
                 continue;
             }
-            let belief = steps.last().map_or(self.filter.floor(), |step| &step.after);
+            let belief = steps.last().map_or(&start, |step| &step.after);
             let after = if counts {
                 model.weigh(&self.filter.observe(belief, passed, outcome), &evidence)
             } else {

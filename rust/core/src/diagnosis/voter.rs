@@ -51,7 +51,7 @@ impl Voter {
         require((2..=most).contains(&channels), || {
             format!("channels must be from 2 to {most} for a model with {states} states")
         })?;
-        let floor = filter.floor().probabilities(states);
+        let prior = filter.start().probabilities(states);
         let chances =
             |state| [Outcome::Passed, Outcome::Failed].map(|o| model.likelihood(state, o));
         let mut voter = Self {
@@ -66,7 +66,7 @@ impl Voter {
             belief: Vec::new(),
             likelihoods: HashMap::new(),
         };
-        let start = |joint| voter.digits(joint).fold(Wide::ONE, |p, s| p * Wide::new(floor[s]));
+        let start = |joint| voter.digits(joint).fold(Wide::ONE, |p, s| p * Wide::new(prior[s]));
         voter.belief = (0..states.pow(channels as u32)).map(start).collect();
         Ok(voter)
     }

@@ -48,8 +48,10 @@ impl Diagnosis {
         }
         let policy = &case.policies.of(case.component(row.subject).kind).policy;
         let (filter, mut steps) = (policy.filter(), Vec::new());
-        let verdict = policy.judge(&case.history(row.subject, &rounds), &mut steps);
-        let earlier = [filter.floor()].into_iter().chain(steps.iter().map(|step| &step.after));
+        let history = case.history(row.subject, &rounds);
+        let verdict = policy.judge(&history, &mut steps);
+        let start = policy.before(&history, rounds.first().map_or(0, |first| first.round));
+        let earlier = [&start].into_iter().chain(steps.iter().map(|step| &step.after));
         let evidence = steps.iter().zip(earlier).map(|(step, earlier)| {
             let FailedRound { round, first, errors, uncorrected, fatal, shared, .. } =
                 step.evidence;

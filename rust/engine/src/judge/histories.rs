@@ -111,13 +111,21 @@ impl Diagnosis {
 }
 
 impl Histories {
-    /// Follows each life, a range of `rounds`, from its start. Gives the forecast after each round,
-    /// and for each life the round at which it is first to be replaced. A round that only begins a
-    /// burst has no forecast.
-    pub fn replay(&self, rules: &Rules, lives: &[Range<usize>]) -> (Vec<f64>, Vec<Option<usize>>) {
+    /// Follows each life, a range of `rounds` and the round in which it began. Gives the forecast
+    /// after each round, and for each life the round at which it is first to be replaced. A round that
+    /// only begins a burst has no forecast.
+    pub fn replay(
+        &self,
+        rules: &Rules,
+        lives: &[(Range<usize>, i64)],
+    ) -> (Vec<f64>, Vec<Option<usize>>) {
         let (mut forecasts, mut steps) = (vec![f64::NAN; self.rounds.len()], Vec::new());
-        let timing = if self.runs.is_empty() { Timing::Clock(rules.round) } else { Timing::Runs };
-        let follow = |life: &Range<usize>| {
+        let follow = |(life, begin): &(Range<usize>, i64)| {
+            let timing = if self.runs.is_empty() {
+                Timing::Clock(rules.round)
+            } else {
+                Timing::Runs(*begin)
+            };
             let rounds = &self.rounds[life.clone()];
             let (last_round, until) = rounds.last().map(|last| (last.round, last.last))?;
             let history = History { rounds, timing, last_round, until, cleared: None };

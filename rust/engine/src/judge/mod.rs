@@ -151,7 +151,7 @@ impl Case {
         let length = self.policies.of(component.kind).round;
         let (timing, last_round) = match subject {
             Subject::Part(_) => (Timing::Clock(length), until.div_euclid(length)),
-            Subject::Test(index) => (Timing::Runs, self.histories[index].1.runs - 1),
+            Subject::Test(index) => (Timing::Runs(0), self.histories[index].1.runs - 1),
         };
         let cleared = self.overrides.cleared.get(&*component.name).copied();
         History { rounds, timing, last_round, until, cleared }

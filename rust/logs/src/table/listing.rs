@@ -20,7 +20,10 @@ pub fn listing(text: &[u8], columns: &[&str]) -> Result<Vec<Listed>, Problem> {
     };
     let sample = Sample::of(text, &columns[..1]).ok_or_else(shape)?;
     let find = |names| sample.header.iter().position(|name| is_among(name, names));
-    let wanted: Vec<Option<usize>> = columns.iter().map(|wanted| sample.header.iter().position(|name| simplified(name) == *wanted)).collect();
+    let wanted: Vec<Option<usize>> = columns
+        .iter()
+        .map(|wanted| sample.header.iter().position(|name| simplified(name) == *wanted))
+        .collect();
     let (Dialect::Delimited(delimiter), Some(part), Some(_)) =
         (sample.dialect, find(names::PARTS), wanted[0])
     else {

@@ -49,7 +49,8 @@ impl Chain {
         let margins = categories.iter().flat_map(|row| {
             [one - leaves / row[SHOWS], one - (one - transient[ENDS]) / (one - row[ENDS])]
         });
-        if !margins.clone().chain([one - sum(PRESENT)]).all(|margin| margin.re > 0.0) {
+        let margins = margins.chain([one - sum(PRESENT)]);
+        if !margins.clone().all(|margin| margin.re > 0.0) {
             return None;
         }
         let transition = |to: usize, from: usize| {
