@@ -102,6 +102,8 @@ def _fit_models(observed: Observed, book: Rulebook, categories: int | None, seed
             "tried": [each._asdict() for each in choices if math.isfinite(sum(each[1:3]))],
         }
         notes += [f"{kind}: {text}" for text in _caveats(best, lives, costs[kind], bool(choices))]
+        if not any(each.determined for each in own if each.name == "permanent_hides"):
+            notes.append(f"{kind}: the data determine no category, so the preset may serve better")
         source = f"fitted to {facts['failed_rounds']:,} failed rounds of {facts['parts']:,} parts"
         content = {"source": source} | models[kind].to_dict()
         lines += [_with_intervals(line, own) for line in table_lines(f"[model.{kind}]", content)]
