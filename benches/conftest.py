@@ -43,8 +43,23 @@ def folder(tmp_path_factory):
 
 def output(*arguments):
     return subprocess.run(
-        list(map(str, arguments)), capture_output=True, check=True, text=True
+        list(map(str, arguments)), input="", capture_output=True, check=True, text=True
     ).stdout
+
+
+def peak_memory(process):
+    """In bytes, or 0 if it has ended."""
+    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM"))
+
+
+@pytest.fixture(scope="session")
+def log(folder):
+    path = folder / "syslog"
+    fleet = ["--hosts", 2000, "--days", 180, "--acceleration", 10.4, "--noise", 99]
+    output(COMMAND, "simulate", "--output", path, *fleet)
+    assert path.stat().st_size >= 2e9
+    return path
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -4,24 +4,14 @@ import itertools
 import json
 import subprocess
 import time
-from pathlib import Path
 
 import pytest
-from conftest import COMMAND, output
+from conftest import COMMAND, output, peak_memory
 
 from faultwise._core import trigger_words
 
 # The fewest words that find this log's errors, for a peer that need not know other formats.
 OWN_WORDS = ["EDAC", "I/O error", "Xid"]
-
-
-@pytest.fixture(scope="module")
-def log(folder):
-    path = folder / "syslog"
-    fleet = ["--hosts", 2000, "--days", 180, "--acceleration", 10.4, "--noise", 99]
-    output(COMMAND, "simulate", "--output", path, *fleet)
-    assert path.stat().st_size >= 2e9
-    return path
 
 
 def count(log, words):
@@ -54,9 +44,7 @@ def test_private_memory(log, remark):
     )
     peak = 0
     while process.poll() is None:
-        for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
-            if line.startswith("VmHWM"):
-                peak = int(line.split()[1]) * 1024
+        peak = max(peak, peak_memory(process))
         time.sleep(0.002)
     assert process.returncode == 0
     remark(f"syslog: peak resident memory {peak / 1e6:.0f} MB")

@@ -101,9 +101,10 @@ def python(script, **environment):
     return subprocess.check_output(arguments, env=os.environ | environment, text=True, timeout=60)
 
 
+def missing(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+
+
 def peer(name):
     """The path of a program that a test compares with."""
-    path = shutil.which(name)
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
-    return path
+    return shutil.which(name) or missing(name)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from faultwise import _core
@@ -26,6 +26,10 @@ def instant(name: str, value: Any, settings: _core.Settings | None = None) -> in
     if time is None:
         raise ArgumentError(f"{name} must be a time such as 2026-03-01T12:00:00Z, not {value!r}")
     return time
+
+
+def iso(time: int) -> str:
+    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time)).isoformat()
 
 
 def instants(name: str, values: Any) -> NDArray[np.int64]:

@@ -11,12 +11,13 @@ from typing import NoReturn
 
 from faultwise import FaultwiseError, __version__
 from faultwise._text import printable
-from faultwise.cli import _analyze, _compare, _diagnose, _fit, _presets, _simulate
+from faultwise.cli import _analyze, _compare, _diagnose, _fit, _presets, _simulate, _watch
 
 __all__ = ["main"]
 
 _COMMANDS = {
     "diagnose": _diagnose,
+    "watch": _watch,
     "fit": _fit,
     "compare": _compare,
     "analyze": _analyze,
@@ -61,6 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _write(text, status)
     except FaultwiseError as error:
         return _fail(f"error: {error}", _BAD_INPUT)
+    except OSError as error:
+        return _lost_output(error, 0)
     except KeyboardInterrupt:
         return _INTERRUPTED
     # A panic in the core is no Exception.
@@ -73,11 +76,16 @@ def _write(text: str | None, status: int) -> int:
         if text is not None:
             print(text, flush=True)
     except OSError as error:
-        # Python would try to flush the rest again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
-            return _fail(f"error: standard output: {error.strerror}", _BAD_INPUT)
+        return _lost_output(error, status)
     return status
+
+
+def _lost_output(error: OSError, status: int) -> int:
+    # Python would try to flush the rest again as it exits.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if isinstance(error, BrokenPipeError):
+        return status
+    return _fail(f"error: {error.filename or 'standard output'}: {error.strerror}", _BAD_INPUT)
 
 
 def _fail(message: str, status: int) -> int:

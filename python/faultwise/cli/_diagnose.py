@@ -23,15 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--top", type=int, default=20, metavar="N", help="rows in a table (default 20; 0 for all)")
     add("--explain", metavar="COMPONENT", help="show its evidence, and how the belief moved")
     add("--check", action="store_true", help="exit 1 if any part is to be watched or replaced")
-    add("--cleared", metavar="FILE", help="a table of component and time: lift its holds")
-    add("--horizon", metavar="LENGTH", help="how far the forecast looks (default 30d, or one run)")
+    _reading.add_verdict_arguments(add)
     _reading.add_arguments(parser)
 
 
 def run(options: argparse.Namespace) -> tuple[str, int]:
     if options.top < 0:
         raise ArgumentError("--top must be at least 0")
-    result = diagnose(options.files, **_reading.keywords(options, "horizon"))
+    result = diagnose(options.files, **_reading.keywords(options, "horizon", "state", "late"))
     remarks = _diagnosis.remarks(result)
     if not len(result) and options.format != "table":
         remarks.append(_diagnosis.nothing_found(result))

@@ -25,7 +25,8 @@ def tell(remarks: Iterable[str]) -> None:
         print(printable(remark), file=sys.stderr)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
+    """Some are only for a reading that `ends`."""
     parser.add_argument(
         "files",
         nargs="+",
@@ -50,18 +51,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="errors within one round are one piece of evidence (default 1h)",
     )
     add(
-        "--until",
-        metavar="TIME",
-        help="leave out what is later (default: the last time in the input)",
-    )
-    add(
         "--replaced", metavar="FILE", help="a table of component and time: start its history afresh"
     )
-    add(
-        "--strict",
-        action="store_true",
-        help="exit 2 if a line that looks like evidence cannot be read",
-    )
+    if ends:
+        add(
+            "--until",
+            metavar="TIME",
+            help="leave out what is later (default: the last time in the input)",
+        )
+        add(
+            "--strict",
+            action="store_true",
+            help="exit 2 if a line that looks like evidence cannot be read",
+        )
 
     add = parser.add_argument_group(
         "tables", "Columns are detected where only one reading is plausible."
@@ -112,6 +114,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for dates such as 03/04/26",
     )
     add("--boot-time", metavar="TIME", help="when the machine booted, to turn uptimes into dates")
+
+
+def add_verdict_arguments(add: Callable[..., object]) -> None:
+    add("--cleared", metavar="FILE", help="a table of component and time: lift its holds")
+    add("--horizon", metavar="LENGTH", help="how far the forecast looks (default 30d, or one run)")
+    add("--state", metavar="FILE", help="keep the evidence here, and read only what is new")
+    add("--late", metavar="LENGTH", help="how far errors may lag what was read before (default 7d)")
 
 
 def add_fleet_arguments(add: Callable[..., object]) -> None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
+from typing import Any
 
 from faultwise._text import ascii_json, counted, printable
 from faultwise.diagnosis import Component, Diagnosis, Group
@@ -91,10 +93,10 @@ def remarks(diagnosis: Diagnosis) -> list[str]:
             f"note: judged by the presets for {', '.join(presets)}, "
             "whose figures are partly assumed (faultwise presets)"
         )
-    if diagnosis.skipped:
-        lines.append(
-            f"warning: skipped {counted(diagnosis.skipped, 'line')} that looked like evidence:"
-        )
-        examples = diagnosis._summary["skipped_examples"]
-        lines += ["  {file}, line {line}: {cause}: {text}".format_map(each) for each in examples]
-    return lines
+    return lines + skipped(diagnosis._summary)
+
+
+def skipped(account: Mapping[str, Any]) -> list[str]:
+    head = f"warning: skipped {counted(account['skipped'], 'line')} that looked like evidence:"
+    example = "  {file}, line {line}: {cause}: {text}".format_map
+    return [head, *map(example, account["skipped_examples"])] if account["skipped"] else []

@@ -7,7 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any, TypeAlias
 
+from faultwise._errors import ArgumentError
 from faultwise.diagnosis import Costs, Diagnosis, Model
+from faultwise.workflows._following import diagnose_on
 from faultwise.workflows._reading import OPTIONS, Reading
 from faultwise.workflows._rulebook import rulebook
 
@@ -43,6 +45,8 @@ def diagnose(
     date_order: str | None = None,
     boot_time: Any = None,
     strict: bool = False,
+    state: _Path | None = None,
+    late: str | timedelta | float | None = None,
 ) -> Diagnosis:
     """Says for each component whether it is permanently faulty, and what to do.
 
@@ -78,10 +82,19 @@ def diagnose(
         date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/26.
         boot_time: When the machine booted, which turns uptimes into dates.
         strict: Raise an error if any line is skipped.
+        state: A file that keeps the evidence and how far each input was read, so that the next call
+            reads only what is new.
+        late: With `state`, how far an error may lie behind the last time that an earlier call read.
+            By default 7 days.
 
     >>> result = diagnose("examples/kern.log")
     >>> result.components[0].action
     'replace'
     """
     given = {name: value for name, value in locals().items() if name in OPTIONS}
-    return Reading(given).diagnose(source, rulebook(model, costs, round, horizon))
+    reading, book = Reading(given), rulebook(model, costs, round, horizon)
+    if state is not None:
+        return diagnose_on(source, reading, book, state, late)
+    if late is not None:
+        raise ArgumentError("late needs state")
+    return reading.diagnose(source, book)

@@ -8,6 +8,7 @@ import numpy as np
 
 from faultwise._durations import HOUR, MICROSECOND, format_duration
 from faultwise._errors import ArgumentError, InputError
+from faultwise._times import iso
 from faultwise.diagnosis._lives import Histories, Lives
 from faultwise.workflows import _censored, _correlations, _options, _outages
 from faultwise.workflows._censored import Found, likelihood, maximise
@@ -49,7 +50,7 @@ def fit_analysis(
             "so the durations are approximate"
         )
     else:
-        until = np.datetime64(lives.histories.until or 0, "us").astype(str) + "Z"
+        until = iso(lives.histories.until or 0)
         changes = {"time": _options.text("end", end), "until": until, "strict": False}
         ends = Reading(reading.given | changes).diagnose(source, book, _SECOND)
         closing = Histories(ends._handle.histories(kind), lives.histories.length)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from faultwise import _core
 from faultwise._errors import InputError
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-_SAMPLE_ROWS = 2000
+# A header, and some rows as text.
+Sample: TypeAlias = tuple[list[str], list[tuple[str, ...]]]
+SAMPLE_ROWS = 2000
 # Numbers in this range are epoch seconds, whatever else the column holds.
 _EPOCH_SECONDS = (1e8, 1e10)
 
@@ -85,6 +87,23 @@ class _Arrow:
         cells = cells.dictionary_encode()
         return cells.indices.cast("int64").fill_null(-1).to_numpy(), cells.dictionary.to_pylist()
 
+    def text(
+        self, column: int, numbers: bool
+    ) -> tuple[NDArray[np.int64], NDArray[np.uint8]] | None:
+        """The offsets and bytes of a column of text, or of whole `numbers` as text."""
+        import numpy as np
+        import pyarrow as pa
+
+        cells = self.frame.column(column)
+        is_text = cells.type in (pa.string(), pa.large_string())
+        if not len(cells) or not (is_text or (numbers and pa.types.is_integer(cells.type))):
+            return None
+        cells = cells.cast(pa.large_string()).fill_null("")
+        cells = cells.combine_chunks() if hasattr(cells, "chunks") else cells
+        _, offsets, data = cells.buffers()
+        ends = np.frombuffer(offsets, np.int64, len(cells) + 1, 8 * cells.offset)
+        return ends, np.frombuffer(data or b"", np.uint8)
+
 
 def _adapter(source: Any) -> type[_Pandas | _Polars | _Arrow] | None:
     classes = {(c.__module__.partition(".")[0], c.__name__) for c in type(source).__mro__}
@@ -123,30 +142,45 @@ def _times(array: Any, zoned: bool) -> tuple[NDArray[np.int64], bool] | None:
     return None
 
 
-def diagnose(
-    source: Any, host: str | None, settings: _core.Settings, rules: Sequence[_core.Rules]
-) -> _core.Diagnosis:
+def sample_of(source: Any) -> Sample:
+    return _sample((_adapter(source) or _Arrow)(source))
+
+
+def _sample(table: _Pandas | _Polars | _Arrow) -> Sample:
+    length, header = len(table.frame), [_cell(name) for name in table.header]
+    picked = list(range(0, length, max(1, length // SAMPLE_ROWS)))
+    sample = [[_cell(v) for v in table.values(column, picked)] for column in range(len(header))]
+    return header, list(zip(*sample, strict=True))
+
+
+def _column(table: _Pandas | _Polars | _Arrow, column: int, holds_times: bool) -> Any:
     import numpy as np
 
+    if isinstance(table, _Arrow) and (text := table.text(column, numbers=not holds_times)):
+        return text
+    if holds_times and (times := _times(*table.array(column))):
+        return times
+    if isinstance(table, _Arrow) and (text := table.text(column, numbers=True)):
+        return text
+    try:
+        codes, values = table.coded(column)
+    except (TypeError, NotImplementedError):
+        name = _cell(table.header[column])
+        raise InputError(f"the table: column '{name}' holds no plain values") from None
+    return np.ascontiguousarray(codes, dtype=np.int64), [_cell(v) for v in values]
+
+
+def diagnose(
+    source: Any,
+    host: str | None,
+    settings: _core.Settings,
+    rules: Sequence[_core.Rules],
+    sample: Sample | None = None,
+) -> _core.Diagnosis:
+    """The columns are chosen by a `sample` of the rows, which may be of a larger table."""
     table = (_adapter(source) or _Arrow)(source)
-    length, header = len(table.frame), [_cell(name) for name in table.header]
-    picked = list(range(0, length, max(1, length // _SAMPLE_ROWS)))
-    sample = [[_cell(v) for v in table.values(column, picked)] for column in range(len(header))]
-    plan = _core.FramePlan(header, list(zip(*sample, strict=True)), settings)
-    used = plan.columns()
-    columns: list[tuple[NDArray[np.int64], bool | list[str]] | None] = [None] * len(header)
-    for column in set(used):
-        if column == plan.time_column() and used.count(column) == 1:
-            columns[column] = _times(*table.array(column))
-        if columns[column] is None:
-            try:
-                codes, values = table.coded(column)
-            except (TypeError, NotImplementedError):
-                raise InputError(
-                    f"the table: column '{header[column]}' holds no plain values"
-                ) from None
-            columns[column] = (
-                np.ascontiguousarray(codes, dtype=np.int64),
-                [_cell(v) for v in values],
-            )
-    return plan.diagnose(columns, length, host, settings, rules)
+    plan = _core.FramePlan(*sample or _sample(table), settings)
+    used, columns = plan.columns(), [None] * len(table.header)
+    for at in set(used):
+        columns[at] = _column(table, at, at == plan.time_column() and used.count(at) == 1)
+    return plan.diagnose(columns, len(table.frame), host, settings, rules)

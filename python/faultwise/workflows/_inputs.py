@@ -36,8 +36,13 @@ def named_file(path: str | os.PathLike[str]) -> Input:
     return Input(valid_text(text), text, None, False)
 
 
-def gather(source: Any, host: str | None, pattern: str | None, stack: ExitStack) -> list[Input]:
-    """Each file once, in the natural order of names. Temporary files last as long as `stack`."""
+def gather(
+    source: Any, host: str | None, pattern: str | None, stack: ExitStack | None
+) -> list[Input]:
+    """Each file once, in the natural order of names.
+
+    With a `stack`, a database is turned into a listing, which lasts as long as that.
+    """
     if host is not None and pattern is not None:
         raise ArgumentError("give host or host_from_path, not both")
     several = isinstance(source, Iterable) and not isinstance(source, str | bytes | dict)
@@ -50,9 +55,15 @@ def gather(source: Any, host: str | None, pattern: str | None, stack: ExitStack)
     unique: dict[str | None, Input] = {}
     for each in sorted(inputs, key=lambda each: (_natural(each.name), each.found)):
         unique.setdefault(each.path and os.path.realpath(each.path), each)
+    return hosted(unique.values(), host, pattern, stack)
+
+
+def hosted(
+    inputs: Iterable[Input], host: str | None, pattern: str | None, stack: ExitStack | None
+) -> list[Input]:
     regex = None if pattern is None else _compile(pattern)
-    hosted = (each._replace(host=_host(each, regex) if regex else host) for each in unique.values())
-    return [_as_text(each, stack) for each in hosted]
+    named = (each._replace(host=_host(each, regex) if regex else host) for each in inputs)
+    return [_as_text(each, stack) if stack else each for each in named]
 
 
 def _natural(name: str) -> list[tuple[str, int, str]]:
@@ -98,16 +109,20 @@ def _host(each: Input, regex: re.Pattern[str]) -> str | None:
     return host or None
 
 
-def _as_text(each: Input, stack: ExitStack) -> Input:
-    """The input itself, unless it is a database: then its listing."""
+def begins_with(each: Input, magic: bytes) -> bool:
     try:
         if each.path is None or not os.path.isfile(each.path):
-            return each
+            return False
         with open(each.path, "rb") as file:
-            if file.read(len(_SQLITE)) != _SQLITE:
-                return each
+            return file.read(len(magic)) == magic
     except OSError as error:
         raise InputError(f"{each.name}: {error.strerror}") from None
+
+
+def _as_text(each: Input, stack: ExitStack) -> Input:
+    """The input itself, unless it is a database: then its listing."""
+    if each.path is None or not begins_with(each, _SQLITE):
+        return each
 
     from faultwise.workflows._rasdaemon import listing
 

@@ -10,7 +10,6 @@ from faultwise import _core
 from faultwise._errors import ArgumentError, InputError
 from faultwise._text import counted
 from faultwise._times import instant
-from faultwise.diagnosis import Diagnosis
 from faultwise.workflows._inputs import named_file, valid_text
 
 # Column, values, and whether they are excluded.
@@ -103,10 +102,10 @@ def marks(
     return sorted(row for row in rows if until is None or row[1] <= until)
 
 
-def refuse_skipped(diagnosis: Diagnosis) -> None:
-    if diagnosis.skipped:
-        first = diagnosis._summary["skipped_examples"][0]
+def refuse_skipped(account: Mapping[str, Any]) -> None:
+    if account["skipped"]:
+        first = account["skipped_examples"][0]
         raise InputError(
             f"{first['file']}, line {first['line']}: {first['cause']}: {first['text']} "
-            f"({counted(diagnosis.skipped, 'line')} skipped in all, and --strict allows none)"
+            f"({counted(account['skipped'], 'line')} skipped in all, and --strict allows none)"
         )

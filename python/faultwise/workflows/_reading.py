@@ -9,10 +9,10 @@ from typing import Any
 from faultwise import _core
 from faultwise._errors import ArgumentError
 from faultwise._progress import progress_line
-from faultwise._times import instant
+from faultwise._times import instant, iso
 from faultwise.diagnosis import Diagnosis
-from faultwise.workflows import _frames, _options
-from faultwise.workflows._inputs import gather
+from faultwise.workflows import _frames, _options, _parquet
+from faultwise.workflows._inputs import Input, gather
 from faultwise.workflows._rulebook import Rulebook
 
 # The arguments of `diagnose` that say how to read its input.
@@ -51,6 +51,7 @@ class Reading:
             fatal=_options.selection("fatal", given["fatal"]),
         )
         self.until = self.instant("until", given["until"])
+        self.host = self._text("host")
         self._boot_time = self.instant("boot_time", given["boot_time"])
         self._labels = _options.labels(given["labels"])
         self.replaced = _options.marks("replaced", given["replaced"], self.settings, self.until)
@@ -62,21 +63,39 @@ class Reading:
     def instant(self, name: str, value: Any) -> int | None:
         return None if value is None else instant(name, value, self.settings)
 
+    def portable(self) -> dict[str, Any]:
+        """The options with the files that they name read, for another machine."""
+        marks = {"replaced": self.replaced, "cleared": self.cleared}
+        dates = {name: {key: iso(time) for key, time in rows} for name, rows in marks.items()}
+        return self.given | dates | {"labels": self._labels}
+
+    def prepare(
+        self, book: Rulebook, tick: int | None = None, marked: bool = True
+    ) -> _core.Settings:
+        """With a `tick`, the evidence is kept in full. It is `marked` by the operator's tables."""
+        self.settings.set_patterns([_options.pattern(table) for table in book.patterns])
+        self.settings.set_times(until=self.until, boot_time=self._boot_time, tick=tick)
+        replaced, cleared = (dict(own if marked else ()) for own in (self.replaced, self.cleared))
+        self.settings.set_overrides(labels=self._labels, replaced=replaced, cleared=cleared)
+        return self.settings
+
+    def inputs(self, source: Any, stack: ExitStack | None) -> list[Input]:
+        return gather(source, self.host, self.given["host_from_path"], stack)
+
     def diagnose(self, source: Any, book: Rulebook, tick: int | None = None) -> Diagnosis:
-        """With a `tick`, the evidence is kept in full, from before replacements too."""
-        settings, host = self.settings, self._text("host")
-        settings.set_patterns([_options.pattern(table) for table in book.patterns])
-        settings.set_times(until=self.until, boot_time=self._boot_time, tick=tick)
-        replaced = {} if tick else dict(self.replaced)
-        settings.set_overrides(labels=self._labels, replaced=replaced, cleared=dict(self.cleared))
-        by_kind = [each.to_core() for each in book.rules.values()]
+        settings, rules = self.prepare(book, tick, marked=tick is None), book.to_core()
         if _frames.is_frame(source):
-            handle = _frames.diagnose(source, host, settings, by_kind)
-        else:
-            with ExitStack() as stack:
-                inputs = gather(source, host, self.given["host_from_path"], stack)
-                handle = _core.diagnose_files(inputs, settings, by_kind, progress_line(stack))
+            return self.result(_frames.diagnose(source, self.host, settings, rules), book)
+        with ExitStack() as stack:
+            inputs = self.inputs(source, stack)
+            if _parquet.holds(inputs):
+                handle = _parquet.diagnose(inputs, self.host, settings, rules)
+            else:
+                handle = _core.diagnose_files(inputs, settings, rules, progress_line(stack))
+        return self.result(handle, book)
+
+    def result(self, handle: _core.Diagnosis, book: Rulebook) -> Diagnosis:
         diagnosis = Diagnosis._of(handle, book.rules)
         if self.given["strict"]:
-            _options.refuse_skipped(diagnosis)
+            _options.refuse_skipped(diagnosis._summary)
         return diagnosis

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from faultwise import _core
 from faultwise._durations import HOUR, format_duration, parse_duration
 from faultwise._errors import ArgumentError, InputError
 from faultwise.diagnosis import Costs, Model
@@ -32,6 +33,9 @@ class Rulebook(NamedTuple):
     rules: dict[str, Rules]
     # The [[pattern]] tables of a model file.
     patterns: list[dict[str, str]]
+
+    def to_core(self) -> list[_core.Rules]:
+        return [each.to_core() for each in self.rules.values()]
 
 
 def rulebook(model: Any, costs: Any, round: Any, horizon: Any = None) -> Rulebook:

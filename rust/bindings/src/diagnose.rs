@@ -10,9 +10,11 @@ use crate::filter::Rules;
 use crate::histories::Histories;
 use crate::settings::{InputFields, Settings, input};
 
-type RulesByKind<'py> = [PyRef<'py, Rules>; 7];
+pub type RulesByKind<'py> = [PyRef<'py, Rules>; 7];
 
-fn policies(rules: RulesByKind) -> Policies {
+type Shard = (usize, Vec<u8>);
+
+pub fn policies(rules: RulesByKind) -> Policies {
     Policies(rules.map(|rules| rules.0.clone()))
 }
 
@@ -35,6 +37,11 @@ impl Diagnosis {
 
     fn names(&self) -> Vec<&str> {
         self.0.names()
+    }
+
+    /// The evidence in up to `count` pieces, each with its number, and the last time in it.
+    fn shards(&self, py: Python, count: usize) -> PyResult<(Vec<Shard>, Option<i64>)> {
+        py.detach(|| self.0.shards(count)).map_err(bad_input)
     }
 
     fn together(&self, py: Python) -> PyResult<String> {
@@ -76,6 +83,7 @@ pub fn trigger_words() -> Vec<&'static str> {
 #[derive(FromPyObject)]
 enum ColumnFields<'py> {
     Times(PyReadonlyArray1<'py, i64>, bool),
+    Text(PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, u8>),
     Coded(PyReadonlyArray1<'py, i64>, Vec<String>),
 }
 
@@ -114,6 +122,9 @@ impl FramePlan {
             Ok(match fields {
                 Some(ColumnFields::Times(times, zoned)) => {
                     Column::Times { times: times.as_slice()?, zoned: *zoned }
+                }
+                Some(ColumnFields::Text(offsets, bytes)) => {
+                    Column::Text { offsets: offsets.as_slice()?, bytes: bytes.as_slice()? }
                 }
                 Some(ColumnFields::Coded(codes, values)) => {
                     Column::Coded { codes: codes.as_slice()?, values }

@@ -5,6 +5,7 @@ mod correlated;
 mod diagnose;
 mod filter;
 mod fit;
+mod follow;
 mod histories;
 mod intermittent;
 mod monitor;
@@ -29,11 +30,13 @@ mod _core {
     #[pymodule_export]
     use crate::fit::Sample;
     #[pymodule_export]
+    use crate::follow::Follower;
+    #[pymodule_export]
     use crate::histories::{Histories, threshold_scores};
     #[pymodule_export]
     use crate::intermittent::{FaultSystem, koren_su};
     #[pymodule_export]
-    use crate::monitor::{Checkpoint, Monitor};
+    use crate::monitor::{Checkpoint, Monitor, Store};
     #[pymodule_export]
     use crate::semimarkov::{SemiMarkov, step_through};
     #[pymodule_export]

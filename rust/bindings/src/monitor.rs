@@ -1,4 +1,4 @@
-//! Monitors and their checkpoints.
+//! Evidence that is gathered bit by bit, and its checkpoints.
 
 use std::path::PathBuf;
 
@@ -7,8 +7,9 @@ use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
 use crate::calls::{bad_argument, bad_input, long_call};
-use crate::diagnose::Diagnosis;
+use crate::diagnose::{Diagnosis, RulesByKind, policies};
 use crate::filter::Rules;
+use crate::settings::Settings;
 
 #[pyclass(module = "faultwise._core")]
 pub struct Monitor(engine::Monitor);
@@ -18,7 +19,8 @@ pub struct Monitor(engine::Monitor);
 impl Monitor {
     #[new]
     fn new(rules: &Rules, kind: &str) -> PyResult<Self> {
-        Ok(Self(engine::Monitor::new(rules.0.clone(), kind.parse().map_err(bad_argument)?)))
+        let kind = kind.parse().map_err(bad_argument)?;
+        engine::Monitor::new(&rules.0, kind).map(Self).map_err(bad_input)
     }
 
     fn update(
@@ -57,11 +59,30 @@ impl Monitor {
     }
 
     fn save(&self, py: Python, path: PathBuf, settings: String) -> PyResult<()> {
-        py.detach(|| engine::Checkpoint::of(&self.0, settings).save(&path)).map_err(bad_input)
+        py.detach(|| self.0.save(&path, settings)).map_err(bad_input)
     }
 
     fn restore(&mut self, checkpoint: &Checkpoint) -> PyResult<()> {
-        checkpoint.0.restore(&mut self.0).map_err(bad_input)
+        self.0.restore(&checkpoint.0).map_err(bad_input)
+    }
+}
+
+#[pyclass(module = "faultwise._core")]
+pub struct Store(engine::Store);
+
+#[pymethods]
+impl Store {
+    #[new]
+    fn new(settings: &Settings, rules: RulesByKind) -> PyResult<Self> {
+        engine::Store::new(&settings.0, policies(rules), 1).map(Self).map_err(bad_input)
+    }
+
+    fn add_shard(&mut self, py: Python, shard: &[u8], is_one_source: bool) -> PyResult<()> {
+        py.detach(|| self.0.add_shard(shard, is_one_source)).map_err(bad_input)
+    }
+
+    fn diagnose(&self, py: Python, until: Option<i64>) -> PyResult<Diagnosis> {
+        long_call(py, None, |progress| self.0.diagnose(until, 0, progress)).map(Diagnosis)
     }
 }
 
@@ -77,6 +98,6 @@ impl Checkpoint {
     }
 
     fn settings(&self) -> &str {
-        &self.0.settings
+        self.0.settings()
     }
 }

@@ -93,6 +93,12 @@ impl Settings {
         (self.0.until, self.0.boot_time, self.0.tick) = (until, boot_time, tick);
     }
 
+    /// Says that the input is a share of the whole.
+    #[pyo3(signature = (*, among_others))]
+    fn set_share(&mut self, among_others: bool) {
+        (self.0.is_share, self.0.among_others) = (true, among_others);
+    }
+
     fn set_patterns(&mut self, patterns: Vec<PyRef<Pattern>>) {
         self.0.patterns = patterns.into_iter().map(|pattern| pattern.0.clone()).collect();
     }

@@ -1,84 +1,72 @@
-//! A monitor's state in a file.
+//! Evidence in a file, with the positions up to which it was read.
 //!
-//! The first line is `faultwise-checkpoint <format> <CRC-32 of the rest, in hex>`, and the rest is
-//! one JSON object. A file is written beside its place and then renamed, so it is never half there.
+//! The first line is `faultwise-checkpoint <format> <CRC-32 of the rest, in hex>`, and the rest is as
+//! in [`crate::stored`]. A file is written beside its place and then renamed, so it is never half there.
 
 use std::collections::BTreeMap;
-use std::fs;
+use std::ffi::OsStr;
+use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use faultwise_core::diagnosis::FailedRound;
+use faultwise_logs::Kind;
 use faultwise_logs::time::DateReader;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Monitor, Result};
+use crate::evidence::Entry;
+use crate::follow::Positions;
+use crate::stored::{Evidence, decode, encode};
+use crate::{Error, Result};
 
 const MAGIC: &str = "faultwise-checkpoint";
 const FORMAT: u64 = 1;
 
-/// First and last time in microseconds, errors, uncorrected errors, and whether one was fatal.
-type StoredRound = (i64, i64, u64, u64, bool);
-
 #[derive(Serialize, Deserialize)]
-pub struct Checkpoint {
-    /// The model and costs, in whatever form the caller gave them.
+pub(crate) struct Head {
+    /// The models and costs, in whatever form the caller gave them.
     pub settings: String,
-    latest: Option<i64>,
-    rows: u64,
-    replaced: BTreeMap<String, i64>,
-    cleared: BTreeMap<String, i64>,
-    rounds: BTreeMap<String, Vec<StoredRound>>,
+    pub latest: Option<i64>,
+    pub lines: u64,
+    pub replaced: BTreeMap<String, i64>,
+    pub cleared: BTreeMap<String, i64>,
+    /// The settled failed rounds, by kind and round.
+    pub crowds: Vec<((Kind, i64), u32)>,
+    pub evidence: Evidence,
+    /// A monitor has none.
+    pub positions: Option<Positions>,
+}
+
+pub struct Checkpoint {
+    pub(crate) head: Head,
+    pub(crate) entries: Vec<Entry>,
 }
 
 impl Checkpoint {
-    pub fn of(monitor: &Monitor, settings: String) -> Self {
-        let stored = |r: &FailedRound| (r.first, r.last, r.errors, r.uncorrected, r.fatal);
-        Self {
-            settings,
-            latest: monitor.latest,
-            rows: monitor.rows,
-            replaced: monitor.overrides.replaced.clone().into_iter().collect(),
-            cleared: monitor.overrides.cleared.clone().into_iter().collect(),
-            rounds: monitor
-                .rounds()
-                .into_iter()
-                .map(|(name, rounds)| (name, rounds.iter().map(stored).collect()))
-                .collect(),
-        }
+    pub fn settings(&self) -> &str {
+        &self.head.settings
     }
 
-    /// Puts the state into a new monitor.
-    pub fn restore(&self, monitor: &mut Monitor) -> Result<()> {
-        (monitor.latest, monitor.rows) = (self.latest, self.rows);
-        monitor.overrides.replaced.extend(self.replaced.clone());
-        monitor.overrides.cleared.extend(self.cleared.clone());
-        let round = |&(first, last, errors, uncorrected, fatal): &StoredRound| FailedRound {
-            first,
-            last,
-            errors,
-            uncorrected,
-            fatal,
-            ..FailedRound::default()
-        };
-        self.rounds.iter().try_for_each(|(name, rounds)| {
-            monitor.restore(name, &rounds.iter().map(round).collect::<Vec<_>>())
-        })
-    }
-
-    pub fn save(&self, path: &Path) -> Result<()> {
+    /// A writer that `is_alone` takes one name for its temporary file, so that kills leave no litter.
+    pub(crate) fn save(&self, path: &Path, is_alone: bool) -> Result<()> {
         let write = || -> io::Result<()> {
-            let body = serde_json::to_vec(self)?;
-            let folder = path
-                .parent()
-                .filter(|folder| !folder.as_os_str().is_empty())
-                .unwrap_or(Path::new("."));
-            let mut file = tempfile::NamedTempFile::new_in(folder)
-                .map_err(|error| io::Error::from(error.kind()))?;
-            writeln!(file, "{MAGIC} {FORMAT} {:08x}", crc32fast::hash(&body))?;
-            file.write_all(&body)?;
+            let body = encode(&self.head, &self.entries);
+            let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+            let folder = folder.unwrap_or(Path::new("."));
+            let name =
+                [path.file_name().unwrap_or_default(), OsStr::new("tmp")].join(OsStr::new("."));
+            if is_alone {
+                fs::remove_file(folder.join(&name)).ok();
+            }
+            let mut builder = tempfile::Builder::new();
+            builder.prefix(&name).rand_bytes(if is_alone { 0 } else { 6 });
+            let file =
+                builder.tempfile_in(folder).map_err(|error| io::Error::from(error.kind()))?;
+            writeln!(file.as_file(), "{MAGIC} {FORMAT} {:08x}", crc32fast::hash(&body))?;
+            file.as_file().write_all(&body)?;
             file.as_file().sync_all()?;
             file.persist(path)?;
+            // Not every system can open a folder, and then the rename lasts without it.
+            File::open(folder).and_then(|folder| folder.sync_all()).ok();
             Ok(())
         };
         write().map_err(|error| Error::io(&path.display().to_string(), &error))
@@ -87,7 +75,7 @@ impl Checkpoint {
     pub fn load(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         let fail = |cause: &str| Error::in_file(&name, cause);
-        let mut file = fs::File::open(path).map_err(|error| Error::io(&name, &error))?;
+        let mut file = File::open(path).map_err(|error| Error::io(&name, &error))?;
         let mut bytes = Vec::new();
         (&mut file)
             .take(MAGIC.len() as u64)
@@ -108,17 +96,13 @@ impl Checkpoint {
             )));
         }
         let intact = header == format!("{MAGIC} {FORMAT} {:08x}\n", crc32fast::hash(body));
-        let checkpoint = intact.then(|| serde_json::from_slice::<Self>(body).ok()).flatten();
-        checkpoint.filter(Self::is_sound).ok_or_else(|| fail("the checkpoint is damaged"))
+        let found =
+            intact.then(|| decode(body)).flatten().map(|(head, entries)| Self { head, entries });
+        found.filter(Self::is_sound).ok_or_else(|| fail("the checkpoint is damaged"))
     }
 
     fn is_sound(&self) -> bool {
-        self.latest.is_none_or(DateReader::is_plausible)
-            && self.rounds.values().flatten().all(|&(first, last, errors, uncorrected, _)| {
-                DateReader::is_plausible(first)
-                    && first <= last
-                    && Some(last) <= self.latest
-                    && uncorrected <= errors
-            })
+        let mut times = self.entries.iter().map(|entry| entry.time).chain(self.head.latest);
+        times.all(DateReader::is_plausible) && self.head.evidence.holds(&self.entries)
     }
 }

@@ -1,14 +1,13 @@
 //! Evidence that grows batch by batch.
 
-use faultwise_core::diagnosis::FailedRound;
+use std::path::Path;
+
 use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, Severity};
-use hashbrown::HashMap;
 
-use crate::evidence::{Id, Overrides, Recorder, Registry, Source, reduce};
-use crate::judge::{Account, Case, Diagnosis, Policies, Rules, Timeline};
-use crate::{Error, Progress, Result};
-use faultwise_core::work::on_all_cores;
+use crate::evidence::Id;
+use crate::judge::{Diagnosis, Policies, Rules};
+use crate::{Checkpoint, Error, Progress, Result, Settings, Store};
 
 /// A batch of errors. The slices but `names` have one length.
 pub struct Errors<'a> {
@@ -22,40 +21,31 @@ pub struct Errors<'a> {
 }
 
 pub struct Monitor {
-    rules: Rules,
+    store: Store,
     kind: Kind,
-    registry: Registry,
-    recorder: Recorder,
-    pub(crate) overrides: Overrides,
-    pub(crate) latest: Option<i64>,
-    pub(crate) rows: u64,
+    rows: u64,
 }
 
 impl Monitor {
-    pub fn new(rules: Rules, kind: Kind) -> Self {
-        let recorder = Recorder::new(rules.round);
-        Self {
-            rules,
-            kind,
-            registry: Registry::default(),
-            recorder,
-            overrides: Overrides::default(),
-            latest: None,
-            rows: 0,
-        }
+    pub fn new(rules: &Rules, kind: Kind) -> Result<Self> {
+        let policies = Policies(std::array::from_fn(|_| rules.clone()));
+        Ok(Self { store: Store::new(&Settings::default(), policies, 1)?, kind, rows: 0 })
     }
 
     fn register(&self, name: &str) -> Result<Id> {
         let parent = name.rfind('/').map(|slash| slash + 1);
-        self.registry.register(name, parent, self.kind, Naming::Exact).map_err(Error::Input)
+        self.store
+            .ledger
+            .parts
+            .register(name, parent, self.kind, Naming::Exact)
+            .map_err(Error::Input)
     }
 
     /// Takes the whole batch, or none of it.
     pub fn update(&mut self, errors: &Errors) -> Result<()> {
-        let ids = errors
-            .names
-            .iter()
-            .map(|name| Ok((self.register(name)?, self.overrides.replaced.get(name).copied())));
+        let replaced = &self.store.ledger.settings.overrides.replaced;
+        let ids =
+            errors.names.iter().map(|name| Ok((self.register(name)?, replaced.get(name).copied())));
         let ids: Vec<(Id, Option<i64>)> = ids.collect::<Result<_>>()?;
         let rows =
             errors.components.iter().zip(errors.times).zip(errors.counts).zip(errors.severities);
@@ -63,9 +53,9 @@ impl Monitor {
             let (id, replaced) = ids[component as usize];
             let severity = [Severity::Corrected, Severity::Uncorrected, Severity::Fatal]
                 [usize::from(severity)];
-            self.latest = self.latest.max(Some(time));
+            self.store.latest = self.store.latest.max(Some(time));
             if count > 0 && Some(time) >= replaced {
-                self.recorder.record(id, 0, time, count, severity);
+                self.store.kept.record(id, 0, time, count, severity);
             }
         }
         self.rows += errors.times.len() as u64;
@@ -73,74 +63,29 @@ impl Monitor {
     }
 
     pub fn mark_replaced(&mut self, name: &str, time: i64) {
-        let known = self.overrides.replaced.entry_ref(name).or_insert(time);
-        *known = time.max(*known);
+        self.store.mark(true, name, time);
     }
 
     pub fn mark_cleared(&mut self, name: &str, time: i64) {
-        let known = self.overrides.cleared.entry_ref(name).or_insert(time);
-        *known = time.max(*known);
+        self.store.mark(false, name, time);
     }
 
     pub fn latest(&self) -> Option<i64> {
-        self.latest
+        self.store.latest
     }
 
     /// `until` must not be before the latest error, as rounds cannot be taken apart again.
     pub fn diagnose(&self, until: Option<i64>, progress: &Progress) -> Result<Diagnosis> {
-        let mut overrides = self.overrides.clone();
-        for marks in [&mut overrides.replaced, &mut overrides.cleared] {
-            marks.retain(|_, &mut time| until.is_none_or(|until| time <= until));
-        }
-        let case = Case {
-            partitions: self.registry.to_partitions(),
-            entries: vec![self.recorder.entries.clone()],
-            sightings: HashMap::new(),
-            crowds: HashMap::new(),
-            tick: None,
-            sources: vec![Source::default()],
-            tests: Vec::new(),
-            histories: Vec::new(),
-            tests_dated: true,
-            timeline: Timeline { until: until.or(self.latest), boots: HashMap::new() },
-            overrides,
-            policies: Policies(std::array::from_fn(|_| self.rules.clone())),
-        };
-        on_all_cores(|| case.judge(Account { lines: self.rows, ..Account::default() }, progress))
+        self.store.diagnose(until, self.rows, progress)
     }
 
-    /// Every component's failed rounds, in order of name.
-    pub(crate) fn rounds(&self) -> Vec<(String, Vec<FailedRound>)> {
-        let (partitions, mut all) = (self.registry.to_partitions(), Vec::new());
-        for (partition, entries) in partitions.iter().zip(&self.recorder.entries) {
-            let mut entries = entries.clone();
-            entries.sort_unstable_by_key(|entry| (entry.index(), entry.time));
-            for own in entries.chunk_by_mut(|a, b| a.index() == b.index()) {
-                let mut rounds = Vec::new();
-                reduce(own, self.rules.round, &[Source::default()], &mut rounds);
-                all.push((partition.components[own[0].index()].name.to_string(), rounds));
-            }
-        }
-        all.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        all
+    pub fn save(&self, path: &Path, settings: String) -> Result<()> {
+        self.store.checkpoint(settings, self.rows, None).save(path, false)
     }
 
-    pub(crate) fn restore(&mut self, name: &str, rounds: &[FailedRound]) -> Result<()> {
-        let id = self.register(name)?;
-        for round in rounds {
-            let worst = match round {
-                FailedRound { fatal: true, .. } => Severity::Fatal,
-                _ => Severity::Uncorrected,
-            };
-            self.recorder.record(
-                id,
-                0,
-                round.first,
-                round.errors - round.uncorrected,
-                Severity::Corrected,
-            );
-            self.recorder.record(id, 0, round.last, round.uncorrected, worst);
-        }
-        Ok(())
+    /// Puts the evidence into a new monitor.
+    pub fn restore(&mut self, checkpoint: &Checkpoint) -> Result<()> {
+        self.rows = checkpoint.head.lines;
+        self.store.restore(checkpoint).map(drop)
     }
 }

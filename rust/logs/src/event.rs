@@ -1,9 +1,11 @@
 //! The words that every reader uses for what it finds.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Problem;
 
 /// The kind of a component, which picks its model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Kind {
     Memory,
     Cpu,
@@ -38,7 +40,7 @@ impl std::str::FromStr for Kind {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Severity {
     Corrected,
     Uncorrected,

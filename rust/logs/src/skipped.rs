@@ -1,5 +1,7 @@
 //! Lines that looked like evidence and could not be read: all are counted, a few are kept.
 
+use std::borrow::Cow;
+
 use crate::scan::excerpt;
 
 const EXAMPLES: usize = 3;
@@ -7,7 +9,7 @@ const EXAMPLES: usize = 3;
 #[derive(Clone, Debug)]
 pub struct Skip {
     pub line: u64,
-    pub cause: &'static str,
+    pub cause: Cow<'static, str>,
     pub text: String,
 }
 
@@ -19,11 +21,17 @@ pub struct Skipped {
 }
 
 impl Skipped {
-    pub fn add(&mut self, line: u64, cause: &'static str, text: impl FnOnce() -> String) {
+    pub fn add(
+        &mut self,
+        line: u64,
+        cause: impl Into<Cow<'static, str>>,
+        text: impl FnOnce() -> String,
+    ) {
         self.count += 1;
         let place = self.examples.partition_point(|skip| skip.line <= line);
         if place < EXAMPLES {
-            self.examples.insert(place, Skip { line, cause, text: excerpt(&text(), 200) });
+            self.examples
+                .insert(place, Skip { line, cause: cause.into(), text: excerpt(&text(), 200) });
             self.examples.truncate(EXAMPLES);
         }
     }

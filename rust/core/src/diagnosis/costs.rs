@@ -1,11 +1,13 @@
 //! The expected-loss decision.
 
+use serde::{Deserialize, Serialize};
+
 use super::belief::Belief;
 use super::matrix::LANES;
 use super::model::{ModelError, PERMANENT};
 
 /// What to do with a component, least urgent first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Action {
     Keep,
     Watch,

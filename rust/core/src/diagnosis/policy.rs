@@ -4,16 +4,19 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::belief::{Belief, Weights, probability};
 use super::costs::{Action, Costs};
 use super::filter::Filter;
 use super::model::{ModelError, Outcome};
+use super::past::{Past, Track};
 
 /// How long an uncorrected error keeps a part under watch.
 const DAY: i64 = 86_400_000_000;
 
 /// A round with at least one error.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FailedRound {
     pub round: i64,
     /// The times of its first and last error.
@@ -50,6 +53,8 @@ pub enum Timing {
 /// All that is known of one component.
 #[derive(Clone, Copy, Debug)]
 pub struct History<'a> {
+    /// What came before `rounds`, if that has been summed up.
+    pub past: Option<&'a Past>,
     /// In order, none after `last_round`.
     pub rounds: &'a [FailedRound],
     pub timing: Timing,
@@ -58,6 +63,22 @@ pub struct History<'a> {
     pub until: i64,
     /// When the operator last lifted its holds.
     pub cleared: Option<i64>,
+}
+
+impl History<'_> {
+    pub(super) fn has_shared(&self) -> bool {
+        self.past.is_some_and(|past| past.totals.shared > 0)
+            || self.rounds.iter().any(|round| round.shared)
+    }
+
+    pub(super) fn track(&self, shared: bool) -> Option<&Track> {
+        self.past.map(|past| past.track(shared))
+    }
+
+    /// How many of the steps that `judge` leaves are what remains of the past.
+    pub fn past_steps(&self) -> usize {
+        self.track(false).map_or(0, |track| track.steps.len())
+    }
 }
 
 /// Why an action was chosen.
@@ -76,7 +97,7 @@ pub enum Basis {
 }
 
 /// One piece of evidence, and its effect.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Step {
     /// A failed round, or two that one burst straddles. `round` is then the later.
     pub evidence: FailedRound,
@@ -153,7 +174,7 @@ impl Policy {
 
     /// Judges a component, and leaves the steps that led there in `steps`.
     pub fn judge(&self, history: &History, steps: &mut Vec<Step>) -> Verdict {
-        if !history.rounds.iter().any(|round| round.shared) {
+        if !history.has_shared() {
             return self.judge_counting(history, false, steps);
         }
         let blamed = self.judge_counting(history, true, steps);
@@ -165,7 +186,12 @@ impl Policy {
         verdict
     }
 
-    fn judge_counting(&self, history: &History, shared: bool, steps: &mut Vec<Step>) -> Verdict {
+    pub(super) fn judge_counting(
+        &self,
+        history: &History,
+        shared: bool,
+        steps: &mut Vec<Step>,
+    ) -> Verdict {
         pulp::Arch::new().dispatch(Follow { policy: self, history, shared, steps });
         let belief = match steps.last() {
             Some(step) => {
@@ -175,7 +201,8 @@ impl Policy {
         };
         let peak = steps.iter().map(|step| step.after.odds()).fold(belief.odds(), f64::max);
         let now = self.costs.action(&belief);
-        let mut ruling = (now, Basis::Belief, self.unbroken_since(now, steps));
+        let mut ruling =
+            (now, Basis::Belief, self.unbroken_since(now, steps, history.track(shared)));
         if self.holds {
             for hold in holds(history, shared, steps).into_iter().flatten() {
                 ruling = stronger(ruling, hold);
@@ -201,9 +228,11 @@ impl Policy {
     #[inline(always)]
     fn follow(&self, history: &History, shared: bool, steps: &mut Vec<Step>) {
         steps.clear();
+        steps.extend(history.track(shared).into_iter().flat_map(|track| track.steps.clone()));
         let mut rest = history.rounds;
         let start = self.before(history, rest.first().map_or(0, |first| first.round));
-        let (mut previous, mut plain) = (None, start.plain());
+        let mut previous = steps.last().map(|step| step.evidence.round);
+        let mut plain = steps.last().map_or(&start, |step| &step.after).plain();
         let model = self.filter.model();
         let (joins, has_signs) = (model.join_bursts, !model.signs.is_empty());
         while let [first, later @ ..] = rest {
@@ -243,20 +272,25 @@ impl Policy {
     }
 
     /// The error since which the belief alone has called for at least `action`.
-    fn unbroken_since(&self, action: Action, steps: &[Step]) -> Option<i64> {
+    pub(super) fn unbroken_since(
+        &self,
+        action: Action,
+        steps: &[Step],
+        past: Option<&Track>,
+    ) -> Option<i64> {
         if action == Action::Keep {
             return None;
         }
-        let mut start = steps.last()?;
-        for earlier in steps.iter().rev().skip(1) {
-            if earlier.action < action
-                || self.costs.action(&self.filter.pass(&earlier.after, start.passed)) < action
-            {
-                break;
-            }
-            start = earlier;
+        let lasts = |earlier: &Step, later: &Step| {
+            earlier.action >= action
+                && self.costs.action(&self.filter.pass(&earlier.after, later.passed)) >= action
+        };
+        let (mut start, summed) = (steps.len().checked_sub(1)?, past.map_or(0, |p| p.steps.len()));
+        while start >= summed.max(1) && lasts(&steps[start - 1], &steps[start]) {
+            start -= 1;
         }
-        Some(start.evidence.first)
+        let earlier = past.filter(|_| start < summed).and_then(|past| past.since(action));
+        earlier.or(Some(steps[start].evidence.first))
     }
 }
 

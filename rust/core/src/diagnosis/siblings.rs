@@ -22,8 +22,14 @@ struct Onset {
     continues: bool,
 }
 
-/// Sets `shared` on the rounds of `siblings`, each a range of `rounds` in order of time.
-pub fn mark_shared(rounds: &mut [FailedRound], siblings: &[Range<usize>], round_length: i64) {
+/// Sets `shared` on the rounds of `siblings`, each a range of `rounds` in order of time. Rounds
+/// before `from` stay as they are.
+pub fn mark_shared(
+    rounds: &mut [FailedRound],
+    siblings: &[Range<usize>],
+    round_length: i64,
+    from: i64,
+) {
     if siblings.len() < MIN_SIBLINGS {
         return;
     }
@@ -38,6 +44,7 @@ pub fn mark_shared(rounds: &mut [FailedRound], siblings: &[Range<usize>], round_
     for sibling in siblings {
         let is_crowded = |&index: &usize| {
             usize::from(failures[rounds[index].round as usize & mask]) >= MIN_SIBLINGS
+                && rounds[index].round >= from
         };
         onsets.extend(sibling.clone().filter(is_crowded).map(|index| Onset {
             time: rounds[index].first,

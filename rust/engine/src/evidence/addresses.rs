@@ -22,7 +22,14 @@ pub struct Addresses(HashMap<(Id, usize, i64), Vec<u64>>);
 impl Addresses {
     pub fn add(&mut self, id: Id, source: usize, round: i64, address: u64) {
         // One to one, so different addresses never look alike.
-        let hash = (address ^ address >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        self.insert(
+            id,
+            source,
+            (round, (address ^ address >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15)),
+        );
+    }
+
+    pub fn insert(&mut self, id: Id, source: usize, (round, hash): Sighting) {
         let kept = self.0.entry((id, source, round)).or_default();
         if let Err(place @ ..KEPT) = kept.binary_search(&hash) {
             kept.truncate(KEPT - 1);
@@ -30,22 +37,43 @@ impl Addresses {
         }
     }
 
-    pub fn merge(all: Vec<Self>, sources: &[Source]) -> HashMap<Id, Vec<Sighting>> {
+    /// Moves those of `other` here.
+    pub fn append(&mut self, other: &mut Self) {
+        for ((id, source, round), kept) in other.0.drain() {
+            kept.into_iter().for_each(|hash| self.insert(id, source, (round, hash)));
+        }
+    }
+
+    /// Keeps those whose component and start of round are `wanted`.
+    pub fn retain(&mut self, wanted: impl Fn(Id, i64) -> bool) {
+        self.0.retain(|&(id, _, round), _| wanted(id, round));
+    }
+
+    pub fn merge<'a>(
+        all: impl Iterator<Item = &'a Self>,
+        sources: &[Source],
+    ) -> HashMap<Id, Vec<Sighting>> {
         let mut merged: HashMap<Id, Vec<Sighting>> = HashMap::new();
-        for ((id, source, round), kept) in all.into_iter().flat_map(|own| own.0) {
+        for (&(id, source, round), kept) in all.flat_map(|own| &own.0) {
             if !sources[source].abandoned {
-                merged.entry(id).or_default().extend(kept.into_iter().map(|hash| (round, hash)));
+                merged.entry(id).or_default().extend(kept.iter().map(|&hash| (round, hash)));
             }
         }
         merged
     }
 }
 
-/// Sets `repeated` on those of one component's `rounds` that had an address.
-pub fn mark_repeats(rounds: &mut [FailedRound], mut sightings: Vec<Sighting>, length: i64) {
+/// Sets `repeated` on those of one component's `rounds` that had an address. The hashes that are
+/// `known` are of earlier rounds.
+pub fn mark_repeats(
+    rounds: &mut [FailedRound],
+    mut sightings: Vec<Sighting>,
+    known: &[u64],
+    length: i64,
+) {
     sightings.sort_unstable();
     sightings.dedup();
-    let mut first_seen: HashMap<u64, i64> = HashMap::new();
+    let mut first_seen: HashMap<u64, i64> = known.iter().map(|&hash| (hash, i64::MIN)).collect();
     for together in sightings.chunk_by(|a, b| a.0 == b.0) {
         let round = together[0].0.div_euclid(length);
         let Ok(at) = rounds.binary_search_by_key(&round, |failed| failed.round) else { continue };

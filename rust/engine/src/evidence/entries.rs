@@ -9,7 +9,7 @@ const INDEX_SHIFT: u32 = SOURCE_SHIFT + SOURCE_BITS;
 pub const MAX_SOURCES: usize = 1 << SOURCE_BITS;
 
 /// Errors of one component, from one source, at one time.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Entry {
     pub time: i64,
     /// From the top: the component's index in its partition, the source, the severity, a place,
@@ -40,6 +40,22 @@ impl Entry {
     #[inline]
     pub fn count(self) -> u64 {
         (self.packed % (1 << COUNT_BITS)) << (COUNT_BITS * (self.packed >> COUNT_BITS & 3) as u32)
+    }
+
+    /// The same errors, of another component and source.
+    pub fn moved(self, index: usize, source: usize) -> Self {
+        let key = (index as u64) << INDEX_SHIFT | (source as u64) << SOURCE_SHIFT;
+        Self { time: self.time, packed: key | (self.packed % (1 << SOURCE_SHIFT)) }
+    }
+
+    /// As a checkpoint holds it.
+    pub fn to_bytes(self) -> [u8; 16] {
+        (u128::from(self.packed) << 64 | u128::from(self.time as u64)).to_le_bytes()
+    }
+
+    pub fn from_bytes(bytes: [u8; 16]) -> Self {
+        let both = u128::from_le_bytes(bytes);
+        Self { time: both as i64, packed: (both >> 64) as u64 }
     }
 
     /// Appends `count` errors. A count of 0 only marks the time.

@@ -41,9 +41,20 @@ impl Recorder {
         }
     }
 
+    pub fn add(&mut self, partition: usize, entry: Entry) {
+        self.entries[partition].push(entry);
+        if self.entries[partition].len() >= self.limits[partition] {
+            self.fold(partition);
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.iter().map(Vec::len).sum()
+    }
+
     /// Folding pays only when errors share rounds, so it is put off where it gained little.
     #[cold]
-    fn fold(&mut self, partition: usize) {
+    pub fn fold(&mut self, partition: usize) {
         let entries = &mut self.entries[partition];
         let before = entries.len();
         Entry::fold(entries, self.span);

@@ -9,6 +9,7 @@ use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, MAX_NAME};
 use foldhash::fast::{FixedState, RandomState};
 use hashbrown::{HashMap, HashTable};
+use serde::{Deserialize, Serialize};
 
 use crate::work::lock;
 
@@ -58,7 +59,7 @@ impl Id {
 }
 
 /// A device that was seen in a slot.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Identity {
     pub uuid: String,
     pub serial: Option<String>,
@@ -66,7 +67,7 @@ pub struct Identity {
     pub last: i64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Component {
     pub name: Box<str>,
     /// The length of the start that it shares with its siblings, with the slash. `None` if nothing
@@ -89,6 +90,13 @@ pub struct Partition {
     /// The component that another is a second name of; `None` if there were several.
     pub aliases: HashMap<usize, Option<usize>>,
     pub identities: HashMap<usize, Vec<Identity>>,
+}
+
+impl Partition {
+    /// The component that takes the errors under a name.
+    pub fn owner(&self, index: usize) -> usize {
+        self.aliases.get(&index).copied().flatten().unwrap_or(index)
+    }
 }
 
 #[derive(Debug)]
@@ -150,12 +158,12 @@ impl Registry {
         Ok(Id::new(number, index as usize))
     }
 
-    /// Notes that two components of one host are one part.
-    pub fn alias(&self, from: Id, to: Id) {
-        if from != to && from.partition() == to.partition() {
-            let mut partition = lock(&self.partitions[from.partition()]);
-            let known = partition.aliases.entry(from.index()).or_insert(Some(to.index()));
-            *known = known.filter(|&index| index == to.index());
+    /// Notes that two components of one host are one part, or that a name stands for several.
+    pub fn alias(&self, from: Id, to: Option<Id>) {
+        if to.is_none_or(|to| from != to && from.partition() == to.partition()) {
+            let (mut partition, to) = (lock(&self.partitions[from.partition()]), to.map(Id::index));
+            let known = partition.aliases.entry(from.index()).or_insert(to);
+            *known = to.filter(|_| *known == to);
         }
     }
 
@@ -176,7 +184,11 @@ impl Registry {
         self.partitions.iter().map(|partition| std::mem::take(&mut *lock(partition))).collect()
     }
 
-    pub fn to_partitions(&self) -> Vec<Partition> {
-        self.partitions.iter().map(|partition| lock(partition).clone()).collect()
+    /// Copies of those that are `wanted`. The others are empty.
+    pub fn to_partitions(&self, wanted: &[bool]) -> Vec<Partition> {
+        let copy = |(partition, &wanted): (&Mutex<Partition>, _)| {
+            if wanted { lock(partition).clone() } else { Partition::default() }
+        };
+        self.partitions.iter().zip(wanted).map(copy).collect()
     }
 }

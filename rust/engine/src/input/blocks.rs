@@ -36,6 +36,16 @@ pub enum Cut {
     Records(u8),
 }
 
+impl Cut {
+    /// Where the last whole line or record of `text` ends.
+    pub fn last_end(self, text: &[u8]) -> Option<usize> {
+        match self {
+            Self::Records(delimiter) if !text.ends_with(&[0]) => last_record_end(text, delimiter),
+            _ => memrchr2(b'\n', 0, text).map(|at| at + 1),
+        }
+    }
+}
+
 pub struct Block<'a> {
     pub bytes: &'a [u8],
     /// Of its first byte, in the file or the stream.
@@ -148,13 +158,7 @@ impl Cursor {
                 buffer.len().max(BLOCK).min((MAX_LINE + 1).saturating_sub(buffer.len()).max(1));
             let read = (&mut self.source).take(wanted as u64).read_to_end(buffer);
             self.ended = read.map_err(|error| Problem::new(describe(&error)))? < wanted;
-            let end = match cut {
-                _ if self.ended => Some(buffer.len()),
-                Cut::Records(delimiter) if !buffer.ends_with(&[0]) => {
-                    last_record_end(buffer, delimiter)
-                }
-                _ => memrchr2(b'\n', 0, buffer).map(|at| at + 1),
-            };
+            let end = if self.ended { Some(buffer.len()) } else { cut.last_end(buffer) };
             if let Some(end) = end {
                 self.carried.extend_from_slice(&buffer[end..]);
                 self.offset += end as u64;

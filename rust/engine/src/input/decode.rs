@@ -78,7 +78,7 @@ fn unreadable(head: &[u8]) -> Option<&'static str> {
         (257, b"ustar", "it is a tar archive: unpack it, and name the folder"),
         (0, b"LPKSHHRH", "it is a binary journal: pipe it through journalctl -o json --file"),
         (0, b"SQLite format 3\0", "a database is read only from a file that is not compressed"),
-        (0, b"PAR1\x15", "it is a Parquet file: load it as a data frame for faultwise.diagnose"),
+        (0, b"PAR1\x15", "a Parquet file is read only as it is, by name, and with others like it"),
         (0, b"ARROW1\0", "it is an Arrow file: load it as a data frame for faultwise.diagnose"),
         (0, b"\x04\x22\x4d\x18", "it is compressed with LZ4: pipe it through lz4cat"),
         (0, b"\xff\xfe\0\0", "it is UTF-32: save it as UTF-8"),

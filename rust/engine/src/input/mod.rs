@@ -11,11 +11,12 @@ use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 pub(crate) use blocks::{Block, Cut, MAX_LINE, in_order};
+pub(crate) use pipe::Pipe;
 
 use crate::{Error, Progress, Result};
 
 /// How much of a file is looked at to tell its format.
-const HEAD: usize = 256 << 10;
+pub(crate) const HEAD: usize = 256 << 10;
 
 /// A file to read.
 #[derive(Clone, Debug)]
@@ -52,7 +53,11 @@ pub(crate) struct Opened {
     pub modified: i64,
 }
 
-fn microseconds(time: SystemTime) -> i64 {
+pub(crate) fn now() -> i64 {
+    microseconds(SystemTime::now())
+}
+
+pub(crate) fn microseconds(time: SystemTime) -> i64 {
     time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros() as i64)
 }
 
@@ -64,26 +69,29 @@ impl Input {
     }
 
     fn try_open(&self, progress: &Arc<Progress>) -> io::Result<Opened> {
-        let metadata = self.path.as_ref().map(std::fs::metadata).transpose()?;
-        let regular = metadata.filter(std::fs::Metadata::is_file);
-        let (Some(path), Some(metadata)) = (&self.path, regular) else {
-            let (head, stream, _) =
-                decode::to_text(Box::new(pipe::Pipe::open(self.path.clone(), progress)))?;
-            let modified = microseconds(SystemTime::now());
-            return Ok(Opened::new(head, Body::Stream(stream), true, modified));
-        };
-        let file = File::open(path)?;
+        if let Some(path) = &self.path
+            && std::fs::metadata(path)?.is_file()
+        {
+            return Opened::of_file(File::open(path)?);
+        }
+        let (head, stream, _) = decode::to_text(Box::new(Pipe::open(self.path.clone(), progress)))?;
+        Ok(Opened::new(head, Body::Stream(stream), true, now()))
+    }
+}
+
+impl Opened {
+    /// `file` must be a regular one, at its start.
+    pub fn of_file(file: File) -> io::Result<Self> {
+        let metadata = file.metadata()?;
         let (head, stream, offset) = decode::to_text(Box::new(file.try_clone()?))?;
         // Files under /proc claim to be empty.
         let body = match offset.filter(|_| metadata.len() > 0) {
             Some(start) => Body::Plain { file, start, end: metadata.len() },
             None => Body::Stream(stream),
         };
-        Ok(Opened::new(head, body, false, metadata.modified().map_or(0, microseconds)))
+        Ok(Self::new(head, body, false, metadata.modified().map_or(0, microseconds)))
     }
-}
 
-impl Opened {
     fn new(mut head: Vec<u8>, body: Body, once: bool, modified: i64) -> Self {
         if head.len() >= HEAD {
             head.truncate(memchr::memrchr(b'\n', &head).map_or(head.len(), |newline| newline + 1));

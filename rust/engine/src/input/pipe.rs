@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Read};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::Progress;
 
@@ -29,6 +29,19 @@ impl Pipe {
             outcome.map_err(|error| sender.send(Err(error)))
         });
         Self { chunks, current: Cursor::default(), progress: Arc::clone(progress) }
+    }
+
+    /// Appends what has come, and what follows close behind for a short while. Says whether the pipe
+    /// is still open.
+    pub fn take_ready(&mut self, out: &mut Vec<u8>) -> io::Result<bool> {
+        let begun = Instant::now();
+        while begun.elapsed() < Duration::from_millis(50) {
+            match self.chunks.recv_timeout(Duration::from_millis(2)) {
+                Ok(chunk) => out.extend(chunk?),
+                Err(error) => return Ok(error == RecvTimeoutError::Timeout),
+            }
+        }
+        Ok(true)
     }
 }
 

@@ -19,7 +19,9 @@ impl Case {
         }
         // The uptimes of different hosts cannot be compared.
         if self.timeline.boots.is_empty() {
-            self.crowds = self.crowds_of_parts();
+            for (key, count) in self.crowds_of_parts() {
+                *self.crowds.entry(key).or_default() += count;
+            }
         }
         if self.tests_dated {
             Kind::ALL.into_iter().for_each(|kind| self.mark_crowds_of_tests(kind));
@@ -30,7 +32,7 @@ impl Case {
         let count = |mut crowds: HashMap<(Kind, i64), u32>, partition| {
             self.each_dossier(partition, None, &mut Workspace::default(), |id, rounds, _| {
                 let kind = self.component(Subject::Part(id)).kind;
-                rounds
+                self.unsettled(id, rounds)
                     .iter()
                     .for_each(|round| *crowds.entry((kind, round.round)).or_default() += 1);
             });

@@ -8,7 +8,7 @@ use faultwise_logs::text::Naming;
 use faultwise_logs::time::SECOND;
 
 use super::Case;
-use crate::evidence::{Entry, Id, Identity, Partition, mark_repeats, reduce};
+use crate::evidence::{Entry, Id, Identity, Partition, Sighting, mark_repeats, reduce};
 
 /// How far apart two records may date one event, when they name its part differently.
 const SLACK: i64 = 5 * SECOND;
@@ -48,17 +48,23 @@ impl Case {
         let Workspace { entries, bounds, spare, rounds } = space;
         let family =
             |&index: &usize| (partition.components[index].host(), partition.components[index].kind);
-        let mut indices: Vec<usize> =
-            (0..partition.components.len()).filter(|&i| bounds[i] < bounds[i + 1]).collect();
+        let settled = |index: usize| self.settled.get(&Id::new(number, index));
+        let has_errors = |&index: &usize| {
+            bounds[index] < bounds[index + 1] || settled(index).is_some_and(|s| !s.lead.is_empty())
+        };
+        let mut indices: Vec<usize> = (0..partition.components.len()).filter(has_errors).collect();
         indices.sort_by_key(family);
         let mut ranges: Vec<Range<usize>> = Vec::new();
         for siblings in indices.chunk_by(|a, b| family(a).0.is_some() && family(a) == family(b)) {
             let kind = partition.components[siblings[0]].kind;
             let length = self.policies.of(kind).round;
+            let boundaries = siblings.iter().filter_map(|&index| Some(settled(index)?.boundary));
+            let from = boundaries.max().map_or(i64::MIN, |time| time.div_euclid(length));
             rounds.clear();
             ranges.clear();
             for &index in siblings {
                 let start = rounds.len();
+                rounds.extend(settled(index).iter().flat_map(|settled| &settled.lead));
                 let own = &mut entries[bounds[index]..bounds[index + 1]];
                 Entry::sort(own, spare);
                 reduce(own, length, &self.sources, rounds);
@@ -76,10 +82,16 @@ impl Case {
                 let sources = siblings
                     .iter()
                     .map(|&index| sources_of(&entries[bounds[index]..bounds[index + 1]]));
-                credit_better_names(rounds, &mut ranges, &naming, &sources.collect::<Vec<_>>());
+                credit_better_names(
+                    rounds,
+                    &mut ranges,
+                    &naming,
+                    &sources.collect::<Vec<_>>(),
+                    from,
+                );
             }
             if siblings.len() > 1 && kind != Kind::Test && self.can_tell_seconds(rounds) {
-                mark_shared(rounds, &ranges, length);
+                mark_shared(rounds, &ranges, length, from);
             }
             for (&index, range) in
                 siblings.iter().zip(&ranges).filter(|(_, range)| !range.is_empty())
@@ -95,18 +107,24 @@ impl Case {
     /// Sets `repeated` and `crowd`, where they were gathered.
     fn add_signs(&self, number: usize, index: usize, rounds: &mut [FailedRound]) {
         let partition = &self.partitions[number];
-        let kind = partition.components[index].kind;
+        let (id, kind) = (Id::new(number, index), partition.components[index].kind);
         if !self.sightings.is_empty() {
-            let aliases = partition.aliases.iter().filter(|(_, to)| **to == Some(index));
-            let names = aliases.map(|(&from, _)| from).chain([index]);
-            let seen = names.filter_map(|name| self.sightings.get(&Id::new(number, name)));
-            mark_repeats(rounds, seen.flatten().copied().collect(), self.policies.of(kind).round);
+            let known = self.settled.get(&id).map_or(&[][..], |settled| &settled.addresses);
+            mark_repeats(rounds, self.sightings_of(id), known, self.policies.of(kind).round);
         }
         if !self.crowds.is_empty() {
             for round in rounds {
                 round.crowd = self.crowds.get(&(kind, round.round)).copied().unwrap_or(0);
             }
         }
+    }
+
+    /// Those under any of its names.
+    pub(super) fn sightings_of(&self, id: Id) -> Vec<Sighting> {
+        let aliases = self.partitions[id.partition()].aliases.iter();
+        let others = aliases.filter(|(_, to)| **to == Some(id.index())).map(|(&from, _)| from);
+        let names = others.map(|index| Id::new(id.partition(), index)).chain([id]);
+        names.filter_map(|name| self.sightings.get(&name)).flatten().copied().collect()
     }
 
     /// A table whose times are all whole minutes cannot show errors in the same seconds.
@@ -172,12 +190,13 @@ fn sources_of(entries: &[Entry]) -> Vec<usize> {
 
 /// One event may stand in two records under two names, such as a socket's memory in mcelog and a
 /// module in the kernel's log. A round of the vaguer name is dropped when errors under a better one,
-/// from other sources, were going on at its first and at its last time.
+/// from other sources, were going on at its first and at its last time. Rounds before `from` stay.
 fn credit_better_names(
     rounds: &mut Vec<FailedRound>,
     ranges: &mut [Range<usize>],
     naming: &[Naming],
     sources: &[Vec<usize>],
+    from: i64,
 ) {
     let mut order: Vec<usize> = (0..ranges.len()).collect();
     order.sort_by_key(|&sibling| naming[sibling]);
@@ -197,7 +216,9 @@ fn credit_better_names(
                 })
             };
             let own = rounds[index];
-            if let (Some(first), Some(last)) = (going_on(own.first), going_on(own.last)) {
+            if let (Some(first), Some(last)) = (going_on(own.first), going_on(own.last))
+                && own.round >= from
+            {
                 let other = &mut rounds[first];
                 other.errors =
                     other.errors.max(if first == last { own.errors } else { own.uncorrected });

@@ -52,28 +52,29 @@ impl Diagnosis {
         let verdict = policy.judge(&history, &mut steps);
         let start = policy.before(&history, rounds.first().map_or(0, |first| first.round));
         let earlier = [&start].into_iter().chain(steps.iter().map(|step| &step.after));
-        let evidence = steps.iter().zip(earlier).map(|(step, earlier)| {
-            let FailedRound { round, first, errors, uncorrected, fatal, shared, .. } =
-                step.evidence;
-            let (time, uptime) = case.show(row.subject, Some(first));
-            Evidence {
-                time,
-                uptime,
-                run: matches!(row.subject, Subject::Test(_)).then_some(round + 1),
-                errors,
-                uncorrected,
-                fatal,
-                shared,
-                signs: (filter.model().signs.iter().map(|shares| shares.sign))
-                    .filter(|sign| sign.shows(&step.evidence) == Some(true))
-                    .map(Sign::name)
-                    .collect(),
-                passed_before: step.passed,
-                p_before: filter.pass(earlier, step.passed).permanent(),
-                p_after: step.after.permanent(),
-                action: step.action.name(),
-            }
-        });
+        let evidence =
+            steps.iter().zip(earlier).skip(history.past_steps()).map(|(step, earlier)| {
+                let FailedRound { round, first, errors, uncorrected, fatal, shared, .. } =
+                    step.evidence;
+                let (time, uptime) = case.show(row.subject, Some(first));
+                Evidence {
+                    time,
+                    uptime,
+                    run: matches!(row.subject, Subject::Test(_)).then_some(round + 1),
+                    errors,
+                    uncorrected,
+                    fatal,
+                    shared,
+                    signs: (filter.model().signs.iter().map(|shares| shares.sign))
+                        .filter(|sign| sign.shows(&step.evidence) == Some(true))
+                        .map(Sign::name)
+                        .collect(),
+                    passed_before: step.passed,
+                    p_before: filter.pass(earlier, step.passed).permanent(),
+                    p_after: step.after.permanent(),
+                    action: step.action.name(),
+                }
+            });
         Some(to_json(&Explanation {
             component: case.record(row),
             evidence: evidence.collect(),

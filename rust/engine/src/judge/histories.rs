@@ -128,7 +128,7 @@ impl Histories {
             };
             let rounds = &self.rounds[life.clone()];
             let (last_round, until) = rounds.last().map(|last| (last.round, last.last))?;
-            let history = History { rounds, timing, last_round, until, cleared: None };
+            let history = History { past: None, rounds, timing, last_round, until, cleared: None };
             rules.policy.judge(&history, &mut steps);
             let place = |step: &Step| {
                 life.start + rounds.partition_point(|failed| failed.round < step.evidence.round)

@@ -6,12 +6,17 @@ mod explain;
 mod histories;
 mod reason;
 mod record;
+mod settle;
+mod standing;
 mod timeline;
 mod together;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use faultwise_core::diagnosis::{Action, Basis, FailedRound, History, Policy, Sign, Step, Timing};
+use faultwise_core::diagnosis::{
+    Action, Basis, FailedRound, History, Policy, Sign, Step, Timing, Totals,
+};
 use faultwise_logs::Kind;
 use hashbrown::HashMap;
 use rayon::prelude::*;
@@ -19,6 +24,8 @@ use serde::Serialize;
 
 use self::dossier::Workspace;
 pub use self::histories::Histories;
+pub(crate) use self::settle::Settled;
+pub(crate) use self::standing::Standing;
 pub(crate) use self::timeline::{Boots, Timeline};
 use crate::evidence::{
     Component, Entry, Id, Overrides, PARTITIONS, Partition, Sighting, Source, TestHistory,
@@ -67,7 +74,9 @@ pub(crate) struct Case {
     pub entries: Vec<Vec<Vec<Entry>>>,
     /// The addresses of errors, by component.
     pub sightings: HashMap<Id, Vec<Sighting>>,
-    /// The parts that failed, by kind and round. It is filled in as the case is judged.
+    /// What is left of the rounds that are no longer among the entries.
+    pub settled: HashMap<Id, Arc<Settled>>,
+    /// The parts that failed, by kind and round. Those in the entries are added as the case is judged.
     pub crowds: HashMap<(Kind, i64), u32>,
     /// The length of a tick, if the evidence was kept in full.
     pub tick: Option<i64>,
@@ -86,7 +95,7 @@ pub(crate) struct Case {
 pub(crate) struct Example {
     pub file: String,
     pub line: u64,
-    pub cause: &'static str,
+    pub cause: String,
     pub text: String,
 }
 
@@ -97,6 +106,23 @@ pub(crate) struct Account {
     pub skipped: u64,
     pub skipped_examples: Vec<Example>,
     pub notes: Vec<String>,
+}
+
+impl Account {
+    pub const EXAMPLES: usize = 5;
+
+    /// Takes in a later one.
+    pub fn append(&mut self, later: Self) {
+        self.lines += later.lines;
+        self.skipped += later.skipped;
+        self.skipped_examples.extend(later.skipped_examples);
+        self.skipped_examples.truncate(Self::EXAMPLES);
+        for note in later.notes {
+            if !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
+    }
 }
 
 /// Where a component's evidence is.
@@ -130,8 +156,8 @@ struct Row {
 }
 
 pub struct Diagnosis {
-    case: Case,
-    account: Account,
+    pub(crate) case: Case,
+    pub(crate) account: Account,
     /// The most urgent first.
     rows: Vec<Row>,
 }
@@ -145,7 +171,7 @@ impl Case {
         &partitions[id.partition()].components[id.index()]
     }
 
-    fn history<'a>(&self, subject: Subject, rounds: &'a [FailedRound]) -> History<'a> {
+    fn history<'a>(&'a self, subject: Subject, rounds: &'a [FailedRound]) -> History<'a> {
         let component = self.component(subject);
         let until = self.timeline.until(component);
         let length = self.policies.of(component.kind).round;
@@ -154,14 +180,13 @@ impl Case {
             Subject::Test(index) => (Timing::Runs(0), self.histories[index].1.runs - 1),
         };
         let cleared = self.overrides.cleared.get(&*component.name).copied();
-        History { rounds, timing, last_round, until, cleared }
+        History { past: self.past(subject), rounds, timing, last_round, until, cleared }
     }
 
     fn row(&self, subject: Subject, rounds: &[FailedRound], steps: &mut Vec<Step>) -> Row {
         let history = self.history(subject, rounds);
         let verdict = self.policies.of(self.component(subject).kind).policy.judge(&history, steps);
-        let sum =
-            |count: fn(&FailedRound) -> u64| rounds.iter().map(count).fold(0, u64::saturating_add);
+        let totals = history.past.map_or_else(Totals::default, |past| past.totals).with(rounds);
         Row {
             subject,
             action: verdict.action,
@@ -172,13 +197,17 @@ impl Case {
             expected_loss: verdict.expected_loss,
             forecast: verdict.forecast,
             since: verdict.since,
-            span: rounds.first().zip(rounds.last()).map(|(first, last)| (first.first, last.last)),
-            errors: sum(|round| round.errors),
-            uncorrected: sum(|round| round.uncorrected),
-            failed_rounds: rounds.len() as u64,
-            shared_rounds: sum(|round| round.shared.into()),
+            span: totals.first.zip(rounds.last()).map(|((first, _), last)| (first, last.last)),
+            errors: totals.errors,
+            uncorrected: totals.uncorrected,
+            failed_rounds: totals.rounds,
+            shared_rounds: totals.shared,
             passed: history.last_round - rounds.last().map_or(-1, |last| last.round),
         }
+    }
+
+    pub fn unjudged(self, account: Account) -> Diagnosis {
+        Diagnosis { case: self, account, rows: Vec::new() }
     }
 
     /// Must be called with all cores at hand.
@@ -191,7 +220,7 @@ impl Case {
             Workspace::default,
             |space, partition| {
                 let (mut rows, mut steps) = (Vec::new(), Vec::new());
-                if progress.check().is_ok() {
+                if progress.check().is_ok() && !self.partitions[partition].components.is_empty() {
                     self.each_dossier(partition, None, space, |id, rounds, _| {
                         rows.push(self.row(Subject::Part(id), rounds, &mut steps));
                     });

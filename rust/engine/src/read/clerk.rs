@@ -21,7 +21,9 @@ pub struct Clerk<'a> {
     default_host: &'a str,
     used_default_host: bool,
     unstamped_errors: bool,
-    sources: Vec<(Origin, usize)>,
+    pub sources: Vec<(Origin, usize)>,
+    /// Where only errors with dates can be used, the number that had none.
+    pub undated: Option<u64>,
     name: String,
     other_kinds: u64,
     outcome: Outcome,
@@ -38,6 +40,7 @@ impl<'a> Clerk<'a> {
             used_default_host: false,
             unstamped_errors: false,
             sources: Vec::new(),
+            undated: None,
             name: String::new(),
             other_kinds: 0,
             outcome: Outcome::default(),
@@ -108,7 +111,7 @@ impl<'a> Clerk<'a> {
             Finding::Alias { kind, from, to } => {
                 self.resolve(host, &from, kind, Naming::Place).and_then(|from| {
                     self.resolve(host, &to, kind, Naming::Place)
-                        .map(|to| ledger.parts.alias(from.id(), to.id()))
+                        .map(|to| ledger.parts.alias(from.id(), Some(to.id())))
                 })
             }
             Finding::Identity { part, moment, uuid, serial } => {
@@ -133,6 +136,10 @@ impl<'a> Clerk<'a> {
             return Ok(());
         }
         let (time, dated) = self.time(event.moment);
+        if let (false, Some(count)) = (dated, &mut self.undated) {
+            *count += 1;
+            return Ok(());
+        }
         self.used_default_host |= host.is_empty();
         self.unstamped_errors |= event.moment == Moment::Unknown;
         if dated {
@@ -198,7 +205,7 @@ impl<'a> Clerk<'a> {
         self.close_uptimes(&summary.uptimes)?;
         let mut outcome = Outcome {
             lines,
-            understood: summary.stamped > 0 || summary.recognised > 0,
+            understood: summary.stamped > 0 || summary.recognised > 0 || self.undated.is_some(),
             latest: self.outcome.latest.max(summary.latest),
             without_zone: summary.dates.without_zone,
             assumed_years: summary.assumed_years,
@@ -226,6 +233,10 @@ impl<'a> Clerk<'a> {
             outcome.note("the errors have no time stamps, so they count as one burst");
         } else if outcome.undated_errors {
             outcome.note("the stamps are uptimes, not dates (--boot-time)");
+        }
+        if let Some(count @ 1..) = self.undated {
+            let text = "errors with no date were left out, as a state needs dates (--boot-time)";
+            outcome.notes.push((text.into(), Some(count)));
         }
         if self.other_kinds > 0 {
             outcome.notes.push((

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use faultwise_logs::junit;
-use faultwise_logs::table::{Plan, Purpose, Sample};
+use faultwise_logs::table::{Dialect, Plan, Purpose, Sample};
 use faultwise_logs::text::Survey;
 use faultwise_logs::time::DatesSeen;
 
 use super::Settings;
-use crate::input::Body;
+use crate::input::{Body, Cut};
 use crate::{Error, Input, Progress, Result};
 
 pub struct Table {
@@ -18,6 +18,15 @@ pub struct Table {
     pub header_bytes: u64,
     /// What the sampled rows' dates showed.
     pub dates: DatesSeen,
+}
+
+impl Table {
+    pub fn cut(&self) -> Cut {
+        match self.plan.dialect {
+            Dialect::Delimited(delimiter) => Cut::Records(delimiter),
+            _ => Cut::Lines,
+        }
+    }
 }
 
 pub enum Format {
@@ -59,6 +68,10 @@ impl Surveyed {
         })
     }
 
+    pub fn new(format: Format, modified: i64) -> Self {
+        Self { format, size: None, modified, open: None }
+    }
+
     pub fn is_pipe(&self) -> bool {
         self.open.is_some()
     }
@@ -68,7 +81,7 @@ impl Surveyed {
     }
 }
 
-fn classify(head: &[u8], input: &Input, settings: &Settings) -> Result<Format> {
+pub fn classify(head: &[u8], input: &Input, settings: &Settings) -> Result<Format> {
     let foreign = |cause: &str| {
         if input.found {
             Ok(Format::Nothing(cause.into()))

@@ -16,16 +16,16 @@ use crate::{Error, Progress, Result};
 
 const MAX_FILES: usize = MAX_SOURCES / 2;
 
-pub struct Ledger<'a> {
-    pub settings: &'a Settings,
+pub struct Ledger {
+    pub settings: Settings,
     pub policies: Policies,
     pub parts: Registry,
     pub tests: Registry,
     pub runs: Mutex<Runs>,
     pub boots: Mutex<HashMap<String, Boots>>,
     /// The first of them belong to the inputs, in order.
-    sources: Mutex<Vec<Source>>,
-    idle: Mutex<Vec<Recorder>>,
+    pub sources: Mutex<Vec<Source>>,
+    pub idle: Mutex<Vec<Recorder>>,
     /// When components were replaced, by whether they are tests and by id.
     replaced: Mutex<HashMap<(bool, Id), i64>>,
 }
@@ -66,15 +66,15 @@ pub struct Name<'a> {
     pub is_test: bool,
 }
 
-impl<'a> Ledger<'a> {
-    pub fn new(settings: &'a Settings, policies: Policies, inputs: usize) -> Result<Self> {
+impl Ledger {
+    pub fn new(settings: &Settings, policies: Policies, inputs: usize) -> Result<Self> {
         if inputs > MAX_FILES {
             return Err(Error::Input(format!(
                 "{inputs} files are more than the limit of {MAX_FILES}"
             )));
         }
         Ok(Self {
-            settings,
+            settings: settings.clone(),
             policies,
             parts: Registry::default(),
             tests: Registry::default(),
@@ -93,7 +93,7 @@ impl<'a> Ledger<'a> {
         Loan { recorder: Some(recorder), idle: &self.idle }
     }
 
-    fn span(&self) -> i64 {
+    pub fn span(&self) -> i64 {
         self.policies.span(self.settings.tick.unwrap_or(0))
     }
 
@@ -163,7 +163,7 @@ impl<'a> Ledger<'a> {
                 ),
             ));
         }
-        let Settings { until, overrides, .. } = self.settings;
+        let Settings { until, overrides, .. } = &self.settings;
         let needs_dates =
             until.is_some() || !overrides.replaced.is_empty() || !overrides.cleared.is_empty();
         if needs_dates && let Some(name) = first(|o| o.undated_errors || o.undated_runs) {
@@ -179,12 +179,12 @@ impl<'a> Ledger<'a> {
             std::mem::take(&mut *lock(&self.runs)).histories(&sources, tick.is_some(), progress);
         let mut boots = std::mem::take(&mut *lock(&self.boots));
         boots.retain(|_, boots| !boots.starts.is_empty());
-        let (entries, addresses) =
-            lock(&self.idle).drain(..).map(|own| (own.entries, own.addresses)).unzip();
+        let recorders = std::mem::take(&mut *lock(&self.idle));
         let case = Case {
             partitions: self.parts.into_partitions(),
-            entries,
-            sightings: Addresses::merge(addresses, &sources),
+            sightings: Addresses::merge(recorders.iter().map(|own| &own.addresses), &sources),
+            entries: recorders.into_iter().map(|own| own.entries).collect(),
+            settled: HashMap::new(),
             crowds: HashMap::new(),
             tick,
             sources,
@@ -198,7 +198,7 @@ impl<'a> Ledger<'a> {
             overrides: overrides.clone(),
             policies: self.policies,
         };
-        let mut account = notes::account(names, outcomes, self.settings);
+        let mut account = notes::account(names, outcomes, &self.settings);
         if needs_dates {
             let components = case
                 .partitions
@@ -208,6 +208,10 @@ impl<'a> Ledger<'a> {
             let known: HashSet<&str> = components.map(|component| &*component.name).collect();
             account.notes.extend(notes::unmatched(overrides, &known));
         }
-        case.judge(account, progress)
+        if self.settings.is_share {
+            Ok(case.unjudged(account))
+        } else {
+            case.judge(account, progress)
+        }
     }
 }

@@ -17,18 +17,18 @@ const THOROUGH_BLOCKS: u64 = 8;
 const LOOKBACK: u64 = 8 << 20;
 
 /// The lines of a block that the reader needs, packed together.
-struct Sifted {
+pub struct Sifted {
     text: Vec<u8>,
     /// Each with the offset that `text` would have in the file, if the line were in its place.
     lines: Vec<(Line, u64)>,
-    newlines: u64,
+    pub newlines: u64,
     /// The block does not end with a newline; `None` if it is empty.
     unended: Option<bool>,
     /// The whole block and its offset, when it cannot be read again.
     whole: Option<(u64, Vec<u8>)>,
 }
 
-fn sift(sieve: &Sieve, block: &Block, found: &mut Vec<Line>, keep: bool) -> Sifted {
+pub fn sift(sieve: &Sieve, block: &Block, found: &mut Vec<Line>, keep: bool) -> Sifted {
     let newlines = sieve.sift(block.bytes, block.index < THOROUGH_BLOCKS || block.is_last, found);
     let mut text = Vec::with_capacity(found.iter().map(|line| line.bytes.len() + 1).sum());
     let pack = |line: &Line| {
@@ -53,12 +53,12 @@ fn sift(sieve: &Sieve, block: &Block, found: &mut Vec<Line>, keep: bool) -> Sift
 }
 
 /// Bytes that have been read already.
-enum Past {
+pub enum Earlier {
     File(File),
     Blocks(VecDeque<(u64, Vec<u8>)>),
 }
 
-impl Past {
+impl Earlier {
     fn keep(&mut self, block: Option<(u64, Vec<u8>)>) {
         if let (Self::Blocks(blocks), Some(block)) = (self, block) {
             while blocks.get(1).is_some_and(|(offset, _)| offset + LOOKBACK < block.0) {
@@ -88,6 +88,16 @@ impl Past {
     }
 }
 
+impl Sifted {
+    /// Gives the lines to `reader`. The block begins after `lines` lines.
+    pub fn read(self, reader: &mut Reader, earlier: &mut Earlier, lines: u64) {
+        earlier.keep(self.whole);
+        for (line, offset) in &self.lines {
+            reader.read(&self.text, line, (*offset, lines), &|range| earlier.bytes(range));
+        }
+    }
+}
+
 impl Job<'_> {
     /// `among_others` says that there are several logs, so one that names no host is a host of its own.
     pub(super) fn read_log(
@@ -98,17 +108,17 @@ impl Job<'_> {
         among_others: bool,
     ) -> Result<Outcome> {
         let body = self.open(once)?;
-        let (settings, name) = (self.ledger.settings, &self.input.name);
-        let mut past = match &body {
+        let (settings, name) = (&self.ledger.settings, &self.input.name);
+        let mut earlier = match &body {
             Body::Plain { file, .. } => {
-                Past::File(file.try_clone().map_err(|error| Error::io(name, &error))?)
+                Earlier::File(file.try_clone().map_err(|error| Error::io(name, &error))?)
             }
-            Body::Stream(_) => Past::Blocks(VecDeque::new()),
+            Body::Stream(_) => Earlier::Blocks(VecDeque::new()),
         };
-        let keep = matches!(past, Past::Blocks(_));
+        let keep = matches!(earlier, Earlier::Blocks(_));
         let sieve = &Sieve::new(survey);
         let mut reader =
-            Reader::new(survey, settings.dates(survey.date_order), year, &settings.patterns);
+            Reader::new(survey, settings.dates(survey.date_order), year, settings.patterns.clone());
         let mut clerk = Clerk::new(self, among_others);
         let (mut lines, mut unended) = (0, false);
         let new_worker = || {
@@ -117,12 +127,9 @@ impl Job<'_> {
         };
         in_order(body, Cut::Lines, self.progress, new_worker, |sifted| {
             let sifted: Sifted = sifted.map_err(|problem| Error::at(name, &problem, lines))?;
-            past.keep(sifted.whole);
-            for (line, offset) in &sifted.lines {
-                reader.read(&sifted.text, line, (*offset, lines), &|range| past.bytes(range));
-            }
-            lines += sifted.newlines;
-            unended = sifted.unended.unwrap_or(unended);
+            let before = lines;
+            (lines, unended) = (lines + sifted.newlines, sifted.unended.unwrap_or(unended));
+            sifted.read(&mut reader, &mut earlier, before);
             reader.drain(|host, finding| clerk.take(host, finding));
             reader
                 .overflow()

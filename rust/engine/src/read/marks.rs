@@ -58,7 +58,7 @@ pub fn read_marks(input: &Input, settings: &Settings) -> Result<Vec<(String, i64
         rows.read_block(body).map_err(|problem| fail(problem, sample.header_lines))?;
     }
     let skipped =
-        rows.batch.skipped.examples.first().map(|skip| Problem::at(skip.line, skip.cause));
+        rows.batch.skipped.examples.first().map(|skip| Problem::at(skip.line, &*skip.cause));
     if let Some(problem) =
         skipped.or(rows.batch.open_quote.map(|line| Problem::at(line, "a quote is never closed")))
     {

@@ -1,6 +1,7 @@
 //! Reads inputs of every format into evidence, and has it judged.
 
 mod clerk;
+mod feed;
 mod format;
 mod frame;
 mod ledger;
@@ -21,10 +22,12 @@ use faultwise_logs::time::{DateOrder, DateReader, Zone};
 use faultwise_logs::{Kind, Skipped};
 use rayon::prelude::*;
 
+pub(crate) use self::feed::{Feed, Place, StoredFeed, Stretch};
 use self::format::{Format, Surveyed};
 pub use self::frame::{FrameInput, diagnose_frame};
-use self::ledger::Ledger;
+pub(crate) use self::ledger::Ledger;
 pub use self::marks::{read_listing, read_marks};
+pub(crate) use self::notes::account;
 use self::years::Years;
 use crate::evidence::Overrides;
 use crate::input::Body;
@@ -50,6 +53,10 @@ pub struct Settings {
     /// Keeps all that [`Diagnosis::histories`] needs: errors in ticks of at most this length, their
     /// addresses, and the time of every run.
     pub tick: Option<i64>,
+    /// The input is a share of the whole, so it is not judged: see [`Diagnosis::shards`].
+    pub is_share: bool,
+    /// There are other logs beside the input, so one that names no host is a host of its own.
+    pub among_others: bool,
 }
 
 impl Settings {
@@ -62,13 +69,13 @@ impl Settings {
 /// How the reading of one input went.
 #[derive(Debug, Default)]
 #[allow(clippy::struct_excessive_bools)] // They are independent observations.
-struct Outcome {
+pub(crate) struct Outcome {
     lines: u64,
     skipped: Skipped,
     /// Something in it was understood.
     understood: bool,
     /// Its last date.
-    latest: Option<i64>,
+    pub latest: Option<i64>,
     /// It had errors with dates; it had errors with uptimes or with no stamps.
     dated_errors: bool,
     undated_errors: bool,
@@ -85,6 +92,21 @@ struct Outcome {
 impl Outcome {
     fn note(&mut self, text: impl Into<String>) {
         self.notes.push((text.into(), None));
+    }
+
+    /// Takes in the outcome of a later stretch of the same input, whose lines are numbered already.
+    fn append(&mut self, later: Self) {
+        self.lines += later.lines;
+        self.skipped.append(later.skipped, 0);
+        self.latest = self.latest.max(later.latest);
+        self.without_zone |= later.without_zone;
+        self.assumed_years = later.assumed_years.or(self.assumed_years);
+        for (text, count) in later.notes {
+            match self.notes.iter_mut().find(|(own, _)| *own == text) {
+                Some((_, total)) => *total = total.zip(count).map(|(a, b)| a + b),
+                None => self.notes.push((text, count)),
+            }
+        }
     }
 }
 
@@ -137,7 +159,12 @@ fn read_all(
         match &survey.format {
             // Only the first error is reported, so there is no need to read on behind one.
             _ if failed_at.load(Relaxed) < number => Ok(outcome),
-            Format::Log(log) => job.read_log(once, log, years.first[number], logs > 1),
+            Format::Log(log) => job.read_log(
+                once,
+                log,
+                years.first[number],
+                logs > 1 || ledger.settings.among_others,
+            ),
             Format::Table(table) => job.read_table(once, table),
             Format::Report => job.read_report(once),
             Format::Nothing(cause) => {
@@ -155,7 +182,7 @@ struct Job<'a> {
     input: &'a Input,
     /// Its place among the inputs.
     number: usize,
-    ledger: &'a Ledger<'a>,
+    ledger: &'a Ledger,
     progress: &'a Arc<Progress>,
 }
 

@@ -1,15 +1,11 @@
 //! Tells the user what was assumed, left out or skipped, once for all the files that it applies to.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use faultwise_logs::time;
 use hashbrown::{HashMap, HashSet};
 
 use super::{Outcome, Settings};
 use crate::evidence::Overrides;
 use crate::judge::{Account, Example};
-
-const EXAMPLES: usize = 5;
 
 fn some_of(names: &[&str]) -> String {
     match names {
@@ -26,12 +22,15 @@ pub fn account(names: &[&str], outcomes: &[Outcome], settings: &Settings) -> Acc
     for (&name, outcome) in names.iter().zip(outcomes) {
         account.lines += outcome.lines;
         account.skipped += outcome.skipped.count;
-        let examples =
-            outcome.skipped.examples.iter().take(EXAMPLES - account.skipped_examples.len());
+        let examples = outcome
+            .skipped
+            .examples
+            .iter()
+            .take(Account::EXAMPLES - account.skipped_examples.len());
         let examples = examples.map(|s| Example {
             file: name.into(),
             line: s.line,
-            cause: s.cause,
+            cause: s.cause.to_string(),
             text: s.text.clone(),
         });
         account.skipped_examples.extend(examples);
@@ -61,8 +60,7 @@ pub fn account(names: &[&str], outcomes: &[Outcome], settings: &Settings) -> Acc
     if settings.zone.is_none() && outcomes.iter().any(|outcome| outcome.without_zone) {
         account.notes.push("times without a zone were taken as UTC (--timezone)".into());
     }
-    let now =
-        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros() as i64);
+    let now = crate::input::now();
     let latest = names
         .iter()
         .zip(outcomes)

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use faultwise_logs::table::{Batch, Dialect, Plan, Row, Rows};
+use faultwise_logs::table::{Batch, Plan, Row, Rows};
 use faultwise_logs::text::Naming;
 use faultwise_logs::time::{DateOrder, DatesSeen};
 use faultwise_logs::{Kind, Problem, Skipped};
@@ -12,7 +12,7 @@ use super::ledger::{Ledger, Loan, Name};
 use super::{Job, Outcome};
 use crate::error::describe;
 use crate::evidence::{Found, Probe, Run, Source};
-use crate::input::{Block, Body, Cut, in_order};
+use crate::input::{Block, Body, in_order};
 use crate::work::lock;
 use crate::{Error, Result};
 
@@ -66,6 +66,11 @@ impl Remains {
         if self.rows == 0 && self.not_run > 0 {
             return Err(Error::in_file(name, "no row has a result: all are blank or skipped"));
         }
+        Ok(self.told(plan))
+    }
+
+    /// What to tell of the rows, if they are not refused.
+    pub fn told(self, plan: &Plan) -> Outcome {
         let mut outcome = Outcome {
             lines: self.lines,
             skipped: self.skipped,
@@ -86,7 +91,7 @@ impl Remains {
         if plan.is_dated() && self.latest.is_some_and(|time| time < 100_000_000_000_000) {
             outcome.note("the times were read as seconds since 1970, and are all before 1974");
         }
-        Ok(outcome)
+        outcome
     }
 }
 
@@ -94,7 +99,7 @@ impl Remains {
 pub struct Worker<'a> {
     pub rows: Rows<'a>,
     plan: &'a Plan,
-    ledger: &'a Ledger<'a>,
+    ledger: &'a Ledger,
     recorder: Loan<'a>,
     host: Option<&'a str>,
     source: usize,
@@ -273,10 +278,6 @@ impl Job<'_> {
         order: Option<DateOrder>,
         source: usize,
     ) -> (Remains, Result<()>) {
-        let cut = match table.plan.dialect {
-            Dialect::Delimited(delimiter) => Cut::Records(delimiter),
-            _ => Cut::Lines,
-        };
         let new_worker = || {
             let mut worker =
                 Worker::new(self.ledger, &table.plan, order, self.input.host.as_deref(), source);
@@ -290,7 +291,7 @@ impl Job<'_> {
             }
         };
         let mut all = Remains { lines: table.header_lines, ..Remains::default() };
-        let outcome = in_order(body, cut, self.progress, new_worker, |remains| {
+        let outcome = in_order(body, table.cut(), self.progress, new_worker, |remains| {
             all.append(
                 remains.map_err(|problem| Error::at(&self.input.name, &problem, all.lines))?,
             );

@@ -12,6 +12,11 @@ pub enum Column<'a> {
         codes: &'a [i64],
         values: &'a [String],
     },
+    /// As Arrow holds text: each row's lies between two offsets.
+    Text {
+        offsets: &'a [i64],
+        bytes: &'a [u8],
+    },
     /// Microseconds since 1970, in UTC if `zoned` and else on the wall clock.
     Times {
         times: &'a [i64],
@@ -32,11 +37,16 @@ struct FrameRow<'a> {
 
 impl Cells for FrameRow<'_> {
     fn cell(&self, column: usize) -> &[u8] {
-        let Some(Column::Coded { codes, values }) = self.frame.columns.get(column) else {
-            return &[];
+        let value = match self.frame.columns.get(column) {
+            Some(Column::Coded { codes, values }) => codes
+                .get(self.row)
+                .and_then(|&code| values.get(code as usize))
+                .map(String::as_bytes),
+            Some(Column::Text { offsets, bytes }) => (offsets.get(self.row..self.row + 2))
+                .and_then(|ends| bytes.get(ends[0] as usize..ends[1] as usize)),
+            _ => None,
         };
-        let value = codes.get(self.row).and_then(|&code| values.get(code as usize));
-        value.map_or(&[], |value| value.as_bytes().trim_ascii())
+        value.unwrap_or_default().trim_ascii()
     }
 
     fn time(&self, column: usize, dates: &mut DateReader) -> Option<Option<i64>> {

@@ -65,6 +65,8 @@ pub struct Rows<'a> {
     pub(super) plan: &'a Plan,
     pub dates: DateReader,
     pub batch: Batch,
+    /// A bad row is skipped, and does not stop the reading.
+    pub is_lenient: bool,
     pub(super) decimal_mark: u8,
     /// The fewest cells that hold all the columns in use.
     needed: usize,
@@ -76,6 +78,7 @@ impl<'a> Rows<'a> {
             plan,
             dates: DateReader { numbers: plan.numbers, ..dates },
             batch: Batch::default(),
+            is_lenient: false,
             decimal_mark: if plan.dialect == Dialect::Delimited(b';') { b',' } else { b'.' },
             needed: plan.columns().into_iter().max().map_or(0, |last| last + 1),
         }
@@ -214,6 +217,10 @@ impl<'a> Rows<'a> {
             Unusable::Bad(_) if values::is_comment(&text) => return Ok(()),
             Unusable::Bad(_) if is_summary(&text) => "it is a summary, not a row",
             Unusable::Bad(_) if self.is_garbled(cells) => "bytes that are no text damaged it",
+            Unusable::Bad(cause) if self.is_lenient => {
+                self.batch.skipped.add(line + 1, cause, || text);
+                return Ok(());
+            }
             Unusable::Bad(cause) => return Err(Problem::at(line + 1, cause)),
         };
         self.batch.skipped.add(line + 1, cause, || text);

@@ -1,10 +1,12 @@
 //! Turns stamps into times: finds the year of RFC 3164 stamps, and the boots of uptime stamps.
 
+use serde::{Deserialize, Serialize};
+
 use super::stamp::Stamp;
 use crate::time::{DAY, DateReader, SECOND, civil, year_of};
 
 /// Time since a boot. Boots are counted from 0 within one file and host.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Uptime {
     pub boot: u32,
     pub time: i64,
@@ -27,7 +29,7 @@ impl Uptime {
 }
 
 /// When something happened.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Moment {
     Dated(i64),
     Uptime(Uptime),
@@ -63,8 +65,9 @@ impl YearlessStart {
 }
 
 /// The dates of one file, read in order.
-#[derive(Debug)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Clock {
+    #[serde(skip)]
     pub dates: DateReader,
     first_year: i64,
     /// The wall-clock time of the last dated stamp, and its year.

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use hashbrown::HashMap;
+use serde::{Deserialize, Serialize};
 
 use super::clock::{Moment, Uptime};
 use super::report::{Naming, Report, Reporter, Standing};
@@ -18,7 +19,7 @@ const CAPACITY: usize = 160;
 /// The most facts kept of one host, which is well above its number of devices.
 const MAX_FACTS: usize = 4096;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
 pub struct Host {
     recent: VecDeque<Report>,
     /// When the last report that was no mere notice left.
@@ -29,6 +30,8 @@ pub struct Host {
     /// The last message that was reported, and the offset of its line's end.
     pub last_message: String,
     pub last_end: Option<u64>,
+    /// When that line was read, by the wall clock.
+    pub last_read: i64,
 }
 
 impl Host {
@@ -42,6 +45,11 @@ impl Host {
     /// The reports logged within `span` of `now`, the newest first.
     pub fn recent(&mut self, now: Moment, span: i64) -> impl Iterator<Item = &mut Report> {
         self.recent.iter_mut().rev().filter(move |report| report.logged.near(now, span))
+    }
+
+    /// When the oldest report that waits was logged.
+    pub fn waiting_since(&self) -> Option<Moment> {
+        self.recent.front().map(|oldest| oldest.logged)
     }
 
     pub fn fact(&self, key: &str) -> Option<&str> {

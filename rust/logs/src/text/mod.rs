@@ -20,7 +20,7 @@ mod triggers;
 
 pub use clock::{Moment, Uptime, YearlessStart};
 pub use pattern::Pattern;
-pub use reader::{Lookback, Reader, Summary};
+pub use reader::{Lookback, Memory, Reader, Summary};
 pub use report::{Event, Finding, Naming, Origin};
 pub use sieve::{Line, Sieve, trigger_words};
 pub use survey::Survey;

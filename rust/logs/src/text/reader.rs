@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
+use serde::{Deserialize, Serialize};
 
 use super::clock::{Clock, Moment, Uptime};
 use super::envelope::{Envelope, kernel_text, without_colours};
@@ -45,7 +46,7 @@ pub struct Summary {
 }
 
 /// Where a line stands, and what a line that continues it inherits.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Position {
     line: u64,
     host: usize,
@@ -53,8 +54,19 @@ struct Position {
     moment: Option<Moment>,
 }
 
-pub struct Reader<'a> {
-    patterns: &'a [Pattern],
+/// What a reader must know to go on where another left off.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Memory {
+    clock: Clock,
+    hosts: Vec<(Arc<str>, Host)>,
+    previous: Position,
+}
+
+pub struct Reader {
+    patterns: Vec<Pattern>,
+    /// For a log that is followed: the wall clock, and the time beyond which no stamp is its latest.
+    pub now: i64,
+    pub ceiling: i64,
     expects_stamps: bool,
     clock: Clock,
     /// Host 0 has the empty name: it takes the lines that name none.
@@ -77,16 +89,18 @@ struct Piece<'a> {
     cut: bool,
 }
 
-impl<'a> Reader<'a> {
+impl Reader {
     /// `first_year` is the year of the first stamp that gives none.
     pub fn new(
         survey: &Survey,
         dates: DateReader,
         first_year: i64,
-        patterns: &'a [Pattern],
+        patterns: Vec<Pattern>,
     ) -> Self {
         Self {
             patterns,
+            now: 0,
+            ceiling: i64::MAX,
             expects_stamps: survey.stamped,
             clock: Clock::new(dates, first_year),
             hosts: vec![("".into(), Host::default())],
@@ -95,6 +109,66 @@ impl<'a> Reader<'a> {
             findings: Vec::new(),
             summary: Summary::default(),
             too_many_hosts: None,
+        }
+    }
+
+    pub fn memory(&self) -> Memory {
+        Memory {
+            clock: self.clock.clone(),
+            hosts: self.hosts.clone(),
+            previous: self.previous.clone(),
+        }
+    }
+
+    /// Goes on from `memory`, as a new reader.
+    pub fn recall(&mut self, mut memory: Memory) {
+        memory.clock.dates = self.clock.dates.clone();
+        (self.clock, self.hosts, self.previous) = (memory.clock, memory.hosts, memory.previous);
+        let named = self.hosts.iter().enumerate().skip(1);
+        self.host_index = named.map(|(index, (name, _))| (Arc::clone(name), index)).collect();
+    }
+
+    /// Takes in what a longer look at the file shows.
+    pub fn expect(&mut self, survey: &Survey) {
+        self.expects_stamps = survey.stamped;
+        self.clock.dates.order = self.clock.dates.order.or(survey.date_order);
+    }
+
+    /// Lets the reports go that were not logged in the time `kept`, and all of a host that has had
+    /// none read since `idle`. Uptimes count from `boot`.
+    pub fn expire(&mut self, kept: &Range<i64>, idle: i64, boot: Option<i64>) {
+        let is_over = |logged| match (logged, boot) {
+            (Moment::Dated(time), _) => !kept.contains(&time),
+            (Moment::Uptime(uptime), Some(boot)) => !kept.contains(&(boot + uptime.time)),
+            _ => true,
+        };
+        for host in 0..self.hosts.len() {
+            let is_idle = self.hosts[host].1.last_read < idle;
+            while self.hosts[host].1.waiting_since().is_some_and(|own| is_idle || is_over(own)) {
+                self.release_one(host, None);
+            }
+        }
+    }
+
+    /// Hands over what the reports that wait would come to if the log ended here. They go on waiting.
+    pub fn preview(&mut self, take: impl FnMut(&str, Finding)) {
+        let waiting = self.hosts.iter().filter(|(_, host)| host.waiting_since().is_some());
+        let hosts = waiting.cloned().collect();
+        let (hosts, summary) =
+            (std::mem::replace(&mut self.hosts, hosts), std::mem::take(&mut self.summary));
+        self.expire(&(0..0), 0, None);
+        self.drain(take);
+        (self.hosts, self.summary) = (hosts, summary);
+    }
+
+    /// What has been learnt since this was last called.
+    pub fn summary(&mut self) -> Summary {
+        let booted = self.hosts.iter().filter(|(_, host)| host.uptime != Uptime::default());
+        Summary {
+            uptimes: booted.map(|(name, host)| (name.to_string(), host.uptime)).collect(),
+            assumed_years: self.clock.assumed,
+            dates: self.clock.dates.seen.clone(),
+            ..std::mem::take(&mut self.summary)
         }
     }
 
@@ -138,17 +212,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn finish(mut self, take: impl FnMut(&str, Finding)) -> Summary {
-        for host in 0..self.hosts.len() {
-            self.release(host, None);
-        }
+        self.expire(&(0..0), 0, None);
         self.drain(take);
-        let booted = self.hosts.iter().filter(|(_, host)| host.uptime != Uptime::default());
-        Summary {
-            uptimes: booted.map(|(name, host)| (name.to_string(), host.uptime)).collect(),
-            assumed_years: self.clock.assumed,
-            dates: self.clock.dates.seen,
-            ..self.summary
-        }
+        self.summary()
     }
 
     fn read_piece(&mut self, piece: &Piece, triggered: bool, back: &Lookback) {
@@ -191,7 +257,7 @@ impl<'a> Reader<'a> {
             return Some(Moment::Uptime(self.hosts[host].1.uptime.advance(time)));
         }
         let time = self.clock.date(stamp, host.unwrap_or_default())?;
-        self.summary.latest = self.summary.latest.max(Some(time));
+        self.summary.latest = self.summary.latest.max((time <= self.ceiling).then_some(time));
         Some(Moment::Dated(time))
     }
 
@@ -290,8 +356,8 @@ impl<'a> Reader<'a> {
         let Context { host, findings, reported, .. } = context;
         if reported {
             message.clone_into(&mut host.last_message);
-            host.last_end = Some(piece.bytes.end);
-            self.release(position.host, Some(now));
+            (host.last_end, host.last_read) = (Some(piece.bytes.end), self.now);
+            while self.release_one(position.host, Some(now)) {}
         }
         self.findings.extend(findings.into_iter().map(|finding| (position.host, finding)));
         self.summary.recognised += u64::from(reading == Reading::Known);
@@ -301,16 +367,15 @@ impl<'a> Reader<'a> {
         reading
     }
 
-    fn release(&mut self, host: usize, now: Option<Moment>) {
-        while let Some((report, alias)) = self.hosts[host].1.release(now) {
-            if let Some(from) = alias {
-                self.findings.push((
-                    host,
-                    Finding::Alias { kind: report.kind, from, to: report.part.clone() },
-                ));
-            }
-            self.pass_on(host, report);
+    /// Says whether a report was ready to go.
+    fn release_one(&mut self, host: usize, now: Option<Moment>) -> bool {
+        let Some((report, alias)) = self.hosts[host].1.release(now) else { return false };
+        if let Some(from) = alias {
+            let alias = Finding::Alias { kind: report.kind, from, to: report.part.clone() };
+            self.findings.push((host, alias));
         }
+        self.pass_on(host, report);
+        true
     }
 
     fn pass_on(&mut self, host: usize, report: Report) {
@@ -332,7 +397,8 @@ impl<'a> Reader<'a> {
                     .add(line, "a name in it is damaged or too long", || format!("{name} {part}"));
             }
             Standing::Error => {
-                self.summary.latest = self.summary.latest.max(report.time);
+                let own = report.time.filter(|&time| time <= self.ceiling);
+                self.summary.latest = self.summary.latest.max(own);
                 let origin = report.reporter.origin();
                 let address = report.places.first().map(|place| place.start);
                 let event = Event { origin, kind, part, naming, severity, count, address, moment };

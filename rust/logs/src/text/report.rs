@@ -1,12 +1,15 @@
 //! What recognisers report, and what leaves the reader once reports are joined.
 
+use std::borrow::Cow;
 use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
 
 use super::clock::Moment;
 use crate::{Kind, Severity};
 
 /// Who recorded an event. Each keeps its own record, so two origins may both hold one event.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Origin {
     Kernel,
     Mcelog,
@@ -17,7 +20,7 @@ pub enum Origin {
 }
 
 /// How well a name identifies the part to pull. Of two names for one event, the greater stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Naming {
     /// Hardly more than the kind.
     Vague,
@@ -30,7 +33,7 @@ pub enum Naming {
 }
 
 /// The subsystem that printed a report.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Reporter {
     Edac,
     MachineCheck,
@@ -67,7 +70,7 @@ impl Reporter {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Standing {
     Error,
     /// Its first line, kept for the user in case the lines that name the part never come.
@@ -76,11 +79,11 @@ pub(super) enum Standing {
     Void,
     /// Says that an error is reported elsewhere. If it is not, the line is skipped: here are the
     /// cause and the line.
-    Notice(&'static str, String),
+    Notice(Cow<'static, str>, String),
 }
 
 /// One subsystem's account of one event.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Report {
     pub reporter: Reporter,
     pub kind: Kind,
@@ -123,7 +126,7 @@ impl Report {
     }
 
     pub fn notice(reporter: Reporter, cause: &'static str, line: &str) -> Self {
-        let standing = Standing::Notice(cause, crate::scan::excerpt(line, 200));
+        let standing = Standing::Notice(cause.into(), crate::scan::excerpt(line, 200));
         Self { standing, ..Self::new(reporter, Kind::Other, "") }
     }
 

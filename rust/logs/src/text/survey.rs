@@ -63,7 +63,7 @@ impl Survey {
     }
 
     fn try_recognisers(&mut self, head: &[u8], patterns: &[Pattern]) {
-        let mut reader = Reader::new(self, DateReader::default(), 2000, patterns);
+        let mut reader = Reader::new(self, DateReader::default(), 2000, patterns.to_vec());
         let mut start = 0;
         for (index, text) in head.split(|&byte| byte == b'\n').enumerate().take(SAMPLE_LINES * 5) {
             let line =

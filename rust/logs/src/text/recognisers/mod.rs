@@ -26,6 +26,8 @@ mod suspects;
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::clock::Moment;
 use super::envelope::{Envelope, is_kernel};
 use super::host::Host;
@@ -82,7 +84,7 @@ pub enum Reading {
 }
 
 /// Who wrote a line. What another program logs is never taken for the kernel's word.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Speaker {
     Kernel,
     Mcelog,

@@ -1,0 +1,112 @@
+"""`faultwise watch`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import re
+import signal
+import time
+from collections.abc import Callable
+from typing import Any
+
+from faultwise._arguments import whole_number
+from faultwise._errors import InputError
+from faultwise._text import ascii_json
+from faultwise.cli import _reading
+from faultwise.report._diagnosis import skipped
+from faultwise.workflows._following import following
+from faultwise.workflows._reading import Reading
+from faultwise.workflows._rulebook import rulebook
+from faultwise.workflows._watch import Watch
+
+SUMMARY = "Follow logs, and print a line of JSON when a part's action changes."
+
+# A warning of one kind is given at most once in this many seconds.
+_QUIET_SECONDS = 60
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("watching").add_argument
+    _reading.add_verdict_arguments(add)
+    add(
+        "--clock",
+        choices=("wall", "log"),
+        default="wall",
+        help="judge at the present time (the default), or at the last time in the input",
+    )
+    add("--once", action="store_true", help="stop when all that is there has been read")
+
+    add = parser.add_argument_group("Prometheus").add_argument
+    add("--listen", metavar="[HOST:]PORT", help="serve metrics, on loopback unless a host is given")
+    add("--metrics-file", metavar="FILE", help="write them for node-exporter's textfile collector")
+    add("--metrics-top", type=int, default=100, metavar="N", help="parts to name (default 100)")
+    _reading.add_arguments(parser, ends=False)
+
+
+class _Teller:
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._file: str | None = options.metrics_file
+        self._most = whole_number("--metrics-top", options.metrics_top, 0, 100_000)
+        self._told: dict[str, float] = {}
+        self._metrics = None
+        if options.listen is not None or self._file is not None:
+            from faultwise.report._metrics import Metrics
+
+            self._metrics = Metrics()
+            if options.listen is not None:
+                self._metrics.serve(options.listen)
+
+    def _say(self, lines: list[str], quiet: float = _QUIET_SECONDS) -> None:
+        kind, now = re.sub(r"\d+|s\b", "", lines[0]), time.monotonic()
+        if kind not in self._told or now - self._told[kind] > quiet:
+            self._told[kind] = now
+            _reading.tell(lines)
+
+    def changes(self, lines: list[str]) -> None:
+        if lines:
+            print(ascii_json("\n".join(lines)), flush=True)
+
+    def remarks(self, account: dict[str, Any]) -> None:
+        for note in account["notes"]:
+            self._say([f"note: {note}"], math.inf)
+        for warning in account["warnings"]:
+            self.problem(warning)
+        if account["skipped"]:
+            self._say(skipped(account))
+
+    def problem(self, text: str) -> None:
+        self._say([f"warning: {text}"])
+
+    def status(self, of: Callable[[int], dict[str, Any]]) -> None:
+        if self._metrics is None:
+            return
+        is_first, self._metrics.status = self._metrics.status is None, of(self._most)
+        try:
+            if self._file is not None:
+                self._metrics.write(self._file)
+        except InputError as error:
+            if is_first:
+                raise
+            self.problem(str(error))
+
+
+def run(options: argparse.Namespace) -> tuple[None, int]:
+    given = _reading.keywords(options)
+    book = rulebook(given.pop("model"), None, given.pop("round"), options.horizon)
+    marks = {name: given.pop(name) for name in ("replaced", "cleared")}
+    reading, signals = Reading(given), []
+    with following(reading, book, options.state, options.late, options.clock == "log") as follower:
+        own = [options.state, options.metrics_file]
+        watch = Watch(follower, options.files, reading, marks, own, _Teller(options))
+
+        def stop(number: int, _: object) -> None:
+            signals.append(number)
+            watch.is_stopping = True
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, stop)
+        watch.run(options.once)
+    if signal.SIGINT in signals:
+        raise KeyboardInterrupt
+    return None, 0

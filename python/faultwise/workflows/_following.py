@@ -1,0 +1,68 @@
+"""Reads only what is new in files, by a state that holds the evidence and the places read to."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from faultwise import _core
+from faultwise._durations import MICROSECOND, parse_duration
+from faultwise._errors import ArgumentError, InputError
+from faultwise.diagnosis import Diagnosis
+from faultwise.workflows._inputs import Input, named_file
+from faultwise.workflows._reading import Reading
+from faultwise.workflows._rulebook import Rulebook
+
+
+@contextmanager
+def following(
+    reading: Reading, book: Rulebook, state: Any, late: Any, by_log: bool
+) -> Iterator[_core.Follower]:
+    """A follower, which has the state to itself until the block ends."""
+    if state is not None and not (isinstance(state, str | os.PathLike) and named_file(state).path):
+        raise ArgumentError(f"state must be the path of a file, not {state!r}")
+    follower = _core.Follower(
+        reading.prepare(book, marked=False),
+        book.to_core(),
+        state=state,
+        late=parse_duration("late", "7d" if late is None else late) // MICROSECOND,
+        by_log=by_log,
+        models=[json.dumps([r.model.to_dict(), r.costs.to_dict()]) for r in book.rules.values()],
+    )
+    with closing(follower):
+        yield follower
+
+
+def inputs_beside(source: Any, reading: Reading, *own: Any) -> list[Input]:
+    """The inputs, without files of our `own` that lie in a folder among them."""
+    starts = tuple(os.path.realpath(path) for path in own if path is not None)
+
+    def is_ours(each: Input) -> bool:
+        path = os.path.realpath(each.path or "")
+        return each.found and any(f"{path}.".startswith(f"{start}.") for start in starts)
+
+    return [each for each in reading.inputs(source, None) if not is_ours(each)]
+
+
+def diagnose_on(source: Any, reading: Reading, book: Rulebook, state: Any, late: Any) -> Diagnosis:
+    """The state is written only if all goes well."""
+    with following(reading, book, state, late, by_log=True) as follower:
+        inputs = inputs_beside(source, reading, state)
+        for each in inputs:
+            if each.path is not None and not os.path.exists(each.path):
+                raise InputError(f"{each.name}: No such file or directory")
+        follower.mark(True, reading.replaced)
+        follower.mark(False, reading.cleared)
+        follower.follow(inputs)
+        has_more = True
+        while has_more or follower.is_open()[0]:
+            has_more, problems = follower.poll()
+            if problems:
+                raise InputError(problems[0])
+        follower.catch_up()
+        diagnosis = reading.result(follower.diagnose(reading.until), book)
+        follower.save()
+        return diagnosis

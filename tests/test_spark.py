@@ -1,0 +1,140 @@
+"""The diagnosis on a real Spark with two executor processes, and Parquet on one machine."""
+
+import os
+import sys
+import warnings
+from datetime import UTC
+
+import pandas as pd
+import pytest
+from conftest import CE, DAY, command, iso, line, peer, verdicts
+from test_state import stormy_log
+
+import faultwise as fw
+
+pytestmark = pytest.mark.xdist_group("spark")
+SEVERAL_LINES = [
+    "ata3.00: exception Emask 0x0 SAct 0x1 SErr 0x0 action 0x0",
+    "ata3.00: failed command: READ FPDMA QUEUED",
+    "ata3.00: error: { UNC }",
+    "I/O error, dev sdc, sector 2048 op 0x0:(READ) flags 0x0 phys_seg 1 prio class 0",
+    "{1}[Hardware Error]: Hardware error from APEI Generic Hardware Error Source: 0",
+    "{1}[Hardware Error]: event severity: corrected",
+    "{1}[Hardware Error]:  Error 0, type: corrected",
+    "{1}[Hardware Error]:   section_type: memory error",
+    "{1}[Hardware Error]:   DIMM location: BANK 0 DIMM_B2",
+    "NVRM: GPU at PCI:0000:3b:00: GPU-11111111-2222-3333-4444-555555555555",
+    "NVRM: Xid (PCI:0000:3b:00): 79, pid=811, GPU has fallen off the bus.",
+]
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    peer("java")
+    import pyspark
+    from pyspark.sql import SparkSession
+
+    settings = {"SPARK_HOME": os.path.dirname(pyspark.__file__), "SPARK_SCALA_VERSION": "2.13"}
+    settings |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for name, value in settings.items():
+            patch.setenv(name, value)
+        builder = SparkSession.builder.master("local-cluster[2,1,1024]").config(
+            "spark.ui.enabled", False
+        )
+        session = (
+            builder.config("spark.sql.shuffle.partitions", 3)
+            .config("spark.ui.showConsoleProgress", False)
+            .getOrCreate()
+        )
+        yield session
+        assert session.sparkContext._jsc.sc().getExecutorMemoryStatus().size() == 3
+        session.stop()
+
+
+@pytest.fixture(autouse=True)
+def _warnings_of_pyspark():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pyspark|py4j")
+        warnings.filterwarnings("ignore", category=ResourceWarning)
+        yield
+
+
+def same(frame, expected):
+    found = {row["component"]: row for row in frame.toArrow().to_pylist()}
+    assert found.keys() == {part.component for part in expected} != set()
+    for part in expected:
+        assert found[part.component] == {name: getattr(part, name) for name in frame.columns}
+
+
+@pytest.fixture(scope="module")
+def errors(tmp_path_factory):
+    path = tmp_path_factory.mktemp("fleet") / "errors.csv"
+    command("simulate", "--hosts", 40, "--days", 40, "--acceleration", 100, "--output", path)
+    table = pd.read_csv(path)
+    storm = table.iloc[[0] * 5000]
+    return pd.concat([table, storm], ignore_index=True).assign(
+        time=lambda t: pd.to_datetime(t["time"], format="ISO8601")
+    )
+
+
+@pytest.mark.parametrize("partitions", [1, 7])
+def test_events_in_any_partitioning(spark, errors, partitions):
+    from faultwise.spark import diagnose
+
+    busy = errors["component"].value_counts().index[:3]
+    middle = errors["time"].median().to_pydatetime().astimezone(UTC)
+    options = (
+        {"replaced": {busy[1]: middle}, "cleared": {busy[2]: middle}} if partitions > 1 else {}
+    )
+    same(
+        diagnose(spark.createDataFrame(errors).repartition(partitions), **options),
+        fw.diagnose(errors, **options),
+    )
+
+
+def test_files_and_their_lines_in_any_order(spark, write):
+    from faultwise.spark import diagnose
+
+    records = [line(day * DAY, text, f"h{day % 3}") for day in range(9) for text in SEVERAL_LINES]
+    stormy = stormy_log(0, 10)
+    texts = [records, stormy[:500], stormy[400:], [f"{iso(0)} kernel: {CE}"]]
+    paths = [str(write(text)) for text in texts]
+    expected = fw.diagnose(paths)
+    assert expected["h0/sdc"].errors == 3
+    same(diagnose(paths), expected)
+    rows = [
+        (path, 7 * n, own)
+        for path, text in zip(paths, texts, strict=True)
+        for n, own in enumerate(text)
+    ]
+    shuffled = pd.DataFrame(rows, columns=["source", "offset", "line"]).sample(
+        frac=1, random_state=0
+    )
+    same(diagnose(spark.createDataFrame(shuffled).repartition(5)), expected)
+
+
+def test_bad_input_is_told_on_the_driver(spark, write):
+    from faultwise.spark import diagnose
+
+    with pytest.raises(fw.InputError, match="line 3: 'soon' in column 'time' is not a time"):
+        diagnose(write(["component,time", f"a,{iso(0)}", "b,soon", f"a,{iso(1)}", f"a,{iso(2)}"]))
+    with warnings.catch_warnings(record=True, action="always") as given:
+        diagnose(write(["component,time", f"a,{iso(0)}", f",{iso(0)}"]))
+    assert any("skipped 1 line" in str(each.message) for each in given)
+
+
+def test_parquet_on_one_machine(errors, tmp_path):
+    errors.assign(unused=[[1]] * len(errors)).to_parquet(tmp_path / "one.parquet")
+    errors.to_parquet(tmp_path / "set", partition_cols=["kind"])
+    (tmp_path / "set/_SUCCESS").touch()
+    for name in ("one.parquet", "set"):
+        assert verdicts(fw.diagnose(tmp_path / name)) == verdicts(fw.diagnose(errors))
+    (tmp_path / "cut.parquet").write_bytes((tmp_path / "one.parquet").read_bytes()[:-20])
+    for arguments, words in [
+        (["cut.parquet"], "cut.parquet: "),
+        (["one.parquet", "set/_SUCCESS"], "no Parquet file"),
+    ]:
+        done = command("diagnose", *(tmp_path / name for name in arguments))
+        assert (done.returncode, words in done.stderr) == (2, True)
