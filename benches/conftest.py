@@ -56,7 +56,7 @@ def peak_memory(process):
 @pytest.fixture(scope="session")
 def log(folder):
     path = folder / "syslog"
-    fleet = ["--hosts", 2000, "--days", 180, "--acceleration", 10.4, "--noise", 99]
+    fleet = ["--hosts", 3200, "--days", 180, "--acceleration", 10.4, "--noise", 99]
     output(COMMAND, "simulate", "--output", path, *fleet)
     assert path.stat().st_size >= 2e9
     return path

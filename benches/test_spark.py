@@ -52,7 +52,7 @@ def ours(errors):
 
 
 def as_udf(errors, reduced):
-    """The odds recursion with silences in closed form, and nothing else: no holds and no reasons."""
+    """The odds recursion with silences in closed form, and no holds or reasons."""
     passes, fails = HIDES / (1 - PERMANENT - TRANSIENT), (1 - HIDES) / TRANSIENT
     floor, last = passes * PERMANENT / (1 - passes), UNTIL // 3600
 

@@ -1,4 +1,4 @@
-"""`faultwise watch` on a backlog beside `diagnose`, its delay, and its memory over 100 million errors."""
+"""`faultwise watch`: a backlog beside `diagnose`, its delay, and its memory."""
 
 import json
 import statistics
@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 from conftest import COMMAND, output, peak_memory
 
-UE = "kernel: EDAC MC0: 1 UE memory read error on DIMM_Z9 (channel:0 slot:0 page:0x12 offset:0x0 grain:32)"
+UE = "kernel: EDAC MC0: 1 UE memory read error on DIMM_Z9 (channel:0 slot:0 page:0x12 grain:32)"
 
 
 def test_diagnose(measure, log):
@@ -65,6 +65,4 @@ def test_memory(folder, remark):
         )["events"]
         == 10**8
     )
-    remark(
-        f"watch: peak memory {peaks[9]:.0f}, {peaks[49]:.0f} and {peaks[99]:.0f} MB after 10, 50 and 100 million errors"
-    )
+    remark(f"watch: peak memory in MB at each ten million errors: {np.round(peaks[9::10])}")

@@ -65,6 +65,7 @@ def same(frame, expected):
     found = {row["component"]: row for row in frame.toArrow().to_pylist()}
     assert found.keys() == {part.component for part in expected} != set()
     for part in expected:
+        found[part.component]["states"] = tuple(found[part.component]["states"])
         assert found[part.component] == {name: getattr(part, name) for name in frame.columns}
 
 

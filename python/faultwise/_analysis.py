@@ -21,7 +21,7 @@ Figures = float | tuple[float, ...]
 
 @dataclass(frozen=True)
 class Change:
-    """A mechanism taken away, or an activity done separately for each element.
+    """A mechanism taken away, an activity done separately for each element, or a part replaced.
 
     `failure_probability` is what is left at the latest time, and `share` is the part of the risk
     that goes. Shares overlap, so they need not add up to 1.
@@ -33,6 +33,55 @@ class Change:
     share: float
 
 
+@dataclass(frozen=True)
+class Importance:
+    """How much one event matters at the latest time.
+
+    P is the chance of the top event, and P1 and P0 are that with the event made certain and made
+    impossible.
+
+    Attributes:
+        birnbaum: P1 − P0.
+        fussell_vesely: (P − P0) / P.
+        risk_achievement: P1 / P.
+        risk_reduction: P / P0, which is infinite if the top cannot occur without the event.
+    """
+
+    event: str
+    probability: float
+    birnbaum: float
+    fussell_vesely: float
+    risk_achievement: float
+    risk_reduction: float
+
+
+DEFINITIONS = {
+    "P, P1, P0": "the chance of the top event, and that with the event certain and impossible",
+    "birnbaum": "P1 - P0",
+    "fussell_vesely": "(P - P0) / P",
+    "risk_achievement": "P1 / P",
+    "risk_reduction": "P / P0, or null if that is infinite",
+}
+
+
+@dataclass(frozen=True)
+class CutSet:
+    """Events that bring about the top with no other, and the chance that they all occur."""
+
+    events: tuple[str, ...]
+    probability: float
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The failure probability over random draws of the uncertain inputs, so an approximation."""
+
+    samples: int
+    mean: Figures
+    standard_error: Figures
+    percentiles: Mapping[str, Figures]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
     """The chance that a system has been down, with what is known of its error.
@@ -40,8 +89,8 @@ class Analysis:
     The figures are tuples if there is a list of `times`. `bound_kind` is rigorous, estimated,
     confidence (95%) or none. `independent` is what the same elements would give with no shared
     causes; `classical` and `koren_su` are what those methods claim for intermittent faults, and
-    `markov` is the figure with no memory. What does not apply is None. A time that is never
-    reached is infinite, and None in `to_dict()`.
+    `markov` is the figure with no memory. With a diagnosis, `if_sound` is that with every part as
+    new. What does not apply is None. What is infinite is None in `to_dict()`.
     """
 
     times: Figures | None = None
@@ -65,6 +114,13 @@ class Analysis:
     mean_time_to_failure: float | None = None
     ranking: tuple[Change, ...] = ()
     diversification: tuple[Change, ...] = ()
+    importance: tuple[Importance, ...] = ()
+    cut_sets: tuple[CutSet, ...] = ()
+    uncertainty: Uncertainty | None = None
+    replacements: tuple[Change, ...] = ()
+    if_sound: Figures | None = None
+    not_in_diagnosis: tuple[str, ...] = ()
+    not_in_model: tuple[str, ...] = ()
     max_failure_probability: float | None = None
     name: str | None = None
     time_unit: str | None = None
@@ -82,7 +138,8 @@ class Analysis:
     def to_dict(self) -> dict[str, Any]:
         """As JSON has it. What was not asked for is left out."""
         found = {**plain(self), "passes": self.passes}
-        kept = ["assumptions", *(key for key in found if getattr(self, key) == math.inf)]
+        found["definitions"] = DEFINITIONS if self.importance else None
+        kept = ["assumptions", *(key for key in found if getattr(self, key, None) == math.inf)]
         return {
             key: value for key, value in found.items() if value not in (None, []) or key in kept
         }

@@ -23,11 +23,13 @@ __all__ = [
     "SemiMarkov",
     "Settings",
     "Store",
+    "Tree",
     "Voter",
     "by_size",
     "check_costs",
     "dense",
     "diagnose_files",
+    "group_draws",
     "joint",
     "koren_su",
     "listed_joint",
@@ -201,6 +203,21 @@ class Sample:
     def intervals(self, table: Sequence[float], free: Sequence[int]) -> list[list[float]]: ...
 
 @final
+class Tree:
+    def __new__(cls, gates: Gates, split: bool, limits: _Limits) -> Self: ...
+    def probabilities(self, cases: _Floats, limits: _Limits) -> list[_Bounded]: ...
+    def conditionals(self, case: _Floats, limits: _Limits) -> list[_Bounded]: ...
+    def cut_sets(
+        self,
+        chances: Sequence[float],
+        groups: tuple[Sequence[int | None], Sequence[Sequence[float]]],
+        most: int,
+        limits: _Limits,
+    ) -> list[list[int]]: ...
+
+def group_draws(cases: _Floats, size: int, limits: _Limits) -> _Floats: ...
+
+@final
 class Voter:
     def __new__(cls, filter: Filter, channels: int, spread: float, alike: float) -> Self: ...
     def vote(self, outputs: _Integers) -> tuple[NDArray[np.uint64], _Floats, _Floats]: ...
@@ -268,7 +285,7 @@ def simulate(
 
 @final
 class Gates:
-    def __new__(cls, elements: int, gates: Sequence[tuple[int, Sequence[int]]]) -> Self: ...
+    def __new__(cls, elements: int, gates: Sequence[tuple[int, Sequence[int], bool]]) -> Self: ...
 
 @final
 class Listed:

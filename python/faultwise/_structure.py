@@ -86,6 +86,8 @@ def suggestion(given: Any, names: Sequence[str]) -> str:
 @dataclass(frozen=True)
 class Structure:
     gates: _core.Gates
+    # How many of which inputs each gate needs. The gates count on from the elements.
+    listed: Sequence[tuple[int, Sequence[int]]]
     needed: int | None
     # The elements whose failure can matter, as far as the text shows.
     used: frozenset[int]
@@ -103,7 +105,7 @@ class Structure:
         else:
             raise ArgumentError(f"fails_when must be text such as 'a & b', not {fails_when!r}")
         used = frozenset(at for _, inputs in gates for at in inputs if at < count)
-        return cls(_core.Gates(count, gates), needed, used)
+        return cls(_core.Gates(count, [(*gate, False) for gate in gates]), gates, needed, used)
 
     def assumptions(self, elements: Elements) -> list[str]:
         unused = [name for at, name in enumerate(elements.names) if at not in self.used]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, overload
 
-from faultwise import _arguments, _mechanism
+from faultwise import _arguments, _groups, _mechanism
 from faultwise._analysis import Analysis, curve_fields, figures
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._limits import reserve
@@ -15,7 +15,7 @@ from faultwise._mechanism import Mechanism
 from faultwise._mission import ROUGH_TIME, VoterSpec, as_times, shaped
 from faultwise._structure import ElementList, Elements, listing
 from faultwise._text import counted
-from faultwise.correlated import _development, _groups
+from faultwise.correlated import _development
 from faultwise.correlated._development import ASPECTS, STAGES, Activity
 from faultwise.correlated._question import Question
 from faultwise.correlated._routes import MAX_BY_SIZE, MAX_DENSE, TOLERANCE, Listed, Part, Table

@@ -53,6 +53,7 @@ class Component:
         forecast: The chance that it errs again within the horizon, if it is kept.
         shared_rounds: Failed rounds that were put down to a cause shared with its siblings.
         first_uptime: Stands for `first` in a log of uptimes, and `last_uptime` for `last`.
+        states: The probability of each state: ok, transient, and then the model's categories.
     """
 
     component: str
@@ -74,6 +75,7 @@ class Component:
     shared_rounds: int
     first_uptime: str | None
     last_uptime: str | None
+    states: tuple[float, ...]
 
     @classmethod
     def _from_record(cls, record: dict[str, Any]) -> Component:
@@ -81,7 +83,7 @@ class Component:
             name: _time(record[name]) for name in ("action_since", "first", "last")
         }
         log_odds = -math.inf if record["log_odds"] is None else record["log_odds"]
-        read["log_odds"] = log_odds
+        read |= {"log_odds": log_odds, "states": tuple(record["states"])}
         return cls(**record | read)
 
     def __repr__(self) -> str:
@@ -252,7 +254,7 @@ class Diagnosis:
                 for step in found["evidence"]
             ),
             found["passed_since"],
-            {rules.category(index): p for index, p in enumerate(found["categories"])},
+            dict(zip(rules.states[2:], verdict.states[2:], strict=True)),
             rules,
         )
 

@@ -55,6 +55,10 @@ class Rules:
         return self.categories[index] if self.categories else f"category {index + 1}"
 
     @property
+    def states(self) -> list[str]:
+        return ["ok", "transient", *map(self.category, range(self.model._categories))]
+
+    @property
     def rounds_ahead(self) -> int:
         """The horizon in whole rounds. For a test it is the next run."""
         if self.horizon is None and self.kind == "test":
@@ -83,6 +87,7 @@ class Rules:
             "source": self.source,
             "model": self.model.to_dict(),
             "costs": self.costs.to_dict(),
+            "states": self.states,
             "horizon": self.ahead,
             "figures": [figure._asdict() for figure in self.figures],
         }

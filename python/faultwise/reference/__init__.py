@@ -2,6 +2,7 @@
 
 from faultwise.reference._correlated import mechanisms_failure
 from faultwise.reference._diagnosis import log_likelihoods, log_odds, posterior
+from faultwise.reference._faulttree import tree_probability
 from faultwise.reference._intermittent import intermittent_failure, koren_su_failure
 from faultwise.reference._semimarkov import march_profiles
 from faultwise.reference._voter import votes
@@ -14,5 +15,6 @@ __all__ = [
     "march_profiles",
     "mechanisms_failure",
     "posterior",
+    "tree_probability",
     "votes",
 ]

@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from faultwise._analysis import Analysis, Change, Figures, each
+from faultwise._structure import listing
 from faultwise._text import printable
 from faultwise.report._layout import as_csv, columns
 
@@ -17,6 +18,7 @@ _CLAIMS = {
     "classical": "IF PERMANENT",
     "koren_su": "KOREN-SU",
     "markov": "IF MARKOV",
+    "if_sound": "IF ALL WERE NEW",
     "unavailability": "DOWN THEN",
 }
 _BOUNDS = {
@@ -32,6 +34,8 @@ def render(result: Analysis, form: str, top: int) -> str:
     series = _series(result)
     if form == "csv":
         series |= _state_series(result)
+        if own := result.uncertainty:
+            series |= {f"percentile_{key}": each(value) for key, value in own.percentiles.items()}
         rows = zip(*series.values(), strict=True)
         facts = (result.bound_kind, result.method)
         return as_csv([*series, "bound_kind", "method"], [(*row, *facts) for row in rows])
@@ -42,6 +46,10 @@ def render(result: Analysis, form: str, top: int) -> str:
         _states(result, "IF MARKOV", result.markov_probabilities, None),
         _changes(result, "CAUSE", "WITHOUT IT", result.ranking, top),
         _changes(result, "DIVERSIFY", "THEN", result.diversification, top),
+        _changes(result, "REPLACE", "THEN", result.replacements, top),
+        _uncertainty(result),
+        _cut_sets(result),
+        _importance(result, top),
         _remarks(result),
     ]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
@@ -118,10 +126,45 @@ def _changes(
     header = [title, f"RISK REMOVED{when}", left]
     shown = changes[: top or None]
     rows = [(c.name, _share(c.share), f"{c.failure_probability:.4e}") for c in shown]
-    more = len(changes) - len(shown)
-    return columns(header, rows, header[1:]) + [f"... and {more} more (--top 0 shows all)"] * (
-        more > 0
+    return columns(header, rows, header[1:]) + _more(len(changes) - len(shown))
+
+
+def _more(count: int) -> list[str]:
+    return [f"... and {count} more (--top 0 shows all)"] * (count > 0)
+
+
+def _uncertainty(result: Analysis) -> list[str]:
+    if (own := result.uncertainty) is None:
+        return []
+    series = {"MEAN": own.mean} | {f"{key}%": value for key, value in own.percentiles.items()}
+    times = (
+        [""]
+        if result.times is None
+        else [f"at {t:.8g} {result.time_unit}" for t in each(result.times)]
     )
+    rows = zip(times, *([f"{x:.2e}" for x in each(row)] for row in series.values()), strict=True)
+    return columns([f"OVER {own.samples:,} DRAWS", *series], rows, series)
+
+
+def _cut_sets(result: Analysis) -> list[str]:
+    rows = [
+        (f"{own.probability:.4e}", " & ".join(own.events) or "(no event)")
+        for own in result.cut_sets
+    ]
+    return columns(["PROBABILITY", "MINIMAL CUT SET"], rows, ["PROBABILITY"]) if rows else []
+
+
+def _importance(result: Analysis, top: int) -> list[str]:
+    if not (shown := result.importance[: top or None]):
+        return []
+    header = ["EVENT", "PROBABILITY", "BIRNBAUM", "FUSSELL-VESELY", "ACHIEVEMENT", "REDUCTION"]
+    rows = [[own.event, *(f"{x:.4g}" for x in list(vars(own).values())[1:])] for own in shown]
+    return [
+        *columns(header, rows, header[1:]),
+        *_more(len(result.importance) - len(shown)),
+        "With the event certain the risk P is P1, and without it P0. The measures are P1 - P0, "
+        "(P - P0)/P, P1/P and P/P0.",
+    ]
 
 
 def _share(share: float) -> str:
@@ -153,6 +196,14 @@ def _remarks(result: Analysis) -> list[str]:
     seed = "" if result.seed is None else f", seed {result.seed}"
     bounds = "" if result.upper is None else f", with {bounds}"
     lines.append(f"Method: {result.method}{seed}{bounds}.")
+    if result.not_in_diagnosis:
+        lines.append(
+            f"Not in the diagnosis, so taken as sound: {listing(result.not_in_diagnosis)}."
+        )
+    if result.not_in_model:
+        lines.append(
+            f"Suspect in the diagnosis, but not in the model: {listing(result.not_in_model)}."
+        )
     if result.assumptions:
         lines.append(f"Assumed: {'; '.join(result.assumptions)}.")
     return list(map(printable, lines))

@@ -22,7 +22,8 @@ def render(diagnosis: Diagnosis, form: str, top: int) -> str:
         return ascii_json(diagnosis._to_json())
     if form == "csv":
         records = json.loads(diagnosis._handle.records(0, len(diagnosis)))
-        return as_csv(COMPONENT_FIELDS, (record.values() for record in records))
+        rows = (record | {"states": " ".join(map(repr, record["states"]))} for record in records)
+        return as_csv(COMPONENT_FIELDS, (row.values() for row in rows))
     return "\n".join(_table(diagnosis, top) if len(diagnosis) else [nothing_found(diagnosis)])
 
 

@@ -3,29 +3,127 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from faultwise import _arguments
 from faultwise._analysis import Analysis
-from faultwise._errors import ArgumentError, LimitError
+from faultwise._errors import ArgumentError, InputError, LimitError
+from faultwise._faulttree.expressions import Expression
+from faultwise._faulttree.questions import Questions, Wanted
+from faultwise._mission import as_times
 from faultwise.intermittent._redundant import SOLVE_METHODS
-from faultwise.workflows import _fault_tables, _mechanism_tables, _transition_tables
+from faultwise.workflows import _fault_tables, _mechanism_tables, _transition_tables, _trees
+from faultwise.workflows._diagnosis_file import Belief, beliefs
+from faultwise.workflows._event_tables import Events
+from faultwise.workflows._inputs import named_file
+from faultwise.workflows._strengths import is_uncertain
 from faultwise.workflows._system_file import SystemFile
+from faultwise.workflows._system_tree import check_static
+
+_Path = str | os.PathLike[str]
 
 
 def analyze(
-    path: str | os.PathLike[str], *, method: str | None = None, rtol: float = 1e-6, seed: int = 0
+    path: _Path | Iterable[_Path],
+    *,
+    diagnosis: Any = None,
+    times: Any = None,
+    gate: str | None = None,
+    events: Mapping[str, Any] | None = None,
+    importance: bool | None = None,
+    cut_sets: int | None = None,
+    samples: int = 10_000,
+    export: _Path | None = None,
+    method: str | None = None,
+    rtol: float = 1e-6,
+    seed: int = 0,
 ) -> Analysis:
-    """Solves the model in a TOML file.
+    """Solves the model in a TOML file, or the fault tree in one or more Open-PSA files.
 
-    `method` is as in `Redundant.solve`. Mechanisms alone are always solved to 1e-9, whatever the
-    `rtol`. The `seed` matters only if the model has to be simulated.
+    Args:
+        diagnosis: A `Diagnosis` or the path of its JSON, for the risk as the system stands.
+        times: Instead of those in the file. A fault tree's default is 8760 hours.
+        gate: The top of a fault tree that has several.
+        events: Probabilities for basic events or elements, by name: a number, a function of an
+            array of times, or a `Process`, for reaching a final state from its first.
+        importance: Whether to measure each event's. By default, for fault trees.
+        cut_sets: How many of the likeliest to list. By default, 10 for fault trees.
+        samples: The draws of uncertain inputs, if there are any.
+        export: Where to write a static model as an Open-PSA fault tree.
+        method: As in `Redundant.solve`.
+        rtol: For faults and processes. The rest is always solved to 1e-9.
+        seed: For samples, and for a model that has to be simulated.
     """
-    if not isinstance(path, str | os.PathLike):
+    paths: list[Any] = list(path) if _arguments.is_sequence(path) else [path]
+    if not paths or not all(isinstance(own, str | os.PathLike) for own in paths):
         raise ArgumentError(f"path must be the path of a model file, not {path!r}")
+    names = [os.fspath(own) for own in paths]
+    if export is not None and os.path.realpath(export) in map(os.path.realpath, names):
+        raise ArgumentError(f"{os.fspath(export)}: export would overwrite an input")
     if method is not None:
         _arguments.choice("method", method, SOLVE_METHODS)
-    seed, rtol, file = _arguments.seed_of(seed), _arguments.tolerance(rtol), SystemFile(path)
+    seed, rtol = _arguments.seed_of(seed), _arguments.tolerance(rtol)
+    file = None if names[1:] or _is_xml(names[0]) else SystemFile(names[0])
+    is_tree = file is None or bool(file.table("tree"))
+    wanted = Wanted(
+        _arguments.flag("importance", is_tree if importance is None else importance),
+        _arguments.whole_number(
+            "cut_sets", 10 * is_tree if cut_sets is None else cut_sets, 0, 10_000
+        ),
+        _arguments.whole_number("samples", samples, 0, 10**8),
+        seed,
+    )
+    if method is not None and not (file and file.tables("fault")):
+        raise InputError(
+            f"{names[0]}: a method can be chosen only for a model with [[fault]] tables"
+        )
+    if _arguments.optional_text("gate", gate) is not None and not is_tree:
+        raise ArgumentError("gate is for a fault tree")
+    request = _Request(
+        None if times is None else as_times(times),
+        gate,
+        _trees.given_events(events, rtol),
+        None if diagnosis is None else beliefs(diagnosis),
+        wanted,
+        export,
+    )
+    try:
+        return _xml(names, request) if file is None else _toml(file, request, method, rtol)
+    except LimitError as error:
+        raise LimitError(f"{named_file(names[0]).name}: {error}") from None
+
+
+class _Request(NamedTuple):
+    times: Any
+    gate: str | None
+    events: dict[str, Expression]
+    beliefs: dict[str, Belief] | None
+    wanted: Wanted
+    export: _Path | None
+
+
+def _is_xml(path: str) -> bool:
+    with suppress(OSError, ValueError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return file.read(256).lstrip(b"\0\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<")
+    return path.lower().endswith(".xml")
+
+
+def _xml(paths: list[str], request: _Request) -> Analysis:
+    tree = _trees.from_xml(paths, request.gate, Events(request.events))
+    if request.export is not None:
+        _trees.export(tree, tree.name, request.export)
+    result = _trees.solve(tree, request.times, request.wanted, request.beliefs)
+    return replace(
+        result, time_unit=None if result.times is None else "h", input_sha256=tree.sha256
+    )
+
+
+def _toml(file: SystemFile, request: _Request, method: str | None, rtol: float) -> Analysis:
     with file.blame(""):
         name = _arguments.optional_text("name", file.content.get("name"))
         unit = _arguments.optional_text("time_unit", file.content.get("time_unit", "h"))
@@ -34,25 +132,45 @@ def analyze(
     with file.blame("mission"):
         limit = file.table("mission").get("max_failure_probability")
         limit = None if limit is None else _arguments.probability("max_failure_probability", limit)
-    if method is not None and not file.tables("fault"):
-        raise file.error("a method can be chosen only for a model with [[fault]] tables")
-    try:
-        if file.tables("transition") or file.tables("process"):
-            result = _transition_tables.solve(file, rtol, seed)
-        else:
-            result = _system(file, method, rtol, seed)
-    except LimitError as error:
-        raise LimitError(f"{file.name}: {error}") from None
+    if request.times is not None:
+        file.content.setdefault("mission", {})["times"] = request.times
+    result = _solved(file, request, name, method, rtol)
     if limit is not None and result.upper is None:
         cause = "max_failure_probability needs times, and states that are down"
         raise file.error(cause, "mission", "max_failure_probability")
     return replace(
         result,
-        name=name,
+        name=name or result.name,
         time_unit=None if result.times is None and result.mean_time_to_failure is None else unit,
         max_failure_probability=limit,
         input_sha256=file.sha256,
     )
+
+
+def _solved(
+    file: SystemFile, request: _Request, name: str | None, method: str | None, rtol: float
+) -> Analysis:
+    """What is static goes by its mechanisms if it can, and by its tree for all else."""
+    wanted, mission, tree = request.wanted, file.table("mission"), None
+    has_events = bool(file.tables("event") or file.table("tree") or request.events)
+    has_events |= request.beliefs is not None
+    has_laws = any(map(is_uncertain, file.tables("mechanism") + file.tables("group")))
+    if has_events or has_laws or wanted.importance or wanted.cut_sets or request.export is not None:
+        check_static(file, "events, laws, importance, cut sets and export need")
+        tree = _trees.from_file(file, request.gate, request.events, request.beliefs, rtol)
+    if tree and request.export is not None:
+        _trees.export(tree, name, request.export)
+    if tree and has_events:
+        for key in {"reliability", "mean_time_to_failure"} & mission.keys():
+            raise file.error(f"{key} is not defined beside events", "mission", key)
+        with file.blame("mission"):
+            return _trees.solve(tree, mission.get("times"), wanted, request.beliefs)
+    if file.tables("transition") or file.tables("process"):
+        return _transition_tables.solve(file, rtol, wanted.seed)
+    result = _system(file, method, rtol, wanted.seed)
+    if tree is None or not (has_laws or wanted.importance or wanted.cut_sets):
+        return result
+    return Questions(tree.logic, as_times(result.times or 0)).answered(result, wanted)
 
 
 def _system(file: SystemFile, method: str | None, rtol: float, seed: int) -> Analysis:

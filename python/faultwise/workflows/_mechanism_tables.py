@@ -7,6 +7,7 @@ from typing import Any
 
 from faultwise._errors import ArgumentError
 from faultwise.correlated import Mechanisms
+from faultwise.workflows._strengths import at_mean
 from faultwise.workflows._system_file import SystemFile
 
 _TABLES = ("mechanism", "group", "activity")
@@ -17,24 +18,24 @@ _GROUPS: dict[str, Callable[..., Mechanisms]] = {
 }
 
 
-def read(file: SystemFile) -> Mechanisms:
+def read(file: SystemFile, may_be_empty: bool = False) -> Mechanisms:
     if not file.table("system"):
         raise file.error("it needs a [system] table with elements, and needed or fails_when")
     with file.blame("system"):
         model = Mechanisms(file.table("system")["elements"])
     count = sum(len(file.tables(name)) for name in _TABLES)
-    if not count and not file.tables("fault"):
+    if not count and not file.tables("fault") and not may_be_empty:
         raise file.error("nothing in it can fail; add a [[mechanism]] or a [[fault]]")
     for index, table in enumerate(file.tables("mechanism")):
         with file.blame("mechanism", index=index):
-            model.add(**table)
+            model.add(**at_mean(table))
     for index, table in enumerate(file.tables("activity")):
         with file.blame("activity", index=index):
             model.add_activity(**table)
     for index, table in enumerate(file.tables("group")):
         with file.blame("group", index=index):
             name = table.pop("name", None)
-            group = _group(table, model)
+            group = _group(at_mean(table), model)
             # Alone, a group goes by size, which has no need to write its columns out.
             if count == 1 and group.elements == model.elements:
                 return group

@@ -29,6 +29,7 @@ _TYPES = {
     "string": pa.string(),
     "long": pa.int64(),
     "double": pa.float64(),
+    "array<double>": pa.list_(pa.float64()),
     "binary": pa.binary(),
     "timestamp": pa.timestamp("us", "UTC"),
 }
@@ -38,7 +39,7 @@ RESULT = (
     "component string, kind string, errors long, uncorrected long, failed_rounds long, "
     "p_permanent double, log_odds double, action string, reason string, action_since timestamp, "
     "peak double, serial string, first timestamp, last timestamp, expected_loss double, "
-    "forecast double, shared_rounds long"
+    "forecast double, shared_rounds long, states array<double>"
 )
 # Rows that are reduced together, and verdicts that are handed over together.
 _ROWS, _VERDICTS = 4_000_000, 50_000

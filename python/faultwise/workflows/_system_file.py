@@ -15,6 +15,7 @@ _STRENGTH = ("elements", "probability", "rate")
 # The keys that each table must have, and those that it may have.
 _SINGLE = {
     "system": (("elements",), ("needed", "fails_when", "active", "voter", "coverage")),
+    "tree": (("files",), ("gate",)),
     "mission": ((), ("times", "reliability", "max_failure_probability", "mean_time_to_failure")),
     "process": ((), ("start", "age", "down")),
     "environment": (("on", "off"), ()),
@@ -24,6 +25,7 @@ _REPEATED = {
         ("from", "to"),
         ("exponential", "weibull", "lognormal", "gamma", "fixed", "hazards"),
     ),
+    "event": (("elements",), ("probability", "rate", "components", "process", "measure")),
     "fault": (("onset", "activation", "recovery"), ("count", "elements")),
     "mechanism": (("elements",), (*_STRENGTH, "correlation", "dormant_rate")),
     "group": ((), (*_STRENGTH, "beta", "greek_letters", "alpha_factors", "staggered")),
@@ -36,6 +38,7 @@ _NOTES = ("name", "source")
 class SystemFile(Document):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(path)
+        self._folder = os.path.dirname(os.fspath(path))
         if "system" not in self.content and {"model", "costs", "kind", "pattern"} & set(
             self.content
         ):
@@ -62,6 +65,12 @@ class SystemFile(Document):
 
     def table(self, name: str) -> dict[str, Any]:
         return next(iter(self.tables(name)), {})
+
+    def beside(self, name: Any) -> str:
+        """The path of a file that this one names."""
+        if not isinstance(name, str):
+            raise ArgumentError(f"a file must be named by its path, not by {name!r}")
+        return os.path.join(self._folder, name)
 
     def system_options(self) -> dict[str, Any]:
         return {k: v for k, v in self.table("system").items() if k not in ("elements", "name")}

@@ -33,7 +33,7 @@ def solve(file: SystemFile, rtol: float, seed: int) -> Analysis:
     for name in ("mechanism", "group", "activity", "fault", "environment"):
         if file.tables(name):
             raise file.error(f"{name} has no defined meaning beside [[transition]]", name)
-    process, mission = _process(file), file.table("mission")
+    process, mission = process_of(file), file.table("mission")
     options = {key: value for key, value in file.table("process").items() if key != "name"}
     asked: dict[str, Any] = {
         "times": mission.get("times"),
@@ -52,7 +52,7 @@ def solve(file: SystemFile, rtol: float, seed: int) -> Analysis:
         return modules.solve(**asked, seed=seed)
 
 
-def _process(file: SystemFile) -> Process:
+def process_of(file: SystemFile) -> Process:
     laws: dict[tuple[str, str], Any] = {}
     for index, table in enumerate(file.tables("transition")):
         with file.blame("transition", index=index):

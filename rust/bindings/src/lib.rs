@@ -3,6 +3,7 @@
 mod calls;
 mod correlated;
 mod diagnose;
+mod faulttree;
 mod filter;
 mod fit;
 mod follow;
@@ -25,6 +26,8 @@ mod _core {
     use crate::correlated::{Listed, by_size, dense, joint, listed_joint, standby};
     #[pymodule_export]
     use crate::diagnose::{Diagnosis, FramePlan, diagnose_files, trigger_words};
+    #[pymodule_export]
+    use crate::faulttree::{Tree, group_draws};
     #[pymodule_export]
     use crate::filter::{Filter, Rules, check_costs};
     #[pymodule_export]

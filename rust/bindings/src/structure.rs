@@ -19,8 +19,9 @@ pub struct Gates(pub Structure);
 #[pymethods]
 impl Gates {
     #[new]
-    fn new(elements: usize, gates: Vec<(usize, Vec<usize>)>) -> PyResult<Self> {
-        let gates = gates.into_iter().map(|(at_least, inputs)| Gate { at_least, inputs }).collect();
+    fn new(elements: usize, gates: Vec<(usize, Vec<usize>, bool)>) -> PyResult<Self> {
+        let gate = |(at_least, inputs, negated)| Gate { at_least, inputs, negated };
+        let gates = gates.into_iter().map(gate).collect();
         Structure::new(elements, gates).map(Self).ok_or_else(|| bad_argument("unsound gates"))
     }
 }

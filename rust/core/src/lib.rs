@@ -4,6 +4,7 @@ mod chebyshev;
 pub mod correlated;
 pub mod diagnosis;
 pub mod estimate;
+pub mod faulttree;
 pub mod intermittent;
 mod markov;
 pub mod sampling;

@@ -48,6 +48,33 @@ pub fn by_size(
     })
 }
 
+/// A common-cause group of at most 64, as independent draws. Entry `s − 1` of `probability` is that of
+/// the event that takes one given set of size `s`.
+///
+/// For each element in turn, and each number of those before it that have failed, it gives the chances
+/// that this one works and that it fails.
+pub fn one_by_one(probability: &[f64], work: Work) -> Result<Vec<[f64; 2]>> {
+    let n = probability.len();
+    let (exact, error) = sets::<20>(&Model::new(probability, &vec![1.0; n]), work)?;
+    let known =
+        |chance: Wide| if chance > error.times_two_to(n as i64) { chance } else { Wide::ZERO };
+    let mut longer: Vec<Wide> = exact.into_iter().map(known).collect();
+    let mut draws = Vec::new();
+    for _ in 0..n {
+        let shorter: Vec<Wide> = longer.windows(2).map(|pair| pair[0] + pair[1]).collect();
+        draws.extend(longer.windows(2).zip(&shorter).rev().map(|(pair, &both)| {
+            if both.is_zero() {
+                [1.0, 0.0]
+            } else {
+                [pair[0], pair[1]].map(|own| (own / both).to_f64())
+            }
+        }));
+        longer = shorter;
+    }
+    draws.reverse();
+    Ok(draws)
+}
+
 /// `C(n, 0)` to `C(n, n)`, each within `n` roundings.
 fn binomials(n: usize) -> Vec<f64> {
     let mut row = vec![1.0];

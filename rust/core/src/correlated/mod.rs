@@ -15,7 +15,7 @@ mod shocks;
 pub mod standby;
 mod sweep;
 
-pub use by_size::by_size;
+pub use by_size::{by_size, one_by_one};
 pub use dense::{Columns, MAX_DENSE, dense, joint};
 pub use listed::{Listed, Route};
 

@@ -36,8 +36,7 @@ impl Layers {
             let mut places: HashMap<Id, u32> =
                 [(FALSE, SAFE), (TRUE, FAILED)].into_iter().collect();
             let moves = states.iter().map(|&id| {
-                let node = diagram.nodes[id as usize];
-                (if node.level == level { node.next } else { [id; 2] }).map(|next| {
+                (if diagram.level(id) == level { diagram.next(id) } else { [id; 2] }).map(|next| {
                     *places.entry(next).or_insert_with(|| {
                         following.push(next);
                         following.len() as u32 - 1

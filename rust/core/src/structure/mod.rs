@@ -1,19 +1,20 @@
 //! Which sets of failed elements bring a system down.
 
-mod diagram;
+pub(crate) mod diagram;
 mod layers;
 
 pub(crate) use layers::{Layers, SAFE};
 
-/// True when at least so many of its inputs are.
+/// True when at least so many of its inputs are; or, if it is negated, when fewer are.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Gate {
     pub at_least: usize,
     /// Elements count from 0, and earlier gates follow them.
     pub inputs: Vec<usize>,
+    pub negated: bool,
 }
 
-/// A monotone function of the failed elements: the last of its gates.
+/// A function of the failed elements: the last of its gates. Only a fault tree may negate any.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Structure {
     elements: usize,
@@ -23,7 +24,7 @@ pub struct Structure {
 impl Structure {
     pub fn new(elements: usize, gates: Vec<Gate>) -> Option<Self> {
         let sound = |(index, gate): (usize, &Gate)| {
-            (1..=gate.inputs.len()).contains(&gate.at_least)
+            gate.at_least <= gate.inputs.len() + 1
                 && gate.inputs.iter().all(|&input| input < elements + index)
         };
         (!gates.is_empty() && gates.iter().enumerate().all(sound))
@@ -32,6 +33,10 @@ impl Structure {
 
     pub fn elements(&self) -> usize {
         self.elements
+    }
+
+    pub(crate) fn gates(&self) -> &[Gate] {
+        &self.gates
     }
 
     /// The number of failures that brings the system down, if nothing but their number matters.
@@ -46,7 +51,7 @@ impl Structure {
         let mut values: Vec<bool> = (0..self.elements).map(is_down).collect();
         for gate in &self.gates {
             let count = gate.inputs.iter().filter(|&&input| values[input]).count();
-            values.push(count >= gate.at_least);
+            values.push((count >= gate.at_least) != gate.negated);
         }
         values[values.len() - 1]
     }

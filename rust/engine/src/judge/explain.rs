@@ -28,8 +28,6 @@ struct Explanation<'a> {
     component: Record<'a>,
     evidence: Vec<Evidence>,
     passed_since: i64,
-    /// The probability of each category now.
-    categories: Vec<f64>,
 }
 
 impl Diagnosis {
@@ -49,7 +47,7 @@ impl Diagnosis {
         let policy = &case.policies.of(case.component(row.subject).kind).policy;
         let (filter, mut steps) = (policy.filter(), Vec::new());
         let history = case.history(row.subject, &rounds);
-        let verdict = policy.judge(&history, &mut steps);
+        policy.judge(&history, &mut steps);
         let start = policy.before(&history, rounds.first().map_or(0, |first| first.round));
         let earlier = [&start].into_iter().chain(steps.iter().map(|step| &step.after));
         let evidence =
@@ -79,7 +77,6 @@ impl Diagnosis {
             component: case.record(row),
             evidence: evidence.collect(),
             passed_since: row.passed,
-            categories: verdict.belief.probabilities(filter.states()).split_off(2),
         }))
     }
 }

@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use faultwise_core::diagnosis::{
-    Action, Basis, FailedRound, History, Policy, Sign, Step, Timing, Totals,
+    Action, Basis, Belief, FailedRound, History, Policy, Sign, Step, Timing, Totals,
 };
 use faultwise_logs::Kind;
 use hashbrown::HashMap;
@@ -139,6 +139,7 @@ struct Row {
     subject: Subject,
     action: Action,
     basis: Basis,
+    belief: Belief,
     log_odds: f64,
     p_permanent: f64,
     peak: f64,
@@ -202,6 +203,7 @@ impl Case {
             uncorrected: totals.uncorrected,
             failed_rounds: totals.rounds,
             shared_rounds: totals.shared,
+            belief: verdict.belief,
             passed: history.last_round - rounds.last().map_or(-1, |last| last.round),
         }
     }

@@ -35,6 +35,7 @@ pub(super) struct Record<'a> {
     shared_rounds: u64,
     first_uptime: Option<String>,
     last_uptime: Option<String>,
+    states: Vec<f64>,
 }
 
 /// Numbers that are not finite become null.
@@ -98,6 +99,9 @@ impl Case {
             shared_rounds: row.shared_rounds,
             first_uptime,
             last_uptime,
+            states: row
+                .belief
+                .probabilities(self.policies.of(component.kind).policy.filter().states()),
         }
     }
 }

@@ -1,0 +1,1 @@
+"""Fault trees: their logic, the expressions of their events, and what is asked of them."""

@@ -1,0 +1,121 @@
+"""Reads `[[event]]` tables: a chance that is given, follows a process, or rests on a diagnosis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from faultwise._arguments import choice, is_sequence
+from faultwise._errors import ArgumentError
+from faultwise._faulttree.expressions import Expression, Operation
+from faultwise._structure import suggestion
+from faultwise.workflows._diagnosis_file import Belief
+from faultwise.workflows._strengths import chance, strength
+from faultwise.workflows._system_file import SystemFile
+from faultwise.workflows._transition_tables import process_of
+
+
+@dataclass
+class Events:
+    # By element, as things stand.
+    chances: dict[str, Expression] = field(default_factory=dict)
+    # For those that rest on a diagnosis: the component, and the chance for a sound one.
+    parts: dict[str, tuple[str, Expression]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def read(
+    file: SystemFile,
+    names_of: Callable[[Any], tuple[str, ...]],
+    beliefs: Mapping[str, Belief] | None,
+    rtol: float,
+) -> Events:
+    events = Events()
+    for index, table in enumerate(file.tables("event")):
+        with file.blame("event", index=index):
+            names = names_of(table["elements"])
+            for name in set(names) & events.chances.keys():
+                raise ArgumentError(f"elements has {name!r}, which has an event already")
+            keys = [key for key in ("probability", "rate", "process") if key in table]
+            if len(keys) != 1:
+                raise ArgumentError("probability, rate or process must be given, and only one")
+            key, value = keys[0], table[keys[0]]
+            is_by_state = isinstance(value, dict) and "ok" in value
+            if "components" in table and not is_by_state:
+                raise ArgumentError(f"components needs a {key} for each state: {{ ok = ..., ... }}")
+            if "measure" in table and key != "process":
+                raise ArgumentError("measure goes with process")
+            if is_by_state:
+                _by_state(events, names, table.get("components", names), key, value, beliefs or {})
+            elif key == "process":
+                events.chances |= dict.fromkeys(names, _followed(file, table, rtol, events.notes))
+            else:
+                events.chances |= dict.fromkeys(names, chance(key, strength(key, value)))
+    return events
+
+
+def _followed(file: SystemFile, table: dict[str, Any], rtol: float, notes: list[str]) -> Expression:
+    measure = choice("measure", table.get("measure", "failure"), ("failure", "unavailability"))
+    other = SystemFile(file.beside(table["process"]))
+    process, options = process_of(other), other.table("process")
+    start, age, down = options.get("start"), options.get("age", 0), options.get("down")
+    with other.blame("process"):
+        states = [process.states[at] for at in process._down(down)]
+    meaning = "has been down by each time" if measure == "failure" else "is down at each time"
+    notes.append(f"an event that follows {table['process']} means that its part {meaning}")
+
+    def at(times: Any) -> Any:
+        with other.blame("process"):
+            if measure == "failure":
+                return process.failure_probability(times, start, age, down=down, rtol=rtol)
+            chances = process.probabilities(times, start, age, rtol=rtol)
+            return np.clip(sum(chances[state] for state in states), 0, 1)
+
+    return at
+
+
+def _by_state(
+    events: Events,
+    names: tuple[str, ...],
+    components: Any,
+    key: str,
+    table: dict[str, Any],
+    beliefs: Mapping[str, Belief],
+) -> None:
+    components = list(components) if is_sequence(components) else [components]
+    if len(components) != len(names) or not all(isinstance(own, str) for own in components):
+        raise ArgumentError(f"components must be {len(names)} names, one for each element")
+    given = {
+        state: [
+            chance(key, strength(key, own))
+            for own in (value if isinstance(value, list) else [value])
+        ]
+        for state, value in table.items()
+    }
+    if any(len(own) != 1 for state, own in given.items() if state != "permanent"):
+        raise ArgumentError(f"{key} may have a list for permanent alone")
+    for name, component in zip(names, components, strict=True):
+        if any(component == own for own, _ in events.parts.values()):
+            raise ArgumentError(f"components has {component!r} twice, but events are independent")
+        events.parts[name] = component, given["ok"][0]
+        states = beliefs[component].states if component in beliefs else {"ok": 1.0}
+        for state in given.keys() - {*states, "permanent"} if component in beliefs else ():
+            raise ArgumentError(
+                f"{key} has {state!r}, no state of {component}; {suggestion(state, list(states))}"
+            )
+        categories, rest = list(states)[2:], given.get("permanent", [])
+        if len(rest) > 1 and categories and len(rest) != len(categories):
+            raise ArgumentError(f"{key} has {len(rest)} figures for {len(categories)} categories")
+        known = dict(zip(categories, rest * len(categories), strict=False)) | {
+            s: own[0] for s, own in given.items() if own
+        }
+        if lacking := [state for state in states if state not in known]:
+            raise ArgumentError(
+                f"{key} lacks the states {', '.join(lacking)} of {component}; "
+                "permanent serves all the categories that are not named"
+            )
+        terms = tuple(Operation("mul", (belief, known[state])) for state, belief in states.items())
+        events.chances[name] = Operation("min", (Operation("add", (0.0, *terms)), 1.0))

@@ -1,0 +1,180 @@
+"""Analyses what is, or can be turned into, a fault tree."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from faultwise._analysis import Analysis, ranked
+from faultwise._arguments import array, is_sequence, optional_text, probability
+from faultwise._errors import ArgumentError, InputError
+from faultwise._faulttree.expressions import Expression, Values
+from faultwise._faulttree.logic import Logic
+from faultwise._faulttree.questions import Questions, Wanted
+from faultwise._mission import as_times
+from faultwise._structure import listing, suggestion
+from faultwise._text import counted
+from faultwise.semimarkov import Process
+from faultwise.workflows import _event_tables, _mechanism_tables, _open_psa, _system_tree
+from faultwise.workflows._diagnosis_file import Belief
+from faultwise.workflows._event_tables import Events
+from faultwise.workflows._open_psa_writer import to_xml
+from faultwise.workflows._system_file import SystemFile
+
+# SCRAM's default too.
+_YEAR = 8760.0
+
+
+@dataclass
+class Tree:
+    logic: Logic
+    name: str | None = None
+    notes: list[str] = field(default_factory=list)
+    events: Events = field(default_factory=Events)
+    # Of the XML files, if there are any.
+    sha256: str | None = None
+
+
+def given_events(events: Any, rtol: float) -> dict[str, Expression]:
+    """From the argument of `analyze`."""
+    if not isinstance(events, Mapping | None):
+        raise ArgumentError(f"events must be a mapping from names, not {events!r}")
+
+    def expression(name: str, own: Any) -> Expression:
+        if isinstance(own, Process):
+            return lambda times: own.failure_probability(times, own.states[0], rtol=rtol)
+        if not callable(own):
+            return probability(f"events[{name!r}]", own)
+
+        def checked(times: Any) -> Any:
+            values = array(f"events[{name!r}]", own(times), 0, 1)
+            if values.shape not in ((), times.shape):
+                raise ArgumentError(f"events[{name!r}] must give a probability for each time")
+            return values
+
+        return checked
+
+    return {name: expression(name, own) for name, own in (events or {}).items()}
+
+
+def from_xml(paths: Sequence[str], gate: str | None, events: Events) -> Tree:
+    model = _open_psa.Model(paths)
+    top = model.top(gate)
+    logic = model.logic(top, events.chances)
+    names = [own.name for own in logic.events]
+    for name in sorted(events.chances.keys() - set(names), key=str):
+        raise InputError(
+            f"{paths[0]}: '{name}' is no basic event of {top.name}; {suggestion(name, names)}"
+        )
+    return Tree(logic, top.name, model.assumptions(), events, model.sha256)
+
+
+def from_file(
+    file: SystemFile,
+    gate: str | None,
+    given: Mapping[str, Expression],
+    beliefs: Mapping[str, Belief] | None,
+    rtol: float,
+) -> Tree:
+    if table := file.table("tree"):
+        for name in ("system", "mechanism", "group", "activity"):
+            if file.tables(name):
+                raise file.error(f"{name} has no defined meaning beside [tree]", name)
+        events = _event_tables.read(file, _texts, beliefs, rtol)
+        events.chances |= given
+        with file.blame("tree"):
+            paths, gate = (
+                list(map(file.beside, _texts(table["files"]))),
+                gate or optional_text("gate", table.get("gate")),
+            )
+        return from_xml(paths, gate, events)
+    elements = _mechanism_tables.read(
+        file, may_be_empty=bool(given or file.tables("event"))
+    )._elements
+    events = _event_tables.read(
+        file, lambda own: elements.named(elements.positions(own)), beliefs, rtol
+    )
+    events.chances |= {
+        elements.names[elements.position(n, "events")]: own for n, own in given.items()
+    }
+    logic, notes = _system_tree.logic_of(file, events.chances)
+    return Tree(logic, None, notes, events)
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    found = tuple(value) if is_sequence(value) else (value,)
+    if not found or not all(isinstance(own, str) for own in found):
+        raise ArgumentError(f"names are needed here, not {value!r}")
+    return found
+
+
+def export(tree: Tree, name: str | None, path: Any) -> None:
+    text = to_xml(tree.logic, name)
+    try:
+        Path(path).write_bytes(text)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{os.fspath(path)}: {getattr(error, 'strerror', error)}") from None
+
+
+def solve(tree: Tree, times: Any, wanted: Wanted, beliefs: Mapping[str, Belief] | None) -> Analysis:
+    asked = as_times(_YEAR if times is None else times)
+    questions, notes = Questions(tree.logic, asked), [*tree.notes, *tree.events.notes]
+    if times is None and questions.has_time:
+        if tree.sha256 is None:
+            raise ArgumentError("times are needed, since an event has a rate or follows a process")
+        notes.append(f"the mission lasts {_YEAR:g} hours (--times)")
+    result = questions.probability()
+    if followed := sum(map(callable, tree.events.chances.values())):
+        notes.append(f"the bounds leave out the tolerance of {counted(followed, 'given curve')}")
+    if times is None and not questions.has_time:
+        result = replace(result, times=None)
+    if tree.events.parts and beliefs is None:
+        notes.append("there is no diagnosis, so every part is sound")
+    elif beliefs is not None:
+        result = _as_it_stands(tree, questions, result, asked, beliefs, notes)
+    return questions.answered(replace(result, name=tree.name, assumptions=tuple(notes)), wanted)
+
+
+def _as_it_stands(
+    tree: Tree,
+    questions: Questions,
+    result: Analysis,
+    times: Any,
+    beliefs: Mapping[str, Belief],
+    notes: list[str],
+) -> Analysis:
+    parts, last = tree.events.parts, Values(times.max().reshape(1))
+    if not parts:
+        raise ArgumentError(
+            "a diagnosis needs [[event]] tables that give the chance of failing in each state, "
+            "as a permanent fault is not yet a failure"
+        )
+    known = {name: own for name, own in parts.items() if own[0] in beliefs}
+    left = [
+        (component, (name,), questions.given(name, float(np.ravel(last.of(sound))[0])))
+        for name, (component, sound) in known.items()
+    ]
+    new = [
+        own._replace(probability=parts[own.name][1])
+        if own.name in parts and own.probability is not None
+        else own
+        for own in tree.logic.events
+    ]
+    sound = Questions(replace(tree.logic, events=new), times).probability().failure_probability
+    if held := [component for component, _ in known.values() if beliefs[component].is_held]:
+        notes.append(f"{listing(held)} counts by its belief, though it is on hold and may be dead")
+    named = {component for component, _ in parts.values()}
+    return replace(
+        result,
+        replacements=ranked(left, questions.risk, 1e-9) if questions.risk else (),
+        if_sound=sound,
+        not_in_diagnosis=tuple(sorted(named - beliefs.keys())),
+        not_in_model=tuple(
+            n for n, own in beliefs.items() if own.action != "keep" and n not in named
+        ),
+    )

@@ -1,0 +1,429 @@
+"""Open-PSA fault trees: reading, solving and writing, against enumeration and SCRAM."""
+
+import csv
+import itertools
+import json
+import math
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from conftest import ROOT, close, command, peer
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import faultwise as fw
+from faultwise import reference
+from faultwise.correlated import Mechanisms
+
+SHARED = ROOT.parent / "shared/data/open-psa"
+EXPECTED = (
+    list(csv.DictReader((SHARED / "expected.csv").read_text().splitlines()))
+    if SHARED.exists()
+    else []
+)
+needs_data = pytest.mark.skipif(not EXPECTED, reason="the shared data are absent")
+TIME = "<system-mission-time/>"
+
+
+def tag(name, *inside, **attributes):
+    inside = (
+        f'<float value="{each!r}"/>' if isinstance(each, int | float) else each for each in inside
+    )
+    return f"<{name}{''.join(f' {k}={str(v)!r}' for k, v in attributes.items())}>{''.join(inside)}</{name}>"
+
+
+def event(name):
+    return f'<event name="{name}"/>'
+
+
+def tree(top, *more, **events):
+    defined = [
+        f'<define-basic-event name="{n}">{tag("add", p, 0)}</define-basic-event>\n'
+        for n, p in events.items()
+    ]
+    gate = f'<define-gate name="top">{top}</define-gate>\n'
+    return f'<opsa-mef>\n<define-fault-tree name="t">\n{gate}{"".join([*more, *defined])}</define-fault-tree></opsa-mef>'
+
+
+def group(model, names, total, factors):
+    members = tag("members", *(f'<basic-event name="{n}"/>' for n in names))
+    first = {"beta-factor": len(names), "MGL": 2}.get(model, 1)
+    levels = tag("factors", *(tag("factor", f, level=n) for n, f in enumerate(factors, first)))
+    return f'<define-CCF-group name="g{names[0]}" model="{model}">{members}{tag("distribution", total)}{levels}</define-CCF-group>'
+
+
+def scram(*arguments):
+    arguments = [
+        peer("scram"),
+        "--bdd",
+        "--probability",
+        "true",
+        "--ccf",
+        "true",
+        *map(str, arguments),
+    ]
+    return ElementTree.fromstring(subprocess.run(arguments, capture_output=True, check=True).stdout)
+
+
+def scram_probability(*arguments):
+    return float(scram("-l", 1, *arguments).find(".//sum-of-products").get("probability"))
+
+
+GATES = {
+    "and": all,
+    "or": any,
+    "nand": lambda v: not all(v),
+    "nor": lambda v: not any(v),
+    "xor": lambda v: sum(v) % 2 == 1,
+    "not": lambda v: not v[0],
+    "imply": lambda v: not v[0] or v[1],
+    "iff": lambda v: v[0] == v[1],
+    "atleast": lambda v: sum(v) >= 2,
+    "cardinality": lambda v: 1 <= sum(v) <= 2,
+}
+
+
+@st.composite
+def circuits(draw):
+    """Gates that take events, house events and earlier gates."""
+    chances = draw(
+        st.lists(st.sampled_from([0, 1e-30, 1e-4, 0.01, 0.2, 0.3, 0.9, 1]), min_size=3, max_size=7)
+    )
+    names, gates = [*(f"e{n}" for n in range(len(chances))), "yes", "no"], []
+    kinds = draw(st.sampled_from([["and", "or", "atleast"], ["and", "or"], list(GATES)]))
+    for number in range(draw(st.integers(1, 9))):
+        kind = draw(st.sampled_from(kinds))
+        size = {"not": 1, "imply": 2, "iff": 2}.get(kind) or draw(st.integers(2, 4))
+        gates.append(
+            (kind, draw(st.lists(st.sampled_from(names[::-1]), min_size=size, max_size=size)))
+        )
+        names.append(f"g{number}")
+    return dict(zip(names, chances, strict=False)), gates
+
+
+@settings(max_examples=300)
+@given(circuits(), st.sampled_from([2, 200]))
+def test_every_answer_against_enumeration(tmp_path_factory, circuit, most):
+    chances, gates = circuit
+
+    def holds(occurring):
+        values = {name: name in occurring for name in chances} | {"yes": True, "no": False}
+        for number, (kind, inputs) in enumerate(gates):
+            values[f"g{number}"] = GATES[kind]([values[name] for name in inputs])
+        return values[f"g{len(gates) - 1}"]
+
+    limits = {"atleast": {"min": 2}, "cardinality": {"min": 1, "max": 2}}
+    defined = [
+        f'<define-gate name="g{n}">{tag(k, *map(event, i), **limits.get(k, {}))}</define-gate>'
+        for n, (k, i) in enumerate(gates)
+    ]
+    houses = '<define-house-event name="yes"><constant value="true"/></define-house-event><define-house-event name="no"/>'
+    path = tmp_path_factory.getbasetemp() / "circuit.xml"
+    path.write_text(tree(event(f"g{len(gates) - 1}"), *defined, houses, **chances))
+    result, risk = (
+        fw.analyze(path, gate="top", cut_sets=most),
+        reference.tree_probability(holds, chances),
+    )
+    assert result.failure_probability == close(risk, 1e-12)
+    for own in result.importance:
+        without, with_it = (
+            reference.tree_probability(holds, chances | {own.event: p}) for p in (0, 1)
+        )
+        assert own.risk_achievement == close(with_it / risk, 1e-12)
+        assert own.risk_reduction == (close(risk / without, 1e-12) if without else math.inf)
+        assert own.birnbaum == pytest.approx(
+            with_it - without, abs=1e-14 * max(with_it, without), rel=0
+        )
+        assert own.fussell_vesely == pytest.approx(1 - without / risk, abs=1e-12)
+    sets = [set(s) for n in range(8) for s in itertools.combinations(chances, n) if holds(set(s))]
+    minimal = {
+        tuple(sorted(s)): math.prod(chances[e] for e in s)
+        for s in sets
+        if not any(o < s for o in sets)
+    }
+    assert [own.probability for own in result.cut_sets] == close(
+        sorted(filter(None, minimal.values()))[::-1][:most], 1e-12
+    )
+    assert all(own.probability == close(minimal[own.events], 1e-12) for own in result.cut_sets)
+
+
+@needs_data
+@pytest.mark.parametrize("row", EXPECTED, ids=lambda row: f"{row['file']}-{row['top_gate']}")
+def test_published_trees(row):
+    files = [SHARED / name for name in (row["file"], row["also_load"]) if name]
+    found = fw.analyze(files, gate=row["top_gate"], samples=0, importance=False, cut_sets=0)
+    assert float(f"{found.failure_probability:.6g}") == float(row["probability"])
+    assert found.failure_probability == close(
+        float(row["probability_relibmss"] or found.failure_probability), 1e-12
+    )
+
+
+@needs_data
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Aralia/chinese.xml",
+        "Aralia/baobab2.xml",
+        "Aralia/das9601.xml",
+        "BSCU/BSCU.xml",
+        "TwoTrain/common_cause.xml",
+        "HIPPS/HIPPS.xml",
+    ],
+)
+def test_importances_and_cut_sets_are_scrams(name):
+    def label(element):
+        members = [own.get("name") for own in element.findall("basic-event")]
+        return f"[{' '.join(members)}]" if members else element.get("name")
+
+    report, result = (
+        scram("--importance", "true", SHARED / name),
+        fw.analyze(SHARED / name, samples=0, cut_sets=60),
+    )
+    ours = {own.event: own for own in result.importance}
+    for theirs in (listed := report.find("results/importance")):
+        own = ours[label(theirs)]
+        measures = own.birnbaum, own.fussell_vesely, own.risk_achievement, own.risk_reduction
+        assert measures == pytest.approx(
+            [float(theirs.get(key)) for key in ("MIF", "CIF", "RAW", "RRW")], rel=1e-5, abs=1e-12
+        )
+    products = {
+        tuple(sorted(map(label, own))): float(own.get("probability"))
+        for own in report.iter("product")
+    }
+    assert [own.probability for own in result.cut_sets] == close(
+        sorted(products.values())[::-1][:60], 1e-5
+    )
+    assert {own.events for own in result.cut_sets} <= products.keys()
+    assert len(listed) > 3
+
+
+@pytest.mark.parametrize(
+    ("model", "factors"),
+    [
+        ("beta-factor", [0.1]),
+        ("MGL", [0.1, 0.3, 0.5]),
+        ("alpha-factor", [0.9, 0.05, 0.03, 0.02]),
+        ("phi-factor", [0.7, 0.2, 0.1]),
+    ],
+)
+@pytest.mark.parametrize("size", [4, 6])
+def test_groups_are_scrams(write, model, factors, size):
+    a, b = ([f"{side}{n}" for n in range(size)] for side in "ab")
+    trains = (
+        tag("or", event(x), event(y), event("c")) if x < "a2" else tag("and", event(x), event(y))
+        for x, y in zip(a, b, strict=True)
+    )
+    path = write(
+        tree(
+            tag("atleast", *trains, min=3),
+            group(model, a, 0.05, factors),
+            group("beta-factor", b, 0.2, [0.2]),
+            c=0.01,
+        )
+    )
+    assert fw.analyze(path).failure_probability == close(scram_probability(path), 1e-5)
+
+
+def test_a_large_group_is_never_written_out(write):
+    names, letters = [f"m{n:02}" for n in range(40)], [0.1] + [0.6] * 38
+    path = write(
+        tree(tag("atleast", *map(event, names), min=3), group("MGL", names, 1e-3, letters))
+    )
+    result, model = (
+        fw.analyze(path, cut_sets=2),
+        Mechanisms.from_greek_letters(40, 1e-3, greek_letters=letters),
+    )
+    assert result.failure_probability == close(model.failure_probability(38), 1e-9)
+    assert result.independent == close(model.solve(needed=38).independent, 1e-9)
+    assert [own.probability for own in result.cut_sets] == close(
+        [model.failure_probability(fails_when="0 & 1 & 2")] * 2, 1e-9
+    )
+    rest = ", ".join(map(str, range(1, 40)))
+    with_it, without = (
+        model.failure_probability(fails_when=f"atleast({n}, {rest})") for n in (2, 3)
+    )
+    first = result.importance[0]
+    assert (first.birnbaum, first.risk_reduction) == close(
+        (with_it - without, result.failure_probability / without), 1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        tag("exponential", 1e-4, TIME),
+        tag("Weibull", 5000, 1.7, 100, TIME),
+        tag("GLM", 0.01, 1e-4, 1e-3, TIME),
+        tag("periodic-test", 1e-4, 700, 50, TIME),
+        tag("periodic-test", 1e-4, 500, 0, TIME),
+        tag(
+            "div",
+            tag("sub", tag("pow", 2, 3), tag("mod", 7, 4), tag("neg", 1)),
+            tag("mul", tag("pi"), 4),
+        ),
+        tag(
+            "mean",
+            tag("min", 0.1, 0.2),
+            tag("max", 0.1, 0.2),
+            tag("log10", 2),
+            tag("sqrt", 0.1),
+            tag("exp", -3),
+        ),
+        tag("ite", tag("and", tag("lt", 1, 2), tag("not", tag("df", 1, 1))), 0.1, 0.2),
+        tag("switch", tag("case", tag("gt", 1, 2), 0.1), tag("case", tag("geq", 2, 2), 0.3), 0.5),
+        tag("histogram", 0, tag("bin", 0.1, 3), tag("bin", 0.4, 1)),
+        tag("lognormal-deviate", -7, 0.5),
+    ],
+)
+def test_expressions_are_scrams(write, expression):
+    path = write(tree(tag("or", event("a"), event("b")), a=expression, b=1e-9))
+    found = fw.analyze(path, times=[3000]).failure_probability[0]
+    assert found == close(scram_probability("--mission-time", 3000, path), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("deviate", "law"),
+    [
+        (
+            tag("lognormal-deviate", 1e-3, 3, 0.95),
+            stats.lognorm(s := math.log(3) / 1.6448536, scale=1e-3 * math.exp(-s * s / 2)),
+        ),
+        (tag("beta-deviate", 2, 30), stats.beta(2, 30)),
+        (tag("gamma-deviate", 3, 0.01), stats.gamma(3, scale=0.01)),
+        (tag("uniform-deviate", 0.1, 0.3), stats.uniform(0.1, 0.2)),
+        (
+            tag("histogram", 0, tag("bin", 0.1, 3), tag("bin", 0.4, 1)),
+            stats.rv_histogram(([3, 1], [0, 0.1, 0.4]), density=False),
+        ),
+    ],
+)
+def test_a_shared_parameter_is_drawn_once(write, deviate, law):
+    shared = '<parameter name="p"/>'
+    path = write(
+        tree(
+            tag("and", event("a"), event("b")),
+            f'<define-parameter name="p">{deviate}</define-parameter>',
+            a=shared,
+            b=shared,
+        )
+    )
+    result = fw.analyze(path, samples=100_000, seed=1)
+    assert result.failure_probability == close(law.mean() ** 2, 1e-9)
+    assert list(result.uncertainty.percentiles.values()) == close(
+        law.ppf([0.05, 0.5, 0.95]) ** 2, 0.1
+    )
+    assert abs(result.uncertainty.mean - law.moment(2)) < 4 * result.uncertainty.standard_error
+    assert (
+        fw.analyze(path, samples=99, seed=1)
+        == fw.analyze(path, samples=99, seed=1)
+        != fw.analyze(path, samples=99)
+    )
+
+
+def test_a_chain_of_gates_may_be_deep(write):
+    gates = [
+        f'<define-gate name="g{n}">{tag(("and", "or")[n % 2], event(f"e{n}"), event(f"g{n + 1}"))}</define-gate>'
+        for n in range(5000)
+    ]
+    path = write(tree(event("g0"), *gates, g5000=0.5, **{f"e{n}": 0.5 for n in range(5000)}))
+    assert fw.analyze(path).failure_probability == close(1 / 3, 1e-12)
+
+
+def test_includes_and_private_names(write):
+    inner = '<define-component name="c" role="private"><define-gate name="top"><event name="a"/></define-gate><define-basic-event name="a"><float value="0.5"/></define-basic-event></define-component>'
+    write(
+        '<opsa-mef><model-data><define-basic-event name="b"><float value="0.2"/></define-basic-event></model-data></opsa-mef>',
+        "more/data.xml",
+    )
+    include = '<xi:include xmlns:xi="http://www.w3.org/2001/XInclude" href="more/data.xml" xpointer="xpointer(/opsa-mef/*)"/></opsa-mef>'
+    text = tree(tag("and", event("a"), event("b"), event("c.top")), inner, a=0.1).replace(
+        "</opsa-mef>", include
+    )
+    for encoding in ("utf-8", "utf-16", "utf-8-sig"):
+        assert fw.analyze(write(text.encode(encoding))).cut_sets[0].events == ("a", "b", "t.c.a")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            tree(event("a"), a=0.1).replace(
+                "</opsa-mef>", '<define-event-tree name="x"/></opsa-mef>'
+            ),
+            "line 5: <define-event-tree> is not supported",
+        ),
+        (
+            tree(event("a"), '<define-substitution name="x"/>', a=0.1),
+            "line 4: <define-substitution> is not",
+        ),
+        (
+            tree(event("a"), a=0.1, unused='<extern-function name="f"/>'),
+            "<extern-function> is not supported",
+        ),
+        (tree(tag("priority-and", event("a")), a=0.1), "<priority-and> is not supported in a gate"),
+        (
+            tree(event("pmup"), pump=0.1),
+            "line 3: the event 'pmup' is not defined; did you mean 'pump'",
+        ),
+        (tree(tag("or", event("a"), event("top")), a=0.1), "leads back to itself"),
+        (tree(event("a"), a=1.5), "line 4: the probability of 'a' is 1.5"),
+        (tree(event("a"), a=tag("div", 0, 0)), "is nan"),
+        (tree(event("a"), a=tag("exponential", -1, TIME)), "exponential is not defined for -1"),
+        (tree(event("a"), '<define-basic-event name="a"/>'), "has no probability"),
+        (tree(event("a"), '<define-basic-event name="a"/>', a=0.1), "defined already"),
+        (
+            tree(
+                event("a"),
+                '<define-parameter name="p"><parameter name="p"/></define-parameter>',
+                a=0.1,
+            ),
+            "defined by itself",
+        ),
+        (
+            tree(event("a"), '<define-gate name="other"><event name="a"/></define-gate>', a=0.1),
+            "top, other with --gate",
+        ),
+        (tree(tag("atleast", event("a"), min=2), a=0.1), "asks for 2"),
+        (
+            '<!DOCTYPE a [<!ENTITY x SYSTEM "secret.txt">]>' + tree(event("a"), a=0.1),
+            "the entity 'x' is not read",
+        ),
+        (
+            '<opsa-mef><include file="https://example.invalid/a.xml"/></opsa-mef>',
+            "local files only",
+        ),
+        ('<opsa-mef><include file="."/></opsa-mef>', "is no file"),
+        ("<opsa-mef>\n<a></opsa-mef>", "line 2: it is not valid XML"),
+        ("<testsuite/>", "its root is <testsuite>"),
+        ("<opsa-mef>" + "<a>" * 999, "deep"),
+    ],
+)
+def test_refusals(write, text, words):
+    with pytest.raises(fw.InputError, match=words):
+        fw.analyze(write(text))
+
+
+def test_the_memory_limit_ends_in_a_refusal(write):
+    random = np.random.default_rng(0)
+    terms = (
+        tag("and", *(event(f"e{n}") for n in random.choice(150, 3, False))) for _ in range(300)
+    )
+    done = command(
+        "analyze",
+        write(tree(tag("or", *terms), **{f"e{n}": 0.1 for n in range(150)})),
+        FAULTWISE_MEMORY="20MB",
+    )
+    assert (done.returncode, "raise the memory limit" in done.stderr) == (2, True)
+
+
+def test_what_is_infinite_says_so(write):
+    path = write(tree(tag("and", event("a"), event("b")), a=0.1, b=0.2))
+    result = json.loads(
+        command("analyze", path, "--format", "json").stdout, parse_constant=pytest.fail
+    )
+    assert result["importance"][0]["risk_reduction"] is None
+    assert "infinite" in result["definitions"]["risk_reduction"]
+    assert " inf\n" in command("analyze", path).stdout
