@@ -13,7 +13,7 @@ from pyspark.sql import functions as sql
 import faultwise.spark
 from faultwise.diagnosis import Model
 
-ERRORS, PARTS, START, HOURS = 20_000_000, 100_000, 1_767_225_600, 2160
+ERRORS, PARTS, START, HOURS = 10_000_000, 50_000, 1_767_225_600, 2160
 PERMANENT, TRANSIENT, HIDES = 1e-5, 1e-3, 0.9
 MODEL = Model(PERMANENT, TRANSIENT, permanent_hides=HIDES, join_bursts=False)
 UNTIL = START + HOURS * 3600 - 1
