@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
@@ -27,10 +28,17 @@ class Compiled:
         self.controls: list[tuple[str, Group, int, int]] = []
         # The large groups, each with its members, if those are alone.
         self.chained: list[tuple[Group, list[int]]] = []
-        inputs = [
-            -1 if own.probability is None else self._logic.event(*own) for own in source.events
-        ]
+        self._logic.events = [own for own in source.events if own.probability is not None]
         self._plain = len(self._logic.events)
+        logic = self._with_groups(alone) if source.groups else source
+        # The events that are none of the user's have no name.
+        self.names = [each.name for each in logic.events]
+        with limits() as within:
+            self.core = _core.Tree(logic.to_core(), alone != "large", within)
+
+    def _with_groups(self, alone: str) -> Logic:
+        source, logic, places = self._source, self._logic, itertools.count()
+        inputs = [-1 if own.probability is None else next(places) for own in source.events]
         for group in source.groups:
             is_alone = alone == "all" or (alone == "large" and not groups.is_small(group))
             add = (
@@ -43,14 +51,8 @@ class Compiled:
             names = [source.events[member].name for member in group.members]
             for member, own in zip(group.members, add(group, names), strict=True):
                 inputs[member] = own
-        logic = source
-        if source.groups:
-            logic = self._logic
-            logic.top = logic.adopt(source.gates, inputs)[source.top]
-        # The events that are none of the user's have no name.
-        self.names = [each.name for each in logic.events]
-        with limits() as within:
-            self.core = _core.Tree(logic.to_core(), alone != "large", within)
+        logic.top = logic.adopt(source.gates, inputs)[source.top]
+        return logic
 
     def _alone(self, group: Group, names: list[str]) -> list[int]:
         members = [self._logic.event(name, None) for name in names]
@@ -96,7 +98,11 @@ class Compiled:
     def chances(self, values: Values) -> Any:
         """For each case and event, the chances that it does not occur and that it does."""
         occurs = np.zeros((max(1, len(self.names)), values.cases))
-        for at, (name, expression, where) in enumerate(self._logic.events[: self._plain]):
+        events = self._logic.events[: self._plain]
+        numbers = [p if type(p) is float and 0 <= p <= 1 else np.nan for _, p, _ in events]
+        occurs[: self._plain, :].T[:] = numbers
+        for at in np.flatnonzero(np.isnan(occurs[:, 0])):
+            name, expression, where = events[at]
             occurs[at] = values.probability(
                 expression or 0.0, f"{where}: the probability of '{name}'"
             )

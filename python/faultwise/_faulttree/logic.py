@@ -71,7 +71,4 @@ class Logic:
     def to_core(self) -> _core.Gates:
         """There is an event even if none is used."""
         count = max(1, len(self.events))
-        gates = [*self.gates, (1, [self.top], False)]
-        return _core.Gates(
-            count, [(n, [at if at >= 0 else count + ~at for at in own], no) for n, own, no in gates]
-        )
+        return _core.Gates(count, [*self.gates, (1, [self.top], False)])

@@ -56,6 +56,14 @@ pub fn solver_call<T: Send>(
     watched(py, report.as_ref(), |progress| work(Work { progress, memory }))?.map_err(refused)
 }
 
+/// As [`solver_call`], for work that is over sooner than a thread would start, and does not recurse.
+pub fn brief_call<T>(
+    limits: &Limits,
+    work: impl FnOnce(Work) -> Result<T, Refusal>,
+) -> PyResult<T> {
+    work(Work { progress: &Progress::default(), memory: limits.0 }).map_err(refused)
+}
+
 /// Runs `work` without the GIL. Only the calling thread sees Ctrl-C, so it waits and watches.
 fn watched<T: Send>(
     py: Python,

@@ -7,7 +7,7 @@ use faultwise_core::faulttree::{self as core, Chances};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::calls::{Limits, solver_call};
+use crate::calls::{Limits, brief_call, solver_call};
 use crate::structure::{Bounded, Gates, bounded};
 
 /// The chances that events do not occur and that they do, in turn.
@@ -25,7 +25,11 @@ impl Tree {
 
     fn probabilities(&self, py: Python, cases: Pairs, limits: Limits) -> PyResult<Vec<Bounded>> {
         let cases: &[Chances] = cases.as_slice()?.as_chunks().0;
-        let found = solver_call(py, limits, |work| self.0.probabilities(cases, work))?;
+        let found = if cases.len().saturating_mul(self.0.nodes()) < 1 << 24 {
+            brief_call(&limits, |work| self.0.probabilities(cases, work))?
+        } else {
+            solver_call(py, limits, |work| self.0.probabilities(cases, work))?
+        };
         Ok(found.into_iter().map(bounded).collect())
     }
 

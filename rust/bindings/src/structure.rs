@@ -18,9 +18,15 @@ pub struct Gates(pub Structure);
 
 #[pymethods]
 impl Gates {
+    /// The elements are numbered first, and then the gates. `!n` also stands for gate `n`.
     #[new]
-    fn new(elements: usize, gates: Vec<(usize, Vec<usize>, bool)>) -> PyResult<Self> {
-        let gate = |(at_least, inputs, negated)| Gate { at_least, inputs, negated };
+    fn new(elements: usize, gates: Vec<(usize, Vec<isize>, bool)>) -> PyResult<Self> {
+        let input = |at: isize| usize::try_from(at).unwrap_or(elements + (!at).unsigned_abs());
+        let gate = |(at_least, inputs, negated): (_, Vec<_>, _)| Gate {
+            at_least,
+            inputs: inputs.into_iter().map(input).collect(),
+            negated,
+        };
         let gates = gates.into_iter().map(gate).collect();
         Structure::new(elements, gates).map(Self).ok_or_else(|| bad_argument("unsound gates"))
     }

@@ -29,25 +29,32 @@ pub(super) fn module(
 ) -> Result<Module> {
     let (circuit, inputs) = circuit(graph, top, stand_ins);
     let limit = (work.memory / BYTES_PER_ENTRY) as usize;
-    let mut runners = vec![Runner::new(&circuit, 0, work)];
-    let mut steps = FIRST_STEPS;
+    let mut first = Runner::new(&circuit, 0, work);
+    (first.diagram.limit, first.diagram.most_steps) = (limit, FIRST_STEPS);
+    if first.run().is_err() {
+        let others = (1..ORDERS).map(|number| Runner::new(&circuit, number, work));
+        let runners = std::iter::once(first).chain(others).collect();
+        first = work::on_all_cores(|| race(runners, limit, work))?;
+    }
+    Ok(first.finish(&inputs))
+}
+
+/// The runners share `limit` nodes.
+fn race<'a>(mut runners: Vec<Runner<'a>>, limit: usize, work: Work) -> Result<Runner<'a>> {
+    let mut steps = FIRST_STEPS + FIRST_STEPS / 2;
     while steps < MOST_STEPS {
         let share = limit / runners.len();
-        let outcomes = work::on_all_cores_if(runners.len() > 1, || {
-            work::map(runners.iter_mut().enumerate(), |(rank, runner)| {
-                runner.diagram.limit = share;
-                runner.diagram.most_steps = if rank < 2 { steps } else { steps / 4 };
-                Ok(runner.run())
-            })
+        let outcomes = work::map(runners.iter_mut().enumerate(), |(rank, runner)| {
+            runner.diagram.limit = share;
+            runner.diagram.most_steps = if rank < 2 { steps } else { steps / 4 };
+            Ok(runner.run())
         })?;
         work.progress.check()?;
         if let Some(winner) = outcomes.iter().position(std::result::Result::is_ok) {
-            return Ok(runners.swap_remove(winner).finish(&inputs));
+            return Ok(runners.swap_remove(winner));
         }
         runners.sort_by_key(Runner::lag);
-        if steps == FIRST_STEPS && runners.len() == 1 && outcomes[0] == Err(Stop::Steps) {
-            runners.extend((1..ORDERS).map(|number| Runner::new(&circuit, number, work)));
-        } else if outcomes.contains(&Err(Stop::Nodes)) {
+        if outcomes.contains(&Err(Stop::Nodes)) {
             // The one that is furthest behind leaves its memory to the rest.
             runners.pop();
             if runners.is_empty() {

@@ -61,7 +61,7 @@ impl Tree {
         Ok(Self { events, modules, negated })
     }
 
-    fn nodes(&self) -> usize {
+    pub fn nodes(&self) -> usize {
         self.modules.iter().map(|module| module.nodes.len()).sum()
     }
 
