@@ -305,3 +305,11 @@ def test_a_part_that_never_passes_still_gives_a_valid_model():
     result = fit(np.ones((1, 200), bool))
     assert result.model.posterior([True] * 20)[-1] > 0
     assert any("too few parts" in note for note in result.notes)
+
+
+def test_uncorrected_errors_make_a_category_harmful_even_if_they_tell_no_states_apart():
+    log = ROOT / "examples/kern.log"
+    result = fw.fit(log, fleet_size={"memory": 96, "gpu": 24, "disk": 24})
+    assert result.models["memory"].permanent_uncorrected is None
+    worst = fw.diagnose(log, model=result.models, costs=result.costs).components[0]
+    assert (worst.action, worst.kind) == ("replace", "memory")

@@ -141,9 +141,7 @@ def _assumed_costs(best: Candidate, kind: str, lives: Lives, length: timedelta) 
     else:
         lasts = -np.expm1(HORIZON / length * np.log1p(-rows[:, ENDS])) / rows[:, ENDS]
         failures = rows[:, SHOWS] * lasts
-        harmful = failures >= _HARMFUL_ROUNDS
-        if "uncorrected" in best.signs:
-            harmful |= failures * rows[:, UNCORRECTED] >= 1
+        harmful = (failures >= _HARMFUL_ROUNDS) | (failures * rows[:, UNCORRECTED] >= 1)
     if kind in ("other", "test"):
         harmful[failures.argmax()] = True
     return Costs(
