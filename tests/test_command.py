@@ -27,6 +27,8 @@ def test_json_and_csv_are_in_full(write):
         csv.DictReader(io.StringIO(command("diagnose", write(FLEET), "--format", "csv").stdout))
     )
     assert (len(rows), found["lines"], found["events"], found["skipped"]) == (51, 60, 60, 0)
+    for part in found["components"]:
+        part["states"] = " ".join(map(str, part["states"]))
     assert rows == [
         {k: "" if v is None else str(v) for k, v in part.items()} for part in found["components"]
     ]

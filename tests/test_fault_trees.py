@@ -4,6 +4,7 @@ import csv
 import itertools
 import json
 import math
+import re
 import subprocess
 from xml.etree import ElementTree
 
@@ -167,7 +168,7 @@ def test_published_trees(row):
     [
         "Aralia/chinese.xml",
         "Aralia/baobab2.xml",
-        "Aralia/das9601.xml",
+        "Aralia/das9208.xml",
         "BSCU/BSCU.xml",
         "TwoTrain/common_cause.xml",
         "HIPPS/HIPPS.xml",
@@ -225,6 +226,20 @@ def test_groups_are_scrams(write, model, factors, size):
         )
     )
     assert fw.analyze(path).failure_probability == close(scram_probability(path), 1e-5)
+
+
+@needs_data
+def test_an_event_that_lowers_the_risk_has_a_negative_importance(write):
+    """SCRAM 0.16 gives this tree's importances the wrong sign, as its own probabilities show."""
+    text = (SHARED / "Aralia/das9601.xml").read_text()
+    fixed = (
+        re.sub(r'(define-basic-event name="e18">\s*<float value=")[^"]*', rf"\g<1>{p}", text)
+        for p in (0, 1)
+    )
+    without, with_it = (scram_probability(write(own)) for own in fixed)
+    (own,) = (each for each in fw.analyze(write(text)).importance if each.event == "e18")
+    assert own.birnbaum == close(with_it - without, 1e-5)
+    assert own.birnbaum < 0
 
 
 def test_a_large_group_is_never_written_out(write):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from faultwise._core import VERSION
+from faultwise._display import Result
+from faultwise._plain import plain
 
 if TYPE_CHECKING:
     import numpy as np
@@ -83,7 +84,7 @@ class Uncertainty:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis:
+class Analysis(Result):
     """The chance that a system has been down, with what is known of its error.
 
     The figures are tuples if there is a list of `times`. `bound_kind` is rigorous, estimated,
@@ -195,14 +196,3 @@ def curve_fields(curve: Curve, times: NDArray[np.float64] | None) -> dict[str, A
         "bound_kind": curve.bound_kind,
         "method": curve.method,
     }
-
-
-def plain(value: Any) -> Any:
-    """Lists, dictionaries and finite numbers only."""
-    if dataclasses.is_dataclass(value):
-        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import suppress
+from typing import Any
 
-from faultwise._errors import ArgumentError
+import faultwise
+from faultwise._errors import ArgumentError, FaultwiseError
+from faultwise.cli import _output
 
 SUMMARY = "Find how reliable a redundant system really is, and what drives its risk."
+_POINTS = 24
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,10 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of uncertain inputs (default 10000)",
     )
     add("--export", metavar="FILE", help="also write a static model as an Open-PSA fault tree")
-    add("--format", choices=("table", "json", "csv"), default="table", help="(default: table)")
-    add(
-        "--top", type=int, default=10, metavar="N", help="rows of a ranking (default 10; 0 for all)"
-    )
+    _output.add_arguments(add, top=10)
     add(
         "--method",
         metavar="NAME",
@@ -57,17 +59,24 @@ def _times(text: str) -> list[float]:
 
 
 def run(options: argparse.Namespace) -> tuple[str, int]:
-    # The other commands start sooner without these.
-    from faultwise.report import _analysis
-    from faultwise.workflows._analyze import analyze
-
-    if options.top < 0:
-        raise ArgumentError("--top must be at least 0")
+    _output.check(options)
     own = ("run", "files", "format", "top", "check", "report")
-    result = analyze(options.files, **{k: v for k, v in vars(options).items() if k not in own})
+    asked = {name: value for name, value in vars(options).items() if name not in own}
+    result = faultwise.analyze(options.files, **asked)
     if options.check and result.passes is None:
         raise ArgumentError(
             f"--check needs max_failure_probability in [mission] of {options.files[0]}"
         )
-    status = int(options.check and not result.passes)
-    return _analysis.render(result, options.format, options.top), status
+    curve = None if options.report is None else _curve(result, options, asked)
+    return _output.show(result, options, curve), int(options.check and not result.passes)
+
+
+def _curve(result: faultwise.Analysis, options: argparse.Namespace, asked: dict[str, Any]) -> Any:
+    """The same at enough times to draw, if there are too few and the model can be read again."""
+    times = result.times if isinstance(result.times, tuple) else (result.times or 0,)
+    if len(times) < _POINTS and max(times) > 0 and options.diagnosis is None:
+        more = [max(times) * (step / _POINTS) ** 2 for step in range(2, _POINTS + 1)]
+        alone = {"importance": False, "cut_sets": 0, "samples": 0, "export": None, "times": more}
+        with suppress(FaultwiseError):
+            return faultwise.analyze(options.files, **dict[str, Any](asked, **alone))
+    return None

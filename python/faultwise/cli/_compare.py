@@ -5,14 +5,14 @@ from __future__ import annotations
 import argparse
 
 import faultwise
-from faultwise.cli import _reading
+from faultwise.cli import _output, _reading
 
 SUMMARY = "Replay a log under the diagnosis and under the usual threshold rules."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("replay").add_argument
-    add("--format", choices=("table", "json", "csv"), default="table", help="JSON names the parts")
+    _output.add_arguments(add)
     add(
         "--rule",
         action="append",
@@ -35,9 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> tuple[str, int]:
-    from faultwise.report._comparison import render
-
+    _output.check(options)
     own = ("rules", "truth", "holdout", "horizon", *_reading.FLEET)
     result = faultwise.compare(options.files, **_reading.keywords(options, *own))
-    _reading.tell(f"note: {note}" for note in result.notes)
-    return render(result, options.format), 0
+    _output.tell(f"note: {note}" for note in result.notes)
+    return _output.show(result, options), 0

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import os
 
 import faultwise
-from faultwise.cli import _reading
+from faultwise.cli import _output, _reading
 
 SUMMARY = "Learn a model from your own logs or test results."
 
@@ -14,7 +13,7 @@ SUMMARY = "Learn a model from your own logs or test results."
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("fitting").add_argument
     add("--output", metavar="FILE", help="write the model file here")
-    add("--format", choices=("table", "json", "csv"), default="table", help="of the estimates")
+    _output.add_arguments(add)
     add(
         "--target",
         choices=("diagnose", "intermittent", "semimarkov"),
@@ -33,13 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> tuple[str, int]:
-    from faultwise.report._fit import render
-
-    if options.output and os.path.realpath(options.output) in map(os.path.realpath, options.files):
-        raise faultwise.ArgumentError(f"{options.output}: --output would overwrite an input")
+    _output.check(options)
     own = ("target", "categories", "end", *_reading.FLEET)
     result = faultwise.fit(options.files, **_reading.keywords(options, *own))
-    _reading.tell(f"note: {note}" for note in result.notes)
+    _output.tell(f"note: {note}" for note in result.notes)
     if options.output is not None:
         result.save(options.output)
-    return render(result, options.format), 0
+    return _output.show(result, options), 0

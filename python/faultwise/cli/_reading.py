@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
-from faultwise._text import printable
 from faultwise.diagnosis._rules import KINDS
 from faultwise.workflows._reading import OPTIONS
 
@@ -18,11 +16,6 @@ def keywords(options: argparse.Namespace, *others: str) -> dict[str, Any]:
     """These options and some others, as the arguments of a workflow."""
     names = {*OPTIONS, "model", "round", *others}
     return {name: value for name, value in vars(options).items() if name in names}
-
-
-def tell(remarks: Iterable[str]) -> None:
-    for remark in remarks:
-        print(printable(remark), file=sys.stderr)
 
 
 def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:

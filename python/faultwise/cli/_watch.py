@@ -13,7 +13,7 @@ from typing import Any
 from faultwise._arguments import whole_number
 from faultwise._errors import InputError
 from faultwise._text import ascii_json
-from faultwise.cli import _reading
+from faultwise.cli import _output, _reading
 from faultwise.report._diagnosis import skipped
 from faultwise.workflows._following import following
 from faultwise.workflows._reading import Reading
@@ -61,7 +61,7 @@ class _Teller:
         kind, now = re.sub(r"\d+|s\b", "", lines[0]), time.monotonic()
         if kind not in self._told or now - self._told[kind] > quiet:
             self._told[kind] = now
-            _reading.tell(lines)
+            _output.tell(lines)
 
     def changes(self, lines: list[str]) -> None:
         if lines:

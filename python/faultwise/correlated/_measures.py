@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from faultwise import _arguments
-from faultwise._analysis import plain
 from faultwise._errors import ArgumentError
+from faultwise._plain import plain
 
 _ROUNDING = 1e-12
 

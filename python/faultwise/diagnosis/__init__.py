@@ -4,7 +4,7 @@ from faultwise.diagnosis._costs import Costs
 from faultwise.diagnosis._model import Model
 from faultwise.diagnosis._monitor import Monitor
 from faultwise.diagnosis._presets import preset
-from faultwise.diagnosis._result import Component, Diagnosis, Evidence, Explanation, Group
+from faultwise.diagnosis._result import Component, Diagnosis, Evidence, Explanation, Together
 from faultwise.diagnosis._voter import Voter, Votes
 
 __all__ = [
@@ -13,9 +13,9 @@ __all__ = [
     "Diagnosis",
     "Evidence",
     "Explanation",
-    "Group",
     "Model",
     "Monitor",
+    "Together",
     "Voter",
     "Votes",
     "preset",

@@ -11,7 +11,9 @@ from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 from faultwise import _core
+from faultwise._display import Result
 from faultwise._errors import ArgumentError
+from faultwise._plain import plain
 from faultwise._text import counted
 from faultwise.diagnosis._rules import Rules
 
@@ -20,16 +22,6 @@ Action: TypeAlias = Literal["keep", "watch", "replace"]
 
 def _time(text: str | None) -> datetime | None:
     return None if text is None else datetime.fromisoformat(text)
-
-
-def _plain(value: Any) -> Any:
-    """A field as JSON can hold it."""
-    if isinstance(value, datetime):
-        text = value.replace(tzinfo=None).isoformat()
-        return (text.rstrip("0") if value.microsecond else text) + "Z"
-    if isinstance(value, tuple):
-        return list(value)
-    return None if value == -math.inf else value
 
 
 @dataclass(frozen=True)
@@ -91,7 +83,7 @@ class Component:
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON output."""
-        return {name: _plain(value) for name, value in vars(self).items()}
+        return dict(plain(self))
 
 
 @dataclass(frozen=True)
@@ -123,11 +115,11 @@ class Evidence:
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON output."""
-        return {name: _plain(value) for name, value in vars(self).items()}
+        return dict(plain(self))
 
 
 @dataclass(frozen=True)
-class Group:
+class Together:
     """Parts that begin to fail in the same rounds more often than chance allows.
 
     Attributes:
@@ -143,11 +135,11 @@ class Group:
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON output."""
-        return {name: _plain(value) for name, value in vars(self).items()}
+        return dict(plain(self))
 
 
 @dataclass(frozen=True)
-class Explanation:
+class Explanation(Result):
     """The evidence on one component, in order.
 
     Attributes:
@@ -160,6 +152,7 @@ class Explanation:
     passed_since: int
     categories: Mapping[str, float]
     _rules: Rules = field(repr=False)
+    _course: Mapping[str, Any] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--explain` prints as JSON."""
@@ -172,7 +165,7 @@ class Explanation:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis:
+class Diagnosis(Result):
     """The verdicts on all components, the most urgent first. `result[name]` gives one.
 
     Attributes:
@@ -205,10 +198,12 @@ class Diagnosis:
         return self._slice(0, len(self))
 
     @cached_property
-    def together(self) -> tuple[Group, ...]:
+    def together(self) -> tuple[Together, ...]:
         """Parts that probably share a cause, among the 300 with the most failed rounds."""
         groups = json.loads(self._handle.together())
-        return tuple(Group(**each | {"components": tuple(each["components"])}) for each in groups)
+        return tuple(
+            Together(**each | {"components": tuple(each["components"])}) for each in groups
+        )
 
     def _slice(self, start: int, stop: int) -> tuple[Component, ...]:
         return tuple(map(Component._from_record, json.loads(self._handle.records(start, stop))))
@@ -244,7 +239,7 @@ class Diagnosis:
 
     def explain(self, component: str) -> Explanation:
         """The evidence on a component, and how the belief moved."""
-        found = json.loads(self._handle.explain(self._position(component)) or "{}")
+        found = json.loads(self._handle.explain(self._position(component), True) or "{}")
         verdict = Component._from_record(found["component"])
         rules = self._rules[verdict.kind]
         return Explanation(
@@ -256,7 +251,11 @@ class Diagnosis:
             found["passed_since"],
             dict(zip(rules.states[2:], verdict.states[2:], strict=True)),
             rules,
+            found["course"],
         )
+
+    def _course(self, component: str) -> Any:
+        return json.loads(self._handle.explain(self._position(component), False) or "{}")["course"]
 
     def _to_json(self) -> str:
         models = {kind: rules.to_dict() for kind, rules in self._rules.items()}

@@ -1,16 +1,17 @@
-"""An analysis as text, JSON or CSV."""
+"""An analysis as text, as records and as charts."""
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 
 from faultwise._analysis import Analysis, Change, Figures, each
 from faultwise._structure import listing
 from faultwise._text import printable
-from faultwise.report._layout import as_csv, columns
+from faultwise.report._chart import Bar, Bars, Chart, Curves
+from faultwise.report._layout import Records, columns
 
+TITLE = "Analysis"
 # Bounds that agree to this many parts get no columns of their own in a table.
 _TIGHT = 2e-5
 _CLAIMS = {
@@ -28,17 +29,58 @@ _BOUNDS = {
 }
 
 
-def render(result: Analysis, form: str, top: int) -> str:
-    if form == "json":
-        return json.dumps(result.to_dict(), indent=2, allow_nan=False)
+def records(result: Analysis) -> Records:
+    series = _series(result) | _state_series(result)
+    if own := result.uncertainty:
+        series |= {f"percentile_{key}": each(value) for key, value in own.percentiles.items()}
+    rows = ((*row, result.bound_kind, result.method) for row in zip(*series.values(), strict=True))
+    return [*series, "bound_kind", "method"], rows
+
+
+def charts(result: Analysis) -> list[Chart]:
     series = _series(result)
-    if form == "csv":
-        series |= _state_series(result)
-        if own := result.uncertainty:
-            series |= {f"percentile_{key}": each(value) for key, value in own.percentiles.items()}
-        rows = zip(*series.values(), strict=True)
-        facts = (result.bound_kind, result.method)
-        return as_csv([*series, "bound_kind", "method"], [(*row, *facts) for row in rows])
+    labels = {"failure_probability": "failure probability"} | {
+        k: v.lower() for k, v in _CLAIMS.items()
+    }
+    shown: dict[str, Sequence[float]] = {v: series[k] for k, v in labels.items() if k in series}
+    title, ours = "The chance that the system has been down", 1
+    if not shown:
+        title = "The chance of each state"
+        shown = {k: each(v) for k, v in (result.probabilities or result.steady_state or {}).items()}
+        ours = len(shown)
+        shown |= {
+            f"{k}, if Markov": each(v) for k, v in (result.markov_probabilities or {}).items()
+        }
+    if len(series.get("time", ())) > 1:
+        first: Chart = Curves(
+            title,
+            f"time ({result.time_unit or 'h'})",
+            series["time"],
+            shown,
+            is_log=True,
+            ours=ours,
+        )
+    else:
+        first = Bars(
+            title, [Bar(k, v[0], f"{v[0]:.3g}", k in list(shown)[:ours]) for k, v in shown.items()]
+        )
+    shares = {
+        "The risk that replacing each part removes": [
+            (c.name, c.share) for c in result.replacements
+        ],
+        "What drives the risk: the share that goes with each cause": [
+            (c.name, c.share) for c in result.ranking
+        ]
+        or [(own.event, own.fussell_vesely) for own in result.importance],
+    }
+    return [
+        first,
+        *(Bars(k, [Bar(n, s, _share(s)) for n, s in own[:10]]) for k, own in shares.items() if own),
+    ]
+
+
+def lines(result: Analysis, top: int) -> list[str]:
+    series = _series(result)
     parts = [
         [printable(result.name)] if result.name else [],
         _curve(result, series) if "failure_probability" in series else [],
@@ -52,7 +94,7 @@ def render(result: Analysis, form: str, top: int) -> str:
         _importance(result, top),
         _remarks(result),
     ]
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+    return [line for own in parts if own for line in ("", *own)][1:]
 
 
 def _series(result: Analysis) -> dict[str, tuple[float, ...]]:

@@ -1,28 +1,40 @@
-"""A comparison or a trial as a table, as JSON and as CSV."""
+"""A replay under several rules as text, as records and as charts."""
 
 from __future__ import annotations
 
-import json
 from dataclasses import fields
 
 from faultwise._text import counted
-from faultwise.report._layout import as_csv, columns, percent
-from faultwise.workflows._holdout import Interval, Skill, Trial
-from faultwise.workflows._replay import Comparison, Replay
+from faultwise.report._chart import Bar, Bars, Chart
+from faultwise.report._layout import Records, columns
+from faultwise.workflows._replay import OURS, Comparison, Replay
+
+TITLE = "The diagnosis beside threshold rules"
 
 
-def render(result: Comparison | Trial, form: str) -> str:
-    if form == "json":
-        return json.dumps(result.to_dict(), indent=1)
-    if isinstance(result, Trial):
-        return _trial_csv(result) if form == "csv" else "\n".join(_trial(result))
-    if form == "csv":
-        rows = ((vars(rule) | {"flagged": len(rule.flagged)}).values() for rule in result.rules)
-        return as_csv([field.name for field in fields(Replay)], rows)
-    return "\n".join(_replays(result))
+def records(result: Comparison) -> Records:
+    rows = ((vars(rule) | {"flagged": len(rule.flagged)}).values() for rule in result.rules)
+    return [field.name for field in fields(Replay)], rows
 
 
-def _replays(result: Comparison) -> list[str]:
+def charts(result: Comparison) -> list[Chart]:
+    measures: dict[str, list[float | None]] = {
+        "The cost of mistakes": [rule.cost for rule in result.rules],
+        "Errors avoided": [rule.errors_avoided for rule in result.rules],
+        "Parts flagged": [len(rule.flagged) for rule in result.rules],
+    }
+    names = [rule.rule for rule in result.rules]
+    return [
+        Bars(
+            title,
+            [Bar(n, v or 0, f"{v:,.10g}", n == OURS) for n, v in zip(names, own, strict=True)],
+        )
+        for title, own in measures.items()
+        if None not in own
+    ]
+
+
+def lines(result: Comparison, top: int) -> list[str]:
     header = ["RULE", "FLAGGED", "IN VAIN", "ERRORS AVOIDED", "UNCORRECTED"]
     footer = [
         f"{counted(result.errors, 'error')} on {counted(result.parts, 'part')}. A part that is "
@@ -44,69 +56,3 @@ def _replays(result: Comparison) -> list[str]:
         return cells
 
     return [*columns(header, map(row, result.rules), right=header[1:]), "", *footer]
-
-
-def ranged(measure: Interval | None, form: str) -> str:
-    return "" if measure is None else "{} ({} to {})".format(*(format(x, form) for x in measure))
-
-
-def verdict(trial: Trial, measure: Interval | None) -> str:
-    """What an interval of the diagnosis's advantage shows."""
-    if measure is None or not trial.conclusive:
-        return "too small to tell"
-    return "wins" if measure.lower > 0 else "loses" if measure.upper < 0 else "ties"
-
-
-def closest(trial: Trial) -> tuple[Skill, Skill]:
-    """The best rivals on the held-out cases, by average precision and by cost."""
-    rivals = trial.rules[1:]
-    return min(rivals, key=lambda r: r.lead or ()), min(rivals, key=lambda r: r.saving or ())
-
-
-def _trial(trial: Trial) -> list[str]:
-    header = ["RULE", "AVERAGE PRECISION", *(f"COST AT {r:g}" for r in trial.ratios), "TUNED TO"]
-    rows = (
-        [
-            r.rule,
-            ranged(r.average_precision, ".3f"),
-            *(f"{c.value:.3f}" for c in r.costs),
-            r.setting,
-        ]
-        for r in trial.rules
-    )
-    groups = ([percent(p), percent(true), f"{n:,}"] for n, p, true in trial.calibration)
-    sharpest, cheapest = closest(trial)
-    return [
-        f"After an error, does the part err again or get replaced within {trial.horizon}?",
-        f"Held out by {trial.holdout}: {counted(trial.cases, 'case')} on "
-        f"{counted(trial.machines, 'machine')}, of which {trial.came_true:,} came true.",
-        "",
-        *columns(header, rows, right=header[2:-1]),
-        "",
-        *columns(["FORECAST", "CAME TRUE", "CASES"], groups, {"FORECAST", "CAME TRUE", "CASES"}),
-        "",
-        f"Lead over {sharpest.rule} in average precision: {ranged(sharpest.lead, '+.3f')}, "
-        f"{verdict(trial, sharpest.lead)}.",
-        f"Cost saved against {cheapest.rule}: {ranged(cheapest.saving, '+.1%')}, "
-        f"{verdict(trial, cheapest.saving)}.",
-        f"Error of calibration: {ranged(trial.calibration_error, '.3f')}.",
-        "COST AT r is per case, if a needless flag costs 1 and a miss r. Intervals are of 95%.",
-    ]
-
-
-def _trial_csv(trial: Trial) -> str:
-    names = [
-        "average_precision",
-        *(f"cost_at_{ratio:g}" for ratio in trial.ratios),
-        "lead",
-        "saving",
-    ]
-    rows = (
-        [rule.rule, rule.setting, name, *measure]
-        for rule in trial.rules
-        for name, measure in zip(
-            names, (rule.average_precision, *rule.costs, rule.lead, rule.saving), strict=True
-        )
-        if measure
-    )
-    return as_csv(["rule", "setting", "measure", *Interval._fields], rows)

@@ -1,30 +1,42 @@
-"""A diagnosis as a table, as JSON and as CSV."""
+"""A diagnosis as text, as records and as a chart."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
-from faultwise._text import ascii_json, counted, printable
-from faultwise.diagnosis import Component, Diagnosis, Group
+from faultwise._text import counted, printable
+from faultwise.diagnosis import Component, Diagnosis, Together
 from faultwise.diagnosis._result import COMPONENT_FIELDS
-from faultwise.report._layout import as_csv, columns, minute, percent
+from faultwise.report._chart import Bar, Bars, Chart
+from faultwise.report._layout import Records, columns, minute, percent
 
+TITLE = "Diagnosis"
 _ACTIONS = ("replace", "watch", "keep")
 # A part to keep needs no attention, so few of them are shown beside others.
 _MOST_KEPT = 5
 _MOST_NAMED = 4
 
 
-def render(diagnosis: Diagnosis, form: str, top: int) -> str:
-    if form == "json":
-        return ascii_json(diagnosis._to_json())
-    if form == "csv":
-        records = json.loads(diagnosis._handle.records(0, len(diagnosis)))
-        rows = (record | {"states": " ".join(map(repr, record["states"]))} for record in records)
-        return as_csv(COMPONENT_FIELDS, (row.values() for row in rows))
-    return "\n".join(_table(diagnosis, top) if len(diagnosis) else [nothing_found(diagnosis)])
+def lines(diagnosis: Diagnosis, top: int) -> list[str]:
+    return _table(diagnosis, top) if len(diagnosis) else [nothing_found(diagnosis)]
+
+
+def records(diagnosis: Diagnosis) -> Records:
+    return COMPONENT_FIELDS, (vars(part).values() for part in diagnosis)
+
+
+def charts(diagnosis: Diagnosis) -> list[Chart]:
+    bars = [
+        Bar(
+            part.component,
+            part.p_permanent,
+            f"{percent(part.p_permanent)}, {part.action}",
+            part.action != "keep",
+        )
+        for part in diagnosis._slice(0, 15)
+    ]
+    return [Bars("The chance of a permanent fault, by urgency", bars)] * bool(bars)
 
 
 def nothing_found(diagnosis: Diagnosis) -> str:
@@ -67,7 +79,7 @@ def _table(diagnosis: Diagnosis, top: int) -> list[str]:
     return lines
 
 
-def _group(group: Group, top: int) -> str:
+def _group(group: Together, top: int) -> str:
     names = group.components[: _MOST_NAMED if top else None]
     more = len(group.components) - len(names)
     return printable(

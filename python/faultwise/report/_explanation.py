@@ -1,22 +1,36 @@
-"""The evidence on one component, as a table, as JSON and as CSV."""
+"""The evidence on one component, as text, as records and as a chart."""
 
 from __future__ import annotations
 
-import json
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from faultwise._durations import format_duration
 from faultwise._text import counted, printable
 from faultwise.diagnosis import Evidence, Explanation
 from faultwise.diagnosis._result import EVIDENCE_FIELDS
-from faultwise.report._layout import as_csv, columns, minute, percent
+from faultwise.report._chart import Chart, Curves
+from faultwise.report._layout import Records, columns, minute, percent
+
+TITLE = "Evidence"
 
 
-def render(explanation: Explanation, form: str, top: int) -> str:
-    if form == "json":
-        return json.dumps(explanation.to_dict(), indent=1)
-    if form == "csv":
-        rows = (step.to_dict() | {"signs": " ".join(step.signs)} for step in explanation.evidence)
-        return as_csv(EVIDENCE_FIELDS, (row.values() for row in rows))
+def records(explanation: Explanation) -> Records:
+    return EVIDENCE_FIELDS, (vars(step).values() for step in explanation.evidence)
+
+
+def charts(explanation: Explanation) -> list[Chart]:
+    return [belief_chart(explanation.component.component, explanation._course)]
+
+
+def belief_chart(name: str, course: Mapping[str, Any]) -> Chart:
+    x, beliefs, errors = zip(*course["points"], strict=True)
+    label = {"date": "UTC", "run": "run", "round": "rounds since its first error"}[course["unit"]]
+    series: dict[str, Sequence[float]] = {"chance of a permanent fault": beliefs}
+    return Curves(name, label, x, series, is_dated=label == "UTC", errors=errors * any(errors))
+
+
+def lines(explanation: Explanation, top: int) -> list[str]:
     part, rules = explanation.component, explanation._rules
     by_runs = part.kind == "test" or any(step.run for step in explanation.evidence)
     unit = "run" if by_runs else "round"
@@ -39,7 +53,7 @@ def render(explanation: Explanation, form: str, top: int) -> str:
     )
     source = f"the preset for {part.kind}" if rules.source == "preset" else rules.source
     length = "" if by_runs else f", with rounds of {format_duration(rules.model._length)}"
-    return "\n".join([*lines, printable(f"Model: {source}{length}.")])
+    return [*lines, printable(f"Model: {source}{length}.")]
 
 
 def _steps(evidence: tuple[Evidence, ...], unit: str, top: int) -> list[str]:

@@ -1,23 +1,47 @@
-"""A fit as a table, as JSON and as CSV."""
+"""A fit as text, as records and as a chart."""
 
 from __future__ import annotations
 
-import json
 import math
 from dataclasses import fields
 
 from faultwise._durations import format_duration
-from faultwise.report._layout import as_csv, columns
+from faultwise.report._chart import Bar, Bars, Chart
+from faultwise.report._layout import Records, columns
 from faultwise.workflows._fitted import Estimate, Fit
 
+TITLE = "Fit"
 
-def render(fit: Fit, form: str) -> str:
-    if form == "json":
-        return json.dumps(fit.to_dict(), indent=1)
-    if form == "csv":
-        rows = (each.to_dict().values() for each in fit.estimates)
-        return as_csv([field.name for field in fields(Estimate)], rows)
-    return "\n\n".join("\n".join(_table(fit, kind)) for kind in fit.data)
+
+def lines(fit: Fit, top: int) -> list[str]:
+    return [line for kind in fit.data for line in ("", *_table(fit, kind))][1:]
+
+
+def records(fit: Fit) -> Records:
+    return [field.name for field in fields(Estimate)], (vars(own).values() for own in fit.estimates)
+
+
+def charts(fit: Fit) -> list[Chart]:
+    """Rates differ by many powers of ten, so it shows how well each is known."""
+
+    def bar(own: Estimate) -> Bar:
+        label = f"{own.kind}: " * (len(fit.data) > 1) + _label(own)
+        size = min(own.value, 1 - own.value) if fit.models else abs(own.value)
+        width = (own.upper - own.lower) / size if size else math.inf
+        return Bar(
+            label, min(width, 5), f"{_number(own.lower)} to {_number(own.upper)}", own.determined
+        )
+
+    return [
+        Bars(
+            "The width of each 95% interval, relative to its estimate",
+            list(map(bar, fit.estimates)),
+        )
+    ]
+
+
+def _label(own: Estimate) -> str:
+    return own.name + (f" {own.category}" if own.category else "")
 
 
 def _number(value: float) -> str:
@@ -31,7 +55,7 @@ def _table(fit: Fit, kind: str) -> list[str]:
     data = fit.data[kind]
     rows = [
         [
-            each.name + (f" {each.category}" if each.category else ""),
+            _label(each),
             _number(each.value),
             f"{_number(each.lower)} to {_number(each.upper)}",
             "" if each.determined else "not determined",

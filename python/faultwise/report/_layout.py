@@ -7,12 +7,26 @@ import io
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeAlias
 
+from faultwise._plain import plain
 from faultwise._text import printable, spreadsheet_cell
 
 # A longer cell is written in full, but does not widen its column for the other rows.
 _WIDEST = 64
+
+
+# A header, and the values of each row.
+Records: TypeAlias = tuple[Sequence[str], Iterable[Iterable[Any]]]
+
+
+class Row(str):
+    """A line of a table, which keeps its cells for a page."""
+
+    cells: Sequence[str]
+    # For each column, whether it is aligned to the right. The rows of one table share this.
+    right: Sequence[bool]
+    is_header: bool
 
 
 def _width(text: str) -> int:
@@ -29,22 +43,34 @@ def columns(
     cells = [[printable(cell) for cell in row] for row in [header, *rows]]
     widths = [min(_WIDEST, max(map(_width, column))) for column in zip(*cells, strict=True)]
 
+    sides = [name in right for name in header]
+
     def line(row: list[str]) -> str:
         pads = (" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True))
-        placed = zip(header, row, pads, strict=True)
-        return "  ".join(pad + cell if name in right else cell + pad for name, cell, pad in placed)
+        placed = zip(sides, row, pads, strict=True)
+        found = Row(
+            "  ".join(pad + own if side else own + pad for side, own, pad in placed).rstrip()
+        )
+        found.cells, found.right, found.is_header = row, sides, row is cells[0]
+        return found
 
-    return [line(row).rstrip() for row in cells]
+    return list(map(line, cells))
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(spreadsheet_cell, header))
-    writer.writerows(
-        [spreadsheet_cell(v) if isinstance(v, str) else v for v in row] for row in rows
-    )
+    writer.writerows(map(_csv_cell, row) for row in rows)
     return out.getvalue().removesuffix("\n")
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return spreadsheet_cell(value)
+    if isinstance(value, tuple):
+        return " ".join(map(str, value))
+    return plain(value)
 
 
 def percent(probability: float) -> str:

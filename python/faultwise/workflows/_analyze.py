@@ -19,6 +19,8 @@ from faultwise.workflows import _fault_tables, _mechanism_tables, _transition_ta
 from faultwise.workflows._diagnosis_file import Belief, beliefs
 from faultwise.workflows._event_tables import Events
 from faultwise.workflows._inputs import named_file
+from faultwise.workflows._open_psa_writer import to_xml
+from faultwise.workflows._outputs import check_apart, write
 from faultwise.workflows._strengths import is_uncertain
 from faultwise.workflows._system_file import SystemFile
 from faultwise.workflows._system_tree import check_static
@@ -61,8 +63,7 @@ def analyze(
     if not paths or not all(isinstance(own, str | os.PathLike) for own in paths):
         raise ArgumentError(f"path must be the path of a model file, not {path!r}")
     names = [os.fspath(own) for own in paths]
-    if export is not None and os.path.realpath(export) in map(os.path.realpath, names):
-        raise ArgumentError(f"{os.fspath(export)}: export would overwrite an input")
+    check_apart(export, names)
     if method is not None:
         _arguments.choice("method", method, SOLVE_METHODS)
     seed, rtol = _arguments.seed_of(seed), _arguments.tolerance(rtol)
@@ -116,7 +117,7 @@ def _is_xml(path: str) -> bool:
 def _xml(paths: list[str], request: _Request) -> Analysis:
     tree = _trees.from_xml(paths, request.gate, Events(request.events))
     if request.export is not None:
-        _trees.export(tree, tree.name, request.export)
+        write(request.export, to_xml(tree.logic, tree.name))
     result = _trees.solve(tree, request.times, request.wanted, request.beliefs)
     return replace(
         result, time_unit=None if result.times is None else "h", input_sha256=tree.sha256
@@ -159,7 +160,7 @@ def _solved(
         check_static(file, "events, laws, importance, cut sets and export need")
         tree = _trees.from_file(file, request.gate, request.events, request.beliefs, rtol)
     if tree and request.export is not None:
-        _trees.export(tree, name, request.export)
+        write(request.export, to_xml(tree.logic, name))
     if tree and has_events:
         for key in {"reliability", "mean_time_to_failure"} & mission.keys():
             raise file.error(f"{key} is not defined beside events", "mission", key)

@@ -104,7 +104,8 @@ def _by_state(
         states = beliefs[component].states if component in beliefs else {"ok": 1.0}
         for state in given.keys() - {*states, "permanent"} if component in beliefs else ():
             raise ArgumentError(
-                f"{key} has {state!r}, no state of {component}; {suggestion(state, list(states))}"
+                f"{key} has {state!r}, no state of {component}; "
+                f"{suggestion(state, list(states))}; permanent serves all the categories"
             )
         categories, rest = list(states)[2:], given.get("permanent", [])
         if len(rest) > 1 and categories and len(rest) != len(categories):

@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from faultwise._errors import ArgumentError, InputError
+from faultwise._display import Result
+from faultwise._errors import ArgumentError
+from faultwise._plain import plain
 from faultwise._text import counted
 from faultwise.diagnosis import Costs, Model
+from faultwise.workflows._outputs import write
 
 # An estimate is not determined if its interval spans more than this factor.
 WIDEST = 100.0
@@ -36,11 +38,11 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON output. An interval with no upper end has `None`."""
-        return vars(self) | {"upper": None if self.upper == float("inf") else self.upper}
+        return dict(plain(self))
 
 
 @dataclass(frozen=True, repr=False)
-class Fit:
+class Fit(Result):
     """Fitted parameters, and the model file that holds them.
 
     Attributes:
@@ -68,10 +70,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the model file."""
-        try:
-            Path(path).write_text(self._text, encoding="utf-8")
-        except (OSError, ValueError) as error:
-            raise InputError(f"{os.fspath(path)}: {getattr(error, 'strerror', error)}") from None
+        write(path, self._text)
 
     def __repr__(self) -> str:
         open_ = sum(not each.determined for each in self.estimates)

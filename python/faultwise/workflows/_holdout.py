@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from faultwise._display import Result
 from faultwise._errors import InputError
 from faultwise._text import counted
 from faultwise.diagnosis import Costs, Model
@@ -62,7 +63,7 @@ class Skill:
 
 
 @dataclass(frozen=True, repr=False)
-class Trial:
+class Trial(Result):
     """The diagnosis, first, and the tuned rules, on data that none of them has seen.
 
     Attributes:

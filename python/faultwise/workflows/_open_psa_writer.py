@@ -19,7 +19,7 @@ from faultwise._text import printable
 _MOST_COLUMNS = 5000
 
 
-def to_xml(source: Logic, name: str | None) -> bytes:
+def to_xml(source: Logic, name: str | None) -> str:
     """Its top gate is called top."""
     return _Writer(_with_standard_groups(source), name).text()
 
@@ -81,10 +81,9 @@ class _Writer:
         for group in logic.groups:
             self._group(group)
 
-    def text(self) -> bytes:
+    def text(self) -> str:
         ElementTree.indent(self._root)
-        text: bytes = ElementTree.tostring(self._root, "utf-8", xml_declaration=True)
-        return text + b"\n"
+        return f'<?xml version="1.0"?>\n{ElementTree.tostring(self._root, "unicode")}\n'
 
     def _identifier(self, name: str) -> str:
         """The format allows few characters, and SCRAM tells no case."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from faultwise._arguments import per_category
+from faultwise._display import Result
 from faultwise._durations import HOUR, MICROSECOND
 from faultwise._text import counted
 from faultwise.diagnosis._lives import Integers, Lives, spans
@@ -57,7 +58,7 @@ class Replay:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Result):
     """A log replayed under each rule, the diagnosis first.
 
     Attributes:

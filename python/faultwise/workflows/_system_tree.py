@@ -55,7 +55,9 @@ class _Builder:
                 share = Operation(
                     "div", (chances[figure], Operation("max", (chances[before], 1e-300)))
                 )
-                further = self.event(f"{label}: on to {listing(reached, 4)}", Operation("min", (share, 1.0)))
+                further = self.event(
+                    f"{label}: on to {listing(reached, 4)}", Operation("min", (share, 1.0))
+                )
                 together[figure] = logic.all(together[before], further)
             before = figure
         as_one = self.event(f"{label}: acts as one", c) if 0 < c < 1 else None

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +21,6 @@ from faultwise.semimarkov import Process
 from faultwise.workflows import _event_tables, _mechanism_tables, _open_psa, _system_tree
 from faultwise.workflows._diagnosis_file import Belief
 from faultwise.workflows._event_tables import Events
-from faultwise.workflows._open_psa_writer import to_xml
 from faultwise.workflows._system_file import SystemFile
 
 # SCRAM's default too.
@@ -111,14 +108,6 @@ def _texts(value: Any) -> tuple[str, ...]:
     if not found or not all(isinstance(own, str) for own in found):
         raise ArgumentError(f"names are needed here, not {value!r}")
     return found
-
-
-def export(tree: Tree, name: str | None, path: Any) -> None:
-    text = to_xml(tree.logic, name)
-    try:
-        Path(path).write_bytes(text)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{os.fspath(path)}: {getattr(error, 'strerror', error)}") from None
 
 
 def solve(tree: Tree, times: Any, wanted: Wanted, beliefs: Mapping[str, Belief] | None) -> Analysis:

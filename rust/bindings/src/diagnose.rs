@@ -53,8 +53,8 @@ impl Diagnosis {
         long_call(py, None, |_| self.0.histories(kind)).map(Histories)
     }
 
-    fn explain(&self, py: Python, position: usize) -> Option<String> {
-        py.detach(|| self.0.explain(position))
+    fn explain(&self, py: Python, position: usize, lists_steps: bool) -> Option<String> {
+        py.detach(|| self.0.explain(position, lists_steps))
     }
 }
 

@@ -3,6 +3,7 @@
 use faultwise_core::diagnosis::{FailedRound, Sign};
 use serde::Serialize;
 
+use super::course::Course;
 use super::dossier::Workspace;
 use super::record::{Record, to_json};
 use super::{Diagnosis, Subject};
@@ -28,11 +29,12 @@ struct Explanation<'a> {
     component: Record<'a>,
     evidence: Vec<Evidence>,
     passed_since: i64,
+    course: Course,
 }
 
 impl Diagnosis {
-    /// The evidence on the component at `position`, step by step, as JSON.
-    pub fn explain(&self, position: usize) -> Option<String> {
+    /// The evidence on the component at `position`, as JSON: its course, and if asked its steps.
+    pub fn explain(&self, position: usize, lists_steps: bool) -> Option<String> {
         let (case, row) = (&self.case, self.rows.get(position)?);
         let mut rounds: Vec<FailedRound> = Vec::new();
         match row.subject {
@@ -75,8 +77,9 @@ impl Diagnosis {
             });
         Some(to_json(&Explanation {
             component: case.record(row),
-            evidence: evidence.collect(),
+            evidence: if lists_steps { evidence.collect() } else { Vec::new() },
             passed_since: row.passed,
+            course: case.course(row.subject, policy, &history, &steps),
         }))
     }
 }

@@ -1,5 +1,6 @@
 //! From the evidence to a verdict on every component.
 
+mod course;
 mod crowds;
 mod dossier;
 mod explain;

@@ -1,0 +1,36 @@
+"""What every result can be turned into. The code for that is loaded when it is first used."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class Result:
+    def to_pandas(self) -> Any:
+        """The rows of its CSV output, as a pandas DataFrame."""
+        from faultwise.report._frames import frame
+
+        return frame(self, "pandas")
+
+    def to_polars(self) -> Any:
+        """The rows of its CSV output, as a polars DataFrame."""
+        from faultwise.report._frames import frame
+
+        return frame(self, "polars")
+
+    def to_html(self) -> str:
+        """The page that `--report` writes."""
+        from faultwise.report._pages import page
+
+        return page(self)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws its main chart on matplotlib axes, new ones by default, and returns them."""
+        from faultwise.report._plot import plot
+
+        return plot(self, ax)
+
+    def _repr_html_(self) -> str:
+        from faultwise.report._pages import brief
+
+        return brief(self)
