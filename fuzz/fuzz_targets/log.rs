@@ -9,7 +9,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut lines = Vec::new();
     let newlines = Sieve::new(&survey).sift(data, data.len().is_multiple_of(2), &mut lines);
     assert_eq!(newlines as usize, data.split(|&byte| byte == b'\n').count() - 1);
-    let mut reader = Reader::new(&survey, DateReader::default(), 2026, &[]);
+    let mut reader = Reader::new(&survey, DateReader::default(), 2026, Vec::new());
     for line in &lines {
         reader.read(data, line, (0, 0), &|range| {
             Some(data[range.start as usize..range.end as usize].to_vec())
