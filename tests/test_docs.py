@@ -4,6 +4,8 @@ import doctest
 import importlib
 import pkgutil
 import re
+import shlex
+from pathlib import Path
 
 import pytest
 from conftest import CE, ROOT, command, line
@@ -19,6 +21,22 @@ def blocks(language):
         for page in PAGES
         for block in re.findall(f"```{language}\n(.*?)```", page.read_text(), re.S)
     ]
+
+
+@pytest.fixture
+def beside_examples(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+def typed_in(typed):
+    """What a command that succeeds prints, unless `>` sends that to a file."""
+    arguments, _, target = typed.partition(" > ")
+    done = command(*shlex.split(arguments, comments=True))
+    assert done.returncode == 0, done.stderr
+    if target:
+        Path(target).write_text(done.stdout)
+    return "" if target else done.stdout
 
 
 def test_python_examples(monkeypatch):
@@ -42,11 +60,28 @@ def test_model_files(write, diagnose, text):
 
 
 @pytest.mark.parametrize("text", blocks("console"))
-def test_commands_print_what_is_shown(monkeypatch, text):
-    monkeypatch.chdir(ROOT)
-    typed, shown = text.split("\n", 1)
-    assert command(*typed.removeprefix("$ faultwise ").split()).stdout == shown
+def test_commands_print_what_is_shown(beside_examples, text):
+    for step in text.split("$ faultwise ")[1:]:
+        typed, shown = step.split("\n", 1)
+        assert typed_in(typed) == shown
 
 
-def test_the_readme_shows_the_real_output():
-    assert blocks("text")[0] == command("diagnose", ROOT / "examples/kern.log", "--top", 4).stdout
+@pytest.mark.parametrize("text", [text for text in blocks("sh") if text.startswith("faultwise ")])
+def test_commands_run(beside_examples, text):
+    """Those on the examples run whole, and the flags of those on a user's files must exist."""
+    for typed in re.findall(r"faultwise (.*)", text):
+        if "examples/" in text or typed.startswith("simulate"):
+            typed_in(typed)
+        else:
+            known = command(typed.split()[0], "--help").stdout.replace("]", " ").split()
+            assert set(re.findall(r"--[\w-]+", typed)) <= set(known)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
