@@ -1,9 +1,7 @@
 //! Any bytes read as a table, and cutting it between two records changes nothing.
 #![no_main]
 
-use faultwise_logs::table::{
-    Dialect, Options, Plan, Purpose, Rows, Sample, last_record_end, pairs,
-};
+use faultwise_logs::table::{Dialect, Options, Plan, Purpose, Rows, Sample, last_record_end};
 use faultwise_logs::time::DateReader;
 
 fn read(plan: &Plan, blocks: &[&[u8]]) -> Option<Vec<(String, i64, u64)>> {
@@ -16,7 +14,6 @@ fn read(plan: &Plan, blocks: &[&[u8]]) -> Option<Vec<(String, i64, u64)>> {
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let _ = pairs(data);
     let Some(sample) = Sample::of(data, &[]) else { return };
     let Ok(plan) = Plan::new(&sample, &Options::default(), Purpose::Evidence) else { return };
     let body = &data[sample.header_bytes..];
