@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -99,6 +100,11 @@ def close(expected, rtol):
 def python(script, **environment):
     arguments = [sys.executable, "-c", script]
     return subprocess.check_output(arguments, env=os.environ | environment, text=True, timeout=60)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
 
 
 def missing(what):

@@ -2,13 +2,16 @@
 
 import doctest
 import importlib
+import json
 import pkgutil
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from conftest import CE, ROOT, command, line
+from conftest import CE, ROOT, command, free_port, line
 
 import faultwise
 
@@ -29,10 +32,10 @@ def beside_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def typed_in(typed):
+def typed_in(typed, stdin=b""):
     """What a command that succeeds prints, unless `>` sends that to a file."""
     arguments, _, target = typed.partition(" > ")
-    done = command(*shlex.split(arguments, comments=True))
+    done = command(*shlex.split(arguments, comments=True), stdin=stdin)
     assert done.returncode == 0, done.stderr
     if target:
         Path(target).write_text(done.stdout)
@@ -66,15 +69,29 @@ def test_commands_print_what_is_shown(beside_examples, text):
         assert typed_in(typed) == shown
 
 
+@pytest.fixture
+def beside_logs(beside_examples):
+    """The files that the manual supposes a user to have."""
+    for folder in ("logs/node1", "ci-reports"):
+        Path(folder).mkdir(parents=True)
+    shutil.copy("examples/kern.log", "logs/node1")
+    Path("swaps.csv").write_text("component,time\nnode0005/MC2/DIMM_C2,2026-02-11\n")
+    Path("errors.csv").write_text("host,dimm,time\nn1,A1,2026-03-01 04:11\n")
+    Path("ci-reports/1.xml").write_text('<testsuite><testcase name="test_login"/></testsuite>')
+    random = np.random.default_rng(0)
+    times = 1.77e9 + np.cumsum(random.exponential([3e5, 4e3], (20, 30, 2)).reshape(20, -1), axis=1)
+    rows = (f"p{n},{a:.0f},{b:.0f}\n" for n in range(20) for a, b in times[n].reshape(-1, 2))
+    Path("outages.csv").write_text("component,began,fixed\n" + "".join(rows))
+
+
 @pytest.mark.parametrize("text", [text for text in blocks("sh") if text.startswith("faultwise ")])
-def test_commands_run(beside_examples, text):
-    """Those on the examples run whole, and the flags of those on a user's files must exist."""
+def test_commands_run(beside_logs, text):
+    """This machine's logs and ports are left alone, and `watch` ends."""
+    entry = {"MESSAGE": CE, "_TRANSPORT": "kernel", "__REALTIME_TIMESTAMP": "1772323200000000"}
+    text = re.sub(r"/var/log/kern.log\*?", "examples/kern.log", text)
+    text = text.replace("--listen 9742", f"--listen {free_port()}").replace("watch", "watch --once")
     for typed in re.findall(r"faultwise (.*)", text):
-        if "examples/" in text or typed.startswith("simulate"):
-            typed_in(typed)
-        else:
-            known = command(typed.split()[0], "--help").stdout.replace("]", " ").split()
-            assert set(re.findall(r"--[\w-]+", typed)) <= set(known)
+        typed_in(typed, stdin=json.dumps(entry).encode() + b"\n")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

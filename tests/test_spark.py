@@ -1,13 +1,14 @@
 """The diagnosis on a real Spark with two executor processes, and Parquet on one machine."""
 
 import os
+import re
 import sys
 import warnings
 from datetime import UTC
 
 import pandas as pd
 import pytest
-from conftest import CE, DAY, command, iso, line, peer, verdicts
+from conftest import CE, DAY, ROOT, command, iso, line, peer, verdicts
 from test_state import stormy_log
 
 import faultwise as fw
@@ -67,6 +68,14 @@ def same(frame, expected):
     for part in expected:
         found[part.component]["states"] = tuple(found[part.component]["states"])
         assert found[part.component] == {name: getattr(part, name) for name in frame.columns}
+
+
+def test_the_example_in_the_manual(spark, tmp_path, capsys):
+    (code,) = re.findall("```python\n(.*?)```", (ROOT / "docs/production.md").read_text(), re.S)
+    times = pd.date_range("2026-03-01", periods=40, freq="3h", unit="us", tz=UTC)
+    pd.DataFrame({"component": "dimm7", "time": times}).to_parquet(tmp_path / "errors.parquet")
+    exec(code.replace("errors.parquet", str(tmp_path / "errors.parquet")), {"spark": spark})
+    assert "dimm7" in capsys.readouterr().out
 
 
 @pytest.fixture(scope="module")

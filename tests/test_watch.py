@@ -16,7 +16,7 @@ from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 
 import pytest
-from conftest import CE, DAY, HOUR, OFF_THE_BUS, QUIET, ROOT, UE, command, line, peer
+from conftest import CE, DAY, HOUR, OFF_THE_BUS, QUIET, ROOT, UE, command, free_port, line, peer
 from prometheus_client.parser import text_string_to_metric_families
 from test_state import append, rotate, stormy_log
 
@@ -49,11 +49,6 @@ def eventually(check, seconds=30):
                 return found
         time.sleep(0.05)
     pytest.fail("it never happened")
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 class Watcher:
