@@ -59,11 +59,10 @@ def diagnose(
     shards, is_table = _reduced(source, reading, job, session, cores)
     try:
         until = _account_for(shards.persist(), reading)
-        by_host = (
-            shards.where("shard >= 0")
-            .select("shard", "bytes")
-            .repartitionByRange(job.shards, "shard")
-        )
+        evidence = shards.where("shard >= 0").select(sql.col("shard").cast("int"), "bytes")
+        # Before Spark 4.1 there are only ranges, which take a job of their own to find.
+        spread = getattr(evidence, "repartitionById", evidence.repartitionByRange)
+        by_host = spread(job.shards, "shard")
         verdicts = by_host.mapInArrow(lambda batches: job.judge(batches, until, is_table), RESULT)
         return verdicts.localCheckpoint()
     finally:
@@ -98,13 +97,17 @@ def _reduced(
 
 def _account_for(shards: DataFrame, reading: Reading) -> int | None:
     """Passes on what the tasks have to tell, and gives the time at which to judge."""
-    sums = sql.max("latest"), sql.sum("skipped"), sql.min("example"), sql.min("problem")
-    latest, skipped, example, problem = shards.where("shard < 0").agg(*sums).collect()[0]
-    if problem is not None:
-        raise InputError(problem)
-    if skipped:
+    rows = shards.where("shard < 0").drop("bytes").collect()
+
+    def told(column: str) -> list[Any]:
+        return [row[column] for row in rows if row[column] is not None]
+
+    if told("problem"):
+        raise InputError(min(told("problem")))
+    if skipped := sum(told("skipped")):
+        example = min(told("example"), default=None)
         text = f"skipped {counted(skipped, 'line')} that looked like evidence, such as {example}"
         if reading.given["strict"]:
             raise InputError(text)
         warnings.warn(text, stacklevel=3)
-    return latest if reading.until is None else reading.until
+    return max(told("latest"), default=None) if reading.until is None else reading.until
