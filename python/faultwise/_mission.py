@@ -123,6 +123,15 @@ class Voter:
         slack = np.where(own > 0, 1e-15, 0)
         return Curve(value, lower * (1 - slack), np.minimum(upper * (1 + slack), 1), *curve[3:])
 
+    def solved(self, times: NDArray[np.float64], solve: Callable[[list[float]], Curve]) -> Curve:
+        """Has `solve` see each time once, in rising order, and adds the voter."""
+        import numpy as np
+
+        points, places = np.unique(ranged_times(times), return_inverse=True)
+        found = solve(points.tolist())
+        value, lower, upper = (values[places] for values in found[:3])
+        return self.after(Curve(value, lower, upper, *found[3:]), times)
+
 
 def assumptions(voter: Voter, coverage: float) -> list[str]:
     found = ["the voter is perfect"] if voter == Voter() else []

@@ -68,8 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
         help="names the part; repeat it to join columns",
     )
     add("--time", metavar="COL", help="holds dates or epoch times")
-    add("--result", metavar="COL", help="holds pass or fail, which makes each row a run of a test")
-    add("--failed", metavar="VALUES", help="the results that are failures, such as 1 or red,amber")
+    if ends:
+        add("--result", metavar="COL", help="holds pass or fail: each row is a run of a test")
+        add("--failed", metavar="VALUES", help="the results that are failures, such as red,amber")
     add("--count", metavar="COL", help="holds the number of errors")
     add(
         "--address",

@@ -13,7 +13,7 @@ from faultwise._arguments import RANGE
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._limits import limits
 from faultwise._mechanism import Mechanism
-from faultwise._mission import SAMPLES, Curve, Voter, ranged_times
+from faultwise._mission import SAMPLES, Curve, Voter
 from faultwise._structure import Elements, Structure
 from faultwise.intermittent._fault import Environment, Fault
 
@@ -78,15 +78,6 @@ class System:
         gates = self.structure.gates
         return _core.FaultSystem(gates, rates, design_of, causes, weather, self.coverage)
 
-    def _curve(self, times: Floats, solve: Callable[[list[float]], Curve]) -> Curve:
-        """Has `solve` see each time once, in rising order, and adds the voter."""
-        import numpy as np
-
-        points, places = np.unique(ranged_times(times), return_inverse=True)
-        found = solve(points.tolist())
-        value, lower, upper = (values[places] for values in found[:3])
-        return self.voter.after(Curve(value, lower, upper, *found[3:]), times)
-
     def chain(self, times: Floats, rtol: float, max_states: int = MAX_STATES) -> Curve:
         def solve(points: list[float]) -> Curve:
             with limits() as within:
@@ -102,7 +93,7 @@ class System:
             middle = (lower + upper) / 2 * missed + value * ~missed
             return Curve(middle, lower, upper, "bounds", kind)
 
-        return self._curve(times, solve)
+        return self.voter.solved(times, solve)
 
     def simulation(self, times: Floats, seed: int) -> Curve:
         def solve(points: list[float]) -> Curve:
@@ -110,7 +101,7 @@ class System:
                 rows = self._core.simulate(points, seed, SAMPLES, within)
             return Curve.of(rows, "simulation", "confidence")
 
-        return self._curve(times, solve)
+        return self.voter.solved(times, solve)
 
     def best(self, times: Floats, rtol: float, max_states: int, seed: int) -> Curve:
         """The chain, unless a simulation gives narrower bounds."""
@@ -145,7 +136,7 @@ class System:
                     values = _core.koren_su(rates, count, needed, points, tolerance, within)
             return Curve.of([(value,) * 3 for value in values], "koren-su", "none")
 
-        return self._curve(times, solve)
+        return self.voter.solved(times, solve)
 
     def _equivalent_rates(self) -> list[float]:
         designs, design_of = self._designs
@@ -172,7 +163,7 @@ class System:
             values = Curve.of(rows, "", "").value
             return Curve(values, values, values, "classical", "none")
 
-        return self._curve(times, solve)
+        return self.voter.solved(times, solve)
 
     def scale(self) -> float:
         """A time by which something has happened with a fair chance."""

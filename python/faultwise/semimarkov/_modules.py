@@ -137,24 +137,21 @@ class Modules:
         return self._voter.after(curve, times)
 
     def _simulated(self, times: Floats, seed: int) -> Curve:
-        import numpy as np
+        started, gates = self._process._started(*self._start), self._structure.gates
+        is_down = [state in self._down for state, _ in started.origins]
 
-        points, places = np.unique(times, return_inverse=True)
-        started, sampling = self._process._started(*self._start), (seed, SAMPLES)
-        is_down, gates = (
-            [state in self._down for state, _ in started.origins],
-            self._structure.gates,
-        )
-        with limits() as within:
-            rows = started.core.simulate(
-                started.start, is_down, gates, self._coverage, points.tolist(), sampling, within
-            )
-        if points[0] == 0:
-            at_once = self._process._chance_of(started, self._down, points[:1], 1e-9)
-            value, lower, upper = (float(each[0]) for each in self._combined(at_once)[:3])
-            rows[0] = (value, lower, upper)
-        curve = Curve.of([rows[at] for at in places], "simulation", "confidence")
-        return self._voter.after(curve, times)
+        def solve(points: list[float]) -> Curve:
+            with limits() as within:
+                rows = started.core.simulate(
+                    started.start, is_down, gates, self._coverage, points, (seed, SAMPLES), within
+                )
+            if points[0] == 0:
+                at_once = self._process._chance_of(started, self._down, as_times([0]), 1e-9)
+                value, lower, upper = (float(each[0]) for each in self._combined(at_once)[:3])
+                rows[0] = (value, lower, upper)
+            return Curve.of(rows, "simulation", "confidence")
+
+        return self._voter.solved(times, solve)
 
     def failure_probability(self, times: ArrayLike, *, rtol: float = 1e-6) -> Any:
         """The chance of having been down at least once.
