@@ -37,6 +37,8 @@ def spark(tmp_path_factory):
 
     settings = {"SPARK_HOME": os.path.dirname(pyspark.__file__), "SPARK_SCALA_VERSION": "2.13"}
     settings |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    # These short runs would spend most of their time in Java's optimising compiler.
+    settings["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for name, value in settings.items():
