@@ -7,7 +7,7 @@ pub(super) struct Circuit {
     pub gates: Vec<(usize, Vec<u32>)>,
 }
 
-pub(super) const ORDERS: usize = 4;
+pub(super) const ORDERS: usize = 5;
 
 impl Circuit {
     fn below(&self, vertex: usize) -> impl Iterator<Item = usize> + Clone {
@@ -23,13 +23,15 @@ impl Circuit {
             sizes[gate] = self.below(gate).map(|own| sizes[own]).sum::<f64>().min(1e300);
             self.below(gate).for_each(|own| parents[own] += 1.0);
         }
-        // Of a gate's inputs, first come the most shared, the smallest, those written first, or the
-        // largest. Each is far the best on some of the Aralia trees.
+        // Of a gate's inputs, first come the most shared, the smallest gates, the events, the largest,
+        // or those written first. Each is the best on some of the Aralia trees.
+        let is_event = |vertex: usize| f64::from(u8::from(vertex < self.inputs));
         let key = |vertex: usize| match number {
             0 => (-parents[vertex], -sizes[vertex]),
-            1 => (sizes[vertex], -parents[vertex]),
-            2 => (0.0, 0.0),
-            _ => (-sizes[vertex], -parents[vertex]),
+            1 => (is_event(vertex), sizes[vertex]),
+            2 => (1.0 - is_event(vertex), -parents[vertex]),
+            3 => (-sizes[vertex], -parents[vertex]),
+            _ => (0.0, 0.0),
         };
         let (mut seen, mut pending, mut order) = (vec![false; count], vec![count - 1], Vec::new());
         while let Some(vertex) = pending.pop() {
