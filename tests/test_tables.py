@@ -326,3 +326,11 @@ def test_more_runs_than_memory_holds(diagnose):
     assert diagnose(["test,time,result", *rows], model=MODEL)["t0"].log_odds == pytest.approx(
         expected
     )
+
+
+def test_a_second_column_of_times_is_not_taken_for_the_component(diagnose):
+    rows = ["began,fixed", f"{iso(0)},{iso(60)}", f"{iso(90)},{iso(120)}"]
+    with pytest.raises(fw.InputError, match="no column names the component"):
+        diagnose(rows, time="began")
+    assert len(diagnose(rows, time="began", component="fixed")) == 2
+    assert counts(diagnose(["began,box", f"{iso(0)},a", f"{iso(9)},a"])) == {"a": 2}

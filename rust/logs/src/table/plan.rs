@@ -299,9 +299,18 @@ impl Plan {
             parts = called_so;
         }
         let rest = free((0..sample.header.len()).collect());
+        let holds_only_times = || {
+            let times = sample.time_columns();
+            rest.iter().all(|column| times.contains(column))
+        };
         self.component = match (hosts.as_slice(), parts.as_slice()) {
             ([host], [part]) => vec![*host, *part],
             ([], [only]) | ([only], []) => vec![*only],
+            ([], []) if holds_only_times() => {
+                return Err(Problem::new(
+                    "no column names the component: add one, or choose it with --component",
+                ));
+            }
             ([], []) if rest.len() == 1 => rest,
             ([], []) => return Err(sample.undecided("component", rest)),
             _ => return Err(sample.undecided("component", hosts.into_iter().chain(parts))),
