@@ -54,6 +54,8 @@ def test_another_round_is_refused(write, diagnose):
     ("old", "new", "message"),
     [
         ("format = 1", "", "format = 1"),
+        ("format = 1", "format = '1'", "line 1: write format = 1 without quotes"),
+        (TEXT, " ", "it is empty"),
         ("format = 1", "format = 2", "line 1: format is 2"),
         (
             "permanent_hides",

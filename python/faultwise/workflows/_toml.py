@@ -41,9 +41,13 @@ class Document:
             self.content: dict[str, Any] = tomllib.loads(self._text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{self.name}: it is not valid TOML: {error}") from None
+        if not self._text.strip():
+            raise self.error("it is empty")
         version = self.content.pop("format", None)
         if version is None:
             raise self.error(f"it must begin with format = {FORMAT}")
+        if version == str(FORMAT):
+            raise self.error(f"write format = {FORMAT} without quotes", "", "format")
         if version != FORMAT or isinstance(version, bool):
             raise self.error(
                 f"format is {version!r}, but this faultwise reads {FORMAT}", "", "format"
