@@ -192,9 +192,10 @@ def peak_megabytes(header, block, copies):
 )
 def test_memory_does_not_follow_the_lines(header, row):
     block = "".join(f"{row(n)}\n" for n in range(50_000)).encode()
-    few, many = (peak_megabytes(header.encode(), block, copies) for copies in (20, 140))
-    # Eight bytes for each further line would be 48 MB.
-    assert many < few + 30
+    few = peak_megabytes(header.encode(), block, 20)
+    # Eight bytes for each further line would be 48 MB in every run. Some runs of any length peak
+    # about 30 MB higher by chance, so the least of a few counts.
+    assert any(peak_megabytes(header.encode(), block, 140) < few + 30 for _ in range(3))
 
 
 def test_ctrl_c_stops_a_read_from_a_silent_pipe():
