@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given, reject, settings
+from hypothesis import given, reject
 from hypothesis import strategies as st
 
 import faultwise as fw
@@ -90,7 +90,6 @@ def test_agrees_with_equation_2(model, failed, prior):
     )
 
 
-@settings(max_examples=25)
 @given(models(), st.dictionaries(st.integers(0, 1500), st.booleans(), min_size=1, max_size=25))
 def test_silences_in_a_log_agree_with_equation_2(model, errors):
     monitor = fw.diagnosis.Monitor(model)
