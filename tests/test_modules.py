@@ -216,3 +216,10 @@ def test_each_law_in_a_file(write, law, mean):
 def test_a_wrong_file(write, old, new, message):
     with pytest.raises(fw.InputError, match=message):
         fw.analyze(write(FILE.replace(old, new)))
+
+
+def test_a_simulated_mission_may_be_shorter_than_any_time_that_can_be_asked():
+    part = Process({("up", "down"): Weibull(0.1, 100), ("down", "up"): Fixed(2)})
+    result = Modules(part, 3, 2, down="down", coverage=0.5).solve(1.0, reliability=1 - 1e-9)
+    # So early, the system fails by one of three first failures that is not covered.
+    assert 3 * 0.5 * (result.mission_time / 100) ** 0.1 == close(1e-9, 0.05)

@@ -127,7 +127,7 @@ class Voter:
         """Has `solve` see each time once, in rising order, and adds the voter."""
         import numpy as np
 
-        points, places = np.unique(ranged_times(times), return_inverse=True)
+        points, places = np.unique(times, return_inverse=True)
         found = solve(points.tolist())
         value, lower, upper = (values[places] for values in found[:3])
         return self.after(Curve(value, lower, upper, *found[3:]), times)

@@ -13,7 +13,7 @@ from faultwise._arguments import RANGE
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._limits import limits
 from faultwise._mechanism import Mechanism
-from faultwise._mission import SAMPLES, Curve, Voter
+from faultwise._mission import SAMPLES, Curve, Voter, ranged_times
 from faultwise._structure import Elements, Structure
 from faultwise.intermittent._fault import Environment, Fault
 
@@ -93,7 +93,7 @@ class System:
             middle = (lower + upper) / 2 * missed + value * ~missed
             return Curve(middle, lower, upper, "bounds", kind)
 
-        return self.voter.solved(times, solve)
+        return self.voter.solved(ranged_times(times), solve)
 
     def simulation(self, times: Floats, seed: int) -> Curve:
         def solve(points: list[float]) -> Curve:
@@ -101,7 +101,7 @@ class System:
                 rows = self._core.simulate(points, seed, SAMPLES, within)
             return Curve.of(rows, "simulation", "confidence")
 
-        return self.voter.solved(times, solve)
+        return self.voter.solved(ranged_times(times), solve)
 
     def best(self, times: Floats, rtol: float, max_states: int, seed: int) -> Curve:
         """The chain, unless a simulation gives narrower bounds."""
@@ -136,7 +136,7 @@ class System:
                     values = _core.koren_su(rates, count, needed, points, tolerance, within)
             return Curve.of([(value,) * 3 for value in values], "koren-su", "none")
 
-        return self.voter.solved(times, solve)
+        return self.voter.solved(ranged_times(times), solve)
 
     def _equivalent_rates(self) -> list[float]:
         designs, design_of = self._designs
@@ -163,7 +163,7 @@ class System:
             values = Curve.of(rows, "", "").value
             return Curve(values, values, values, "classical", "none")
 
-        return self.voter.solved(times, solve)
+        return self.voter.solved(ranged_times(times), solve)
 
     def scale(self) -> float:
         """A time by which something has happened with a fair chance."""
