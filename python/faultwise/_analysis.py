@@ -65,6 +65,9 @@ DEFINITIONS = {
 }
 
 
+_LATER_KEYS = ("measure",)
+
+
 @dataclass(frozen=True)
 class CutSet:
     """Events that bring about the top with no other, and the chance that they all occur."""
@@ -92,6 +95,9 @@ class Analysis(Result):
     causes; `classical` and `koren_su` are what those methods claim for intermittent faults, and
     `markov` is the figure with no memory. With a diagnosis, `if_sound` is that with every part as
     new. What does not apply is None. What is infinite is None in `to_dict()`.
+
+    `measure` is set where a fault tree's `failure_probability` is not the probability of having
+    been down: "unavailability", "failure_probability_without_repair" or "top_event_probability".
     """
 
     times: Figures | None = None
@@ -128,6 +134,7 @@ class Analysis(Result):
     seed: int | None = None
     input_sha256: str | None = None
     version: str = VERSION
+    measure: str | None = None
 
     @property
     def passes(self) -> bool | None:
@@ -140,6 +147,8 @@ class Analysis(Result):
         """As JSON has it. What was not asked for is left out."""
         found = {**plain(self), "passes": self.passes}
         found["definitions"] = DEFINITIONS if self.importance else None
+        # New keys go after those that earlier releases wrote.
+        found |= {key: found.pop(key) for key in _LATER_KEYS}
         kept = ["assumptions", *(key for key in found if getattr(self, key, None) == math.inf)]
         return {
             key: value for key, value in found.items() if value not in (None, []) or key in kept
@@ -162,6 +171,8 @@ class Analysis(Result):
         if self.steady_state:
             shares = (f"{name!r}: {share:.6g}" for name, share in self.steady_state.items())
             parts.append(f"steady_state={{{', '.join(shares)}}}")
+        if self.measure:
+            parts.append(f"measure={self.measure!r}")
         return (
             f"Analysis({', '.join(parts)}, method={self.method!r}, bound_kind={self.bound_kind!r})"
         )

@@ -22,6 +22,19 @@ _CLAIMS = {
     "if_sound": "IF ALL WERE NEW",
     "unavailability": "DOWN THEN",
 }
+# By `Analysis.measure`: the name of the figure, and the title of its chart.
+_MEASURES = {
+    None: ("failure probability", "The probability that the system has been down"),
+    "unavailability": (
+        "unavailability",
+        "Unavailability: the probability that the system is down at that time",
+    ),
+    "failure_probability_without_repair": (
+        "failure probability without repair",
+        "The probability of failure if nothing were repaired",
+    ),
+    "top_event_probability": ("top event probability", "The probability of the top event"),
+}
 _BOUNDS = {
     "rigorous": "rigorous bounds",
     "estimated": "estimated bounds",
@@ -33,17 +46,19 @@ def records(result: Analysis) -> Records:
     series = _series(result) | _state_series(result)
     if own := result.uncertainty:
         series |= {f"percentile_{key}": each(value) for key, value in own.percentiles.items()}
-    rows = ((*row, result.bound_kind, result.method) for row in zip(*series.values(), strict=True))
-    return [*series, "bound_kind", "method"], rows
+    labels = {"bound_kind": result.bound_kind, "method": result.method}
+    if result.measure:
+        labels["measure"] = result.measure
+    rows = ((*row, *labels.values()) for row in zip(*series.values(), strict=True))
+    return [*series, *labels], rows
 
 
 def charts(result: Analysis) -> list[Chart]:
     series = _series(result)
-    labels = {"failure_probability": "failure probability"} | {
-        k: v.lower() for k, v in _CLAIMS.items()
-    }
+    name, title = _MEASURES[result.measure]
+    labels = {"failure_probability": name} | {k: v.lower() for k, v in _CLAIMS.items()}
     shown: dict[str, Sequence[float]] = {v: series[k] for k, v in labels.items() if k in series}
-    title, ours = "The chance that the system has been down", 1
+    ours = 1
     if not shown:
         title = "The chance of each state"
         shown = {k: each(v) for k, v in (result.probabilities or result.steady_state or {}).items()}
@@ -138,7 +153,8 @@ def _spread(result: Analysis) -> float:
 
 
 def _curve(result: Analysis, series: dict[str, tuple[float, ...]]) -> list[str]:
-    titles = {"time": f"TIME ({result.time_unit})", "failure_probability": "FAILURE PROBABILITY"}
+    heading = _MEASURES[result.measure][0].upper()
+    titles = {"time": f"TIME ({result.time_unit})", "failure_probability": heading}
     if _spread(result) > _TIGHT:
         titles |= {"lower": "LOWER", "upper": "UPPER"}
     titles |= _CLAIMS
@@ -231,7 +247,8 @@ def _remarks(result: Analysis) -> list[str]:
     if result.passes is not None:
         verdict = "Meets" if result.passes else "MISSES"
         worst = f"the upper bound reaches {max(each(result.upper or 0.0)):.4e}"
-        lines.append(f"{verdict} the limit of {result.max_failure_probability:g}: {worst}.")
+        scope = f" on the {_MEASURES[result.measure][0]} at these times" if result.measure else ""
+        lines.append(f"{verdict} the limit of {result.max_failure_probability:g}{scope}: {worst}.")
     bounds = _BOUNDS.get(result.bound_kind, "no bounds")
     if 0 < _spread(result) <= _TIGHT:
         bounds += f" that differ by {_spread(result):.0e} of the answer"
