@@ -125,6 +125,21 @@ pub struct Zone {
 }
 
 impl Zone {
+    /// The wall-clock times that come twice, as the clocks go back, from 1970 to 2100, in order.
+    pub fn repeated_hours(&self) -> Vec<std::ops::Range<i64>> {
+        let Some(zone) = &self.zone else { return Vec::new() };
+        let mut before = zone.to_offset(Timestamp::UNIX_EPOCH);
+        zone.following(Timestamp::UNIX_EPOCH)
+            .map(|change| (change.timestamp().as_microsecond(), change.offset()))
+            .take_while(|&(instant, _)| instant < 47_482 * DAY)
+            .map(|(instant, after)| {
+                let wall = |offset: Offset| instant + i64::from(offset.seconds()) * SECOND;
+                wall(after)..wall(std::mem::replace(&mut before, after))
+            })
+            .filter(|hour| !hour.is_empty())
+            .collect()
+    }
+
     /// An IANA name, an offset such as `+02:00`, or `local`.
     pub fn named(name: &str) -> Result<Self, Problem> {
         let fixed = offset(name.as_bytes()).filter(|&(_, length)| length == name.len());
