@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from faultwise._errors import ArgumentError
+
 
 class Result:
     def to_pandas(self) -> Any:
@@ -28,6 +30,8 @@ class Result:
         """Draws its main chart on matplotlib axes, new ones by default, and returns them."""
         from faultwise.report._plot import plot
 
+        if ax is not None and not hasattr(ax, "set_title"):
+            raise ArgumentError(f"ax must be matplotlib axes, not {ax!r}")
         return plot(self, ax)
 
     def _repr_html_(self) -> str:

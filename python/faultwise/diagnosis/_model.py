@@ -13,6 +13,7 @@ from faultwise import _core
 from faultwise._arguments import flag, number, number_or_numbers, per_category, whole_number
 from faultwise._durations import HOUR, format_duration, parse_duration
 from faultwise._errors import ArgumentError
+from faultwise.diagnosis._arrays import booleans
 
 if TYPE_CHECKING:
     import numpy as np
@@ -244,19 +245,3 @@ def _checked(name: str, value: Any) -> Any:
         return whole_number(name, value, 2, 10**18)
     is_per_category = name.startswith("permanent") or name in ("repaired", "prior")
     return (number_or_numbers if is_per_category else number)(name, value)
-
-
-def booleans(name: str, values: ArrayLike) -> NDArray[np.bool_]:
-    """An array of booleans, from booleans or from zeros and ones."""
-    import numpy as np
-
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise ArgumentError(f"the rows of {name} must have one length") from None
-    is_binary = array.dtype.kind == "b" or (
-        array.dtype.kind in "iuf" and ((array == 0) | (array == 1)).all()
-    )
-    if not is_binary or np.ma.is_masked(values):
-        raise ArgumentError(f"{name} must hold only booleans, or 0 and 1")
-    return array.astype(np.bool_, copy=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import numbers
 import os
 import threading
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 from faultwise import _core
 from faultwise._errors import ArgumentError, InputError
 from faultwise._times import instant, instants
+from faultwise.diagnosis._arrays import booleans, rectangular
 from faultwise.diagnosis._costs import Costs
-from faultwise.diagnosis._model import Model, booleans
+from faultwise.diagnosis._model import Model
 from faultwise.diagnosis._result import Diagnosis
-from faultwise.diagnosis._rules import Rules
+from faultwise.diagnosis._rules import KINDS, Rules
 
 if TYPE_CHECKING:
     import numpy as np
@@ -26,7 +28,7 @@ class Monitor:
     """Gathers errors, and judges them as `diagnose` would judge them in one table.
 
     Batches may come in any order, and each error is given once. Memory follows the number of
-    components and failed rounds. Threads may share a monitor.
+    components and failed rounds. Threads may share a monitor. A copy shares no state with it.
 
     >>> monitor = Monitor(Model(1e-5, 1e-4, permanent_hides=0.5), Costs(keep_faulty=5))
     >>> monitor.update(["a", "b", "a"], [0, 60, 7200])
@@ -69,7 +71,7 @@ class Monitor:
         import numpy as np
 
         names, codes = _encode(components)
-        moments = instants("times", times)
+        moments = instants("times", rectangular("times", times))
         if len(moments) != len(codes):
             raise ArgumentError(f"there are {len(codes)} components but {len(moments)} times")
 
@@ -78,7 +80,7 @@ class Monitor:
                 raise ArgumentError(f"{name} must be one value, or one for each row")
             return np.broadcast_to(array, codes.shape)
 
-        counts = per_row("count", np.asarray(count))
+        counts = per_row("count", rectangular("count", count))
         in_range = counts.dtype.kind in "iuf" and ((counts >= 0) & (counts <= _MAX_COUNT)).all()
         if not in_range or (counts % 1).any():
             raise ArgumentError("count must hold whole numbers from 0 to 10^12")
@@ -95,12 +97,12 @@ class Monitor:
     def replaced(self, component: str | int, time: Any) -> None:
         """Starts a component's history afresh. A failed round that straddles `time` stays whole."""
         with self._lock:
-            self._core.mark_replaced(str(component), instant("time", time))
+            self._core.mark_replaced(_name(component), instant("time", time))
 
     def cleared(self, component: str | int, time: Any) -> None:
         """Lifts the holds that a component had at `time`, and keeps its history."""
         with self._lock:
-            self._core.mark_cleared(str(component), instant("time", time))
+            self._core.mark_cleared(_name(component), instant("time", time))
 
     def diagnose(self, until: Any = None) -> Diagnosis:
         """Judges every component at `until`: the latest error, or any time after it."""
@@ -110,33 +112,67 @@ class Monitor:
             if time is not None and latest is not None and time < latest:
                 raise ArgumentError("until is before the latest error, which cannot be taken back")
             handle = self._core.diagnose(time)
-        return Diagnosis._of(handle, {self._rules.kind: self._rules})
+        return Diagnosis._of(handle, dict.fromkeys(KINDS, self._rules))
+
+    def _settings(self) -> str:
+        model, costs = self.model.to_dict(), self.costs.to_dict()
+        return json.dumps({"kind": self._rules.kind, "model": model, "costs": costs})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the model, the costs and the evidence to one file, atomically."""
-        settings = {
-            "kind": self._rules.kind,
-            "model": self.model.to_dict(),
-            "costs": self.costs.to_dict(),
-        }
         with self._lock:
-            self._core.save(path, json.dumps(settings))
+            self._core.save(_path(path), self._settings())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Monitor:
         """The monitor that `save` wrote. A damaged or newer file is refused."""
-        checkpoint = _core.Checkpoint(path)
+        checkpoint = _core.Checkpoint(name := _path(path))
         try:
-            settings = json.loads(checkpoint.settings())
-            model, costs = Model(**settings["model"]), Costs(**settings["costs"])
-            monitor = cls(model, costs, kind=settings["kind"])
+            model, costs, kind = _settings_of(checkpoint)
+            monitor = cls(model, costs, kind=kind)
         except (ValueError, TypeError, KeyError) as error:
-            raise InputError(f"{os.fspath(path)}: the checkpoint is damaged: {error}") from None
+            raise InputError(f"{name}: the checkpoint is damaged: {error}") from None
         monitor._core.restore(checkpoint)
         return monitor
 
+    def __getstate__(self) -> tuple[bytes, dict[str, Any]]:
+        """A checkpoint, and any attributes that the user added."""
+        with self._lock:
+            checkpoint = self._core.to_bytes(self._settings())
+        return checkpoint, {
+            k: v for k, v in vars(self).items() if k not in ("_rules", "_core", "_lock")
+        }
+
+    def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
+        data, attributes = state
+        checkpoint = _core.Checkpoint.from_bytes("the pickle", data)
+        model, costs, kind = _settings_of(checkpoint)
+        Monitor.__init__(self, model, costs, kind=kind)
+        self._core.restore(checkpoint)
+        vars(self).update(attributes)
+
     def __repr__(self) -> str:
         return f"Monitor({self.model!r}, {self.costs!r}, kind={self._rules.kind!r})"
+
+
+def _settings_of(checkpoint: _core.Checkpoint) -> tuple[Model, Costs, str]:
+    settings = json.loads(checkpoint.settings())
+    return Model(**settings["model"]), Costs(**settings["costs"]), settings["kind"]
+
+
+def _path(path: Any) -> str:
+    try:
+        return os.fsdecode(os.fsencode(path))
+    except (TypeError, UnicodeError):
+        raise ArgumentError(f"path must be the path of a file, not {path!r}") from None
+
+
+def _name(component: Any) -> str:
+    if isinstance(component, bytes):
+        component = component.decode(errors="backslashreplace")
+    if not isinstance(component, str | int | numbers.Integral) or component == "":
+        raise ArgumentError(f"components must be names or whole numbers, not {component!r}")
+    return str(component).encode(errors="backslashreplace").decode()
 
 
 def _encode(components: ArrayLike) -> tuple[list[str], NDArray[np.int64]]:
@@ -144,20 +180,16 @@ def _encode(components: ArrayLike) -> tuple[list[str], NDArray[np.int64]]:
     import numpy as np
 
     is_list = isinstance(components, list | tuple)
-    array = np.atleast_1d(np.asarray(components, dtype=object if is_list else None))
+    array = np.atleast_1d(rectangular("components", components, object if is_list else None))
     if array.ndim != 1:
         raise ArgumentError("components must have one dimension")
     if array.dtype.kind in "iu":
-        numbers, codes = np.unique(array, return_inverse=True)
-        return [str(number) for number in numbers], codes.astype(np.int64)
+        distinct, codes = np.unique(array, return_inverse=True)
+        return [str(number) for number in distinct], codes.astype(np.int64)
     values = array.tolist()
     try:
         places = {value: place for place, value in enumerate(dict.fromkeys(values))}
     except TypeError:
         raise ArgumentError("components must be names or whole numbers") from None
     codes = np.fromiter(map(places.__getitem__, values), dtype=np.int64, count=len(values))
-    names = [v.decode(errors="backslashreplace") if isinstance(v, bytes) else v for v in places]
-    for name in names:
-        if not isinstance(name, str | int | np.integer) or name == "":
-            raise ArgumentError(f"components must be names or whole numbers, not {name!r}")
-    return [str(name).encode(errors="backslashreplace").decode() for name in names], codes
+    return list(map(_name, places)), codes

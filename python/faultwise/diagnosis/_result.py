@@ -15,9 +15,11 @@ from faultwise._display import Result
 from faultwise._errors import ArgumentError
 from faultwise._plain import plain
 from faultwise._text import counted
-from faultwise.diagnosis._rules import Rules
+from faultwise.diagnosis._rules import KINDS, Rules
 
 Action: TypeAlias = Literal["keep", "watch", "replace"]
+# Components that are fetched from the core at a time.
+_BATCH = 8000
 
 
 def _time(text: str | None) -> datetime | None:
@@ -183,19 +185,33 @@ class Diagnosis(Result):
     notes: tuple[str, ...]
     _handle: _core.Diagnosis
     _summary: dict[str, Any]
+    # Of the kinds that it has, and of all kinds.
     _rules: Mapping[str, Rules]
+    _all_rules: Mapping[str, Rules]
 
     @classmethod
     def _of(cls, handle: _core.Diagnosis, rules: Mapping[str, Rules]) -> Diagnosis:
         summary = json.loads(handle.summary())
         used = {kind: rules[kind] for kind in summary.pop("kinds")}
         counts = summary["lines"], summary["events"], summary["skipped"]
-        return cls(*counts, _time(summary["until"]), tuple(summary["notes"]), handle, summary, used)
+        until, notes = _time(summary["until"]), tuple(summary["notes"])
+        return cls(*counts, until, notes, handle, summary, used, rules)
+
+    def __getstate__(self) -> tuple[bytes, dict[str, Rules], dict[str, Any]]:
+        """The evidence and the rules, from which it is judged again, and the user's attributes."""
+        derived = {*dir(Diagnosis), *(field.name for field in fields(Diagnosis))}
+        attributes = {name: value for name, value in vars(self).items() if name not in derived}
+        return self._handle.to_bytes(), dict(self._all_rules), attributes
+
+    def __setstate__(self, state: tuple[bytes, dict[str, Rules], dict[str, Any]]) -> None:
+        evidence, rules, attributes = state
+        handle = _core.Diagnosis.from_bytes(evidence, [rules[kind].to_core() for kind in KINDS])
+        vars(self).update(vars(Diagnosis._of(handle, rules)), **attributes)
 
     @cached_property
     def components(self) -> tuple[Component, ...]:
         """Sorted by action, and then by expected loss."""
-        return self._slice(0, len(self))
+        return tuple(self._first(len(self)))
 
     @cached_property
     def together(self) -> tuple[Together, ...]:
@@ -208,13 +224,24 @@ class Diagnosis(Result):
     def _slice(self, start: int, stop: int) -> tuple[Component, ...]:
         return tuple(map(Component._from_record, json.loads(self._handle.records(start, stop))))
 
+    def _record_batches(self, count: int) -> Iterator[str]:
+        """The first components, as JSON arrays."""
+        for start in range(0, count, _BATCH):
+            yield self._handle.records(start, min(start + _BATCH, count))
+
+    def _first(self, count: int) -> Iterator[Component]:
+        for batch in self._record_batches(count):
+            yield from map(Component._from_record, json.loads(batch))
+
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self._handle.names())}
 
     def _position(self, name: str) -> int:
-        if name in self._positions:
+        if name in self:
             return self._positions[name]
+        if not isinstance(name, str | int):
+            raise ArgumentError(f"component must be a name, not {name!r}")
         near = [known for known in self._positions if str(name).lower() in known.lower()]
         hint = f"; did you mean {' or '.join(map(repr, near[:5]))}?" if near else ""
         raise ArgumentError(f"the input has no evidence on a component {name!r}{hint}")
@@ -223,10 +250,11 @@ class Diagnosis(Result):
         return len(self._handle)
 
     def __iter__(self) -> Iterator[Component]:
-        return iter(self.components)
+        is_cached = "components" in vars(self)
+        return iter(self.components) if is_cached else self._first(len(self))
 
     def __contains__(self, name: object) -> bool:
-        return name in self._positions
+        return isinstance(name, str) and name in self._positions
 
     def __getitem__(self, name: str) -> Component:
         position = self._position(name)
@@ -257,16 +285,24 @@ class Diagnosis(Result):
     def _course(self, component: str) -> Any:
         return json.loads(self._handle.explain(self._position(component), False) or "{}")["course"]
 
-    def _to_json(self) -> str:
+    def _json_tail(self) -> str:
+        """An object with all that follows the components."""
         models = {kind: rules.to_dict() for kind, rules in self._rules.items()}
         together = [group.to_dict() for group in self.together]
-        rest = json.dumps(self._summary | {"together": together, "models": models})
-        return f'{{"components": {self._handle.records(0, len(self))},\n{rest[1:]}'
+        return json.dumps(self._summary | {"together": together, "models": models})
+
+    def _json_chunks(self) -> Iterator[str]:
+        tail = self._json_tail()
+        yield '{"components": [\n'
+        for number, batch in enumerate(self._record_batches(len(self))):
+            yield (",\n" if number else "") + batch.removeprefix("[\n").removesuffix("\n]")
+        yield "\n],\n" + tail.removeprefix("{")
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
-        result: dict[str, Any] = json.loads(self._to_json())
-        return result
+        batches = map(json.loads, self._record_batches(len(self)))
+        components = [record for batch in batches for record in batch]
+        return {"components": components, **json.loads(self._json_tail())}
 
 
 COMPONENT_FIELDS = tuple(field.name for field in fields(Component))

@@ -94,5 +94,5 @@ class Rules:
 
 
 def check_kind(kind: str) -> None:
-    if kind not in KINDS:
+    if not isinstance(kind, str) or kind not in KINDS:
         raise ArgumentError(f"{kind!r} is no kind of component; the kinds are {', '.join(KINDS)}")

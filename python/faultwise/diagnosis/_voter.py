@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from faultwise import _core
-from faultwise._arguments import probability, shape, whole_number
+from faultwise._arguments import probability, whole_number
 from faultwise._errors import ArgumentError
+from faultwise.diagnosis._arrays import rectangular
 from faultwise.diagnosis._model import Model
 
 if TYPE_CHECKING:
@@ -54,29 +55,35 @@ class Voter:
     ) -> None:
         if not isinstance(model, Model):
             raise ArgumentError(f"model must be a Model, not {model!r}")
-        self._channels = whole_number("channels", channels, 2, 9)
-        spread, alike = probability("spread", spread), probability("alike", alike)
-        self._core = _core.Voter(model._filter, self._channels, spread, alike)
+        self._model, self._channels = model, whole_number("channels", channels, 2, 9)
+        self._spread, self._alike = probability("spread", spread), probability("alike", alike)
+        self._core = _core.Voter(model._filter, self._channels, self._spread, self._alike)
         self._lock = threading.Lock()
-        self._text = f"Voter({model!r}, {self._channels}, spread={spread}, alike={alike})"
 
     def vote(self, outputs: ArrayLike) -> Votes:
         """Takes the next rounds, of shape (channels,) or (rounds, channels).
 
-        Outputs are numbers or text, and agree only if they are equal. Rounds that are refused
-        change nothing.
+        Outputs are numbers or text, and agree only if they are equal. NaN is refused. Rounds that
+        are refused change nothing.
         """
         import numpy as np
 
-        form = shape("outputs", outputs)
+        array = rectangular("outputs", outputs)
+        form = array.shape
         if len(form) not in (1, 2) or form[-1] != self._channels:
             raise ArgumentError(
                 f"outputs must have the shape ({self._channels},) or (rounds, {self._channels})"
             )
-        rounds = np.asarray(outputs).reshape(-1, self._channels)
+        rounds = array.reshape(-1, self._channels)
         if rounds.dtype.kind not in "biufUS":
             raise ArgumentError(f"outputs must be numbers or text, not {rounds.dtype}")
-        equal = (rounds[:, :, None] == rounds[:, None, :]) | np.eye(self._channels, dtype=bool)
+        # In an array of one type, 1 would equal "1", and large integers would be rounded.
+        is_list = isinstance(outputs, list | tuple) and rounds.dtype.kind in "fUS"
+        exact = np.array(outputs, dtype=object).reshape(rounds.shape) if is_list else rounds
+        if (is_nan := exact != exact).any():
+            number, channel = np.argwhere(is_nan)[0]
+            raise ArgumentError(f"the outputs at index {number} have NaN in channel {channel}")
+        equal = exact[:, :, None] == exact[:, None, :]
         with self._lock:
             chosen, correct, permanent = self._core.vote(equal.argmax(2).astype(np.int64).ravel())
         output = rounds[np.arange(len(rounds)), chosen]
@@ -88,5 +95,23 @@ class Voter:
         with self._lock:
             self._core.replace(index)
 
+    def __getstate__(self) -> tuple[dict[str, Any], list[tuple[float, int]], dict[str, Any]]:
+        """The arguments, the belief, and any attributes that the user added."""
+        attributes = {k: v for k, v in vars(self).items() if k not in ("_core", "_lock")}
+        names = ("model", "channels", "spread", "alike")
+        arguments = {name: attributes.pop(f"_{name}") for name in names}
+        with self._lock:
+            return arguments, self._core.belief(), attributes
+
+    def __setstate__(
+        self, state: tuple[dict[str, Any], list[tuple[float, int]], dict[str, Any]]
+    ) -> None:
+        arguments, belief, attributes = state
+        Voter.__init__(self, **arguments)
+        self._core.set_belief(belief)
+        vars(self).update(attributes)
+
     def __repr__(self) -> str:
-        return self._text
+        return (
+            f"Voter({self._model!r}, {self._channels}, spread={self._spread}, alike={self._alike})"
+        )

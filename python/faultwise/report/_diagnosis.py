@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from faultwise._text import counted, printable
 from faultwise.diagnosis import Component, Diagnosis, Together
 from faultwise.diagnosis._result import COMPONENT_FIELDS
 from faultwise.report._chart import Bar, Bars, Chart
-from faultwise.report._layout import Records, columns, minute, percent
+from faultwise.report._layout import Records, aligned, column_widths, minute, percent
 
 TITLE = "Diagnosis"
 _ACTIONS = ("replace", "watch", "keep")
@@ -18,7 +18,7 @@ _MOST_KEPT = 5
 _MOST_NAMED = 4
 
 
-def lines(diagnosis: Diagnosis, top: int) -> list[str]:
+def lines(diagnosis: Diagnosis, top: int) -> Iterable[str]:
     return _table(diagnosis, top) if len(diagnosis) else [nothing_found(diagnosis)]
 
 
@@ -34,7 +34,7 @@ def charts(diagnosis: Diagnosis) -> list[Chart]:
             f"{percent(part.p_permanent)}, {part.action}",
             part.action != "keep",
         )
-        for part in diagnosis._slice(0, 15)
+        for part in diagnosis._first(15)
     ]
     return [Bars("The chance of a permanent fault, by urgency", bars)] * bool(bars)
 
@@ -49,34 +49,40 @@ def nothing_found(diagnosis: Diagnosis) -> str:
     return f"No hardware errors found in {lines}."
 
 
-def _table(diagnosis: Diagnosis, top: int) -> list[str]:
+def _table(diagnosis: Diagnosis, top: int) -> Iterator[str]:
     actions = diagnosis._summary["actions"]
     suspects = actions["replace"] + actions["watch"]
     most = len(diagnosis) if top == 0 or len(diagnosis) <= top else min(top, suspects + _MOST_KEPT)
-    shown = diagnosis._slice(0, most)
+    left, has_mild_faults = dict(actions), False
     header = ["ACTION", "COMPONENT", "KIND", "PERMANENT", "ERRORS", "LAST ERROR", "WHY"]
-    lines = columns(header, map(_row, shown), right={"PERMANENT", "ERRORS"})
-    left = {name: actions[name] - sum(part.action == name for part in shown) for name in _ACTIONS}
+
+    def tallied_rows() -> Iterator[list[str]]:
+        nonlocal has_mild_faults
+        for part in diagnosis._first(most):
+            left[part.action] -= 1
+            has_mild_faults |= part.action != "replace" and part.p_permanent > 0.5
+            yield _row(part)
+
+    # Two passes, so that the rows are never all in memory.
+    widths = column_widths(header, tallied_rows())
+    yield from aligned(header, map(_row, diagnosis._first(most)), widths, {"PERMANENT", "ERRORS"})
     if any(left.values()):
-        rest = ", ".join(f"{count:,} to {name}" for name, count in left.items() if count)
-        lines.append(f"... and {sum(left.values()):,} more: {rest} (--top 0 shows all)")
+        rest = ", ".join(f"{left[name]:,} to {name}" for name in _ACTIONS if left[name])
+        yield f"... and {sum(left.values()):,} more: {rest} (--top 0 shows all)"
     totals = ", ".join(f"{actions[name]:,} to {name}" for name in _ACTIONS)
     when = f", judged at {minute(diagnosis.until)} UTC" if diagnosis.until else ""
-    lines += [
-        "",
+    yield ""
+    yield (
         f"{counted(len(diagnosis), 'component')}: {totals}. "
-        f"{counted(diagnosis.events, 'error')} in {counted(diagnosis.lines, 'line')}{when}.",
-        "PERMANENT is the chance of a fault that will not go away by itself.",
-    ]
-    if any(part.action != "replace" and part.p_permanent > 0.5 for part in shown):
-        lines[-1] += " Many are too mild to act on."
-    groups = diagnosis.together
-    if groups:
-        lines += ["", "These fail together, and probably share a cause:"]
-        lines += [_group(group, top) for group in groups[: top or None]]
+        f"{counted(diagnosis.events, 'error')} in {counted(diagnosis.lines, 'line')}{when}."
+    )
+    mild = " Many are too mild to act on." if has_mild_faults else ""
+    yield f"PERMANENT is the chance of a fault that will not go away by itself.{mild}"
+    if groups := diagnosis.together:
+        yield from ["", "These fail together, and probably share a cause:"]
+        yield from (_group(group, top) for group in groups[: top or None])
         if 0 < top < len(groups):
-            lines.append(f"  ... and {len(groups) - top:,} more (--top 0 shows all)")
-    return lines
+            yield f"  ... and {len(groups) - top:,} more (--top 0 shows all)"
 
 
 def _group(group: Together, top: int) -> str:

@@ -4,32 +4,40 @@ from __future__ import annotations
 
 import importlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, cast
 
 from faultwise._text import ascii_json
+from faultwise.diagnosis import Diagnosis
 from faultwise.report._chart import Chart
-from faultwise.report._layout import Records, as_csv
+from faultwise.report._layout import Records, csv_chunks, joined_lines
 
 
 class Form(Protocol):
     TITLE: str
 
-    def lines(self, result: Any, top: int) -> Sequence[str]: ...
+    def lines(self, result: Any, top: int) -> Iterable[str]: ...
     def records(self, result: Any) -> Records: ...
     def charts(self, result: Any) -> Sequence[Chart]: ...
 
 
 def form_of(result: Any) -> Form:
-    return cast(Form, importlib.import_module(f"faultwise.report._{type(result).__name__.lower()}"))
+    """A subclass of a result has the form of the result."""
+    ours = (base for base in type(result).__mro__ if base.__module__.startswith("faultwise."))
+    return cast(Form, importlib.import_module(f"faultwise.report._{next(ours).__name__.lower()}"))
 
 
 def render(result: Any, form: str, top: int = 0) -> str:
-    """As a table of up to `top` rows, as JSON or as CSV."""
+    return "".join(render_chunks(result, form, top))
+
+
+def render_chunks(result: Any, form: str, top: int = 0) -> Iterator[str]:
+    """As a table of up to `top` rows, as JSON or as CSV, in chunks and with no final newline."""
     if form == "csv":
-        return as_csv(*form_of(result).records(result))
-    if form == "table":
-        return "\n".join(form_of(result).lines(result, top))
-    if hasattr(result, "_to_json"):
-        return ascii_json(result._to_json())
-    return json.dumps(result.to_dict(), indent=1, allow_nan=False)
+        yield from csv_chunks(*form_of(result).records(result))
+    elif form == "table":
+        yield from joined_lines(form_of(result).lines(result, top))
+    elif isinstance(result, Diagnosis):
+        yield from map(ascii_json, result._json_chunks())
+    else:
+        yield json.dumps(result.to_dict(), indent=1, allow_nan=False)

@@ -10,9 +10,8 @@ from faultwise.report._forms import form_of
 
 def frame(result: Any, kind: str) -> Any:
     header, rows = form_of(result).records(result)
-    cells = list(zip(*rows, strict=True)) or [()] * len(header)
-    columns = {
-        name: [list(cell) if isinstance(cell, tuple) else cell for cell in column]
-        for name, column in zip(header, cells, strict=True)
-    }
-    return library(kind).DataFrame(columns)
+    columns: list[list[Any]] = [[] for _ in header]
+    for row in rows:
+        for column, cell in zip(columns, row, strict=True):
+            column.append(list(cell) if isinstance(cell, tuple) else cell)
+    return library(kind).DataFrame(dict(zip(header, columns, strict=True)))

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import csv
-import io
+import itertools
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 from faultwise._plain import plain
@@ -14,6 +15,7 @@ from faultwise._text import printable, spreadsheet_cell
 
 # A longer cell is written in full, but does not widen its column for the other rows.
 _WIDEST = 64
+_LINES_PER_CHUNK = 1000
 
 
 # A header, and the values of each row.
@@ -40,29 +42,50 @@ def columns(
     header: Sequence[str], rows: Iterable[Sequence[str]], right: Collection[str] = ()
 ) -> list[str]:
     """Aligned lines. The columns named in `right` are aligned to the right."""
-    cells = [[printable(cell) for cell in row] for row in [header, *rows]]
-    widths = [min(_WIDEST, max(map(_width, column))) for column in zip(*cells, strict=True)]
+    rows = list(rows)
+    return list(aligned(header, rows, column_widths(header, rows), right))
 
+
+def column_widths(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[int]:
+    widths = [0] * len(header)
+    for row in itertools.chain([header], rows):
+        pairs = zip(widths, row, strict=True)
+        widths = [max(width, _width(printable(cell))) for width, cell in pairs]
+    return [min(width, _WIDEST) for width in widths]
+
+
+def aligned(
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    widths: Sequence[int],
+    right: Collection[str],
+) -> Iterator[str]:
+    """As `columns`, a line at a time."""
     sides = [name in right for name in header]
-
-    def line(row: list[str]) -> str:
-        pads = (" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True))
-        placed = zip(sides, row, pads, strict=True)
-        found = Row(
-            "  ".join(pad + own if side else own + pad for side, own, pad in placed).rstrip()
+    for number, row in enumerate(itertools.chain([header], rows)):
+        cells = [printable(cell) for cell in row]
+        pads = (" " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True))
+        placed = zip(sides, cells, pads, strict=True)
+        line = Row(
+            "  ".join(pad + cell if side else cell + pad for side, cell, pad in placed).rstrip()
         )
-        found.cells, found.right, found.is_header = row, sides, row is cells[0]
-        return found
-
-    return list(map(line, cells))
+        line.cells, line.right, line.is_header = cells, sides, number == 0
+        yield line
 
 
-def as_csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(spreadsheet_cell, header))
-    writer.writerows(map(_csv_cell, row) for row in rows)
-    return out.getvalue().removesuffix("\n")
+def joined_lines(lines: Iterable[str]) -> Iterator[str]:
+    """The text of the lines in chunks, with no final newline."""
+    lines, separator = iter(lines), ""
+    while batch := list(itertools.islice(lines, _LINES_PER_CHUNK)):
+        yield separator + "\n".join(batch)
+        separator = "\n"
+
+
+def csv_chunks(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> Iterator[str]:
+    # `writerow` returns what `write` does, which here is the line itself.
+    writer = csv.writer(SimpleNamespace(write=str), lineterminator="")
+    cells = (map(_csv_cell, row) for row in itertools.chain([header], rows))
+    return joined_lines(map(writer.writerow, cells))
 
 
 def _csv_cell(value: Any) -> Any:

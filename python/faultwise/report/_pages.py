@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from typing import Any
 
@@ -56,11 +56,11 @@ def _style() -> str:
     return f"<style>{resources.files(__package__).joinpath('page.css').read_text('utf-8')}</style>"
 
 
-def _body(charts: Sequence[Chart], lines: Sequence[str]) -> str:
+def _body(charts: Sequence[Chart], lines: Iterable[str]) -> str:
     return "\n".join([*map(drawn, charts), _blocks(lines)])
 
 
-def _blocks(lines: Sequence[str]) -> str:
+def _blocks(lines: Iterable[str]) -> str:
     """The rows among the lines become tables, and the rest paragraphs."""
     blocks = []
     for _, own in itertools.groupby(lines, lambda line: isinstance(line, Row) and id(line.right)):

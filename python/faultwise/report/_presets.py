@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 
 from faultwise.diagnosis._rules import Figure, Rules
-from faultwise.report._layout import as_csv, columns
+from faultwise.report._layout import columns, csv_chunks
 from faultwise.workflows._toml import table_lines
 
 
@@ -17,7 +17,8 @@ def render(presets: Sequence[Rules], form: str) -> str:
         return "\n".join(["format = 1", *(line for rules in presets for line in _tables(rules))])
     rows = [(rules.kind, figure) for rules in presets for figure in rules.figures]
     if form == "csv":
-        return as_csv(("kind", *Figure._fields), ((kind, *figure) for kind, figure in rows))
+        header = ("kind", *Figure._fields)
+        return "".join(csv_chunks(header, ((kind, *figure) for kind, figure in rows)))
     cells = (
         [kind, name, f"{value:g}", unit, f"{basis}: {source}" if source else basis]
         for kind, (name, value, unit, basis, source) in rows
