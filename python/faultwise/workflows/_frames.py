@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 # A header, and some rows as text.
 Sample: TypeAlias = tuple[list[str], list[tuple[str, ...]]]
 SAMPLE_ROWS = 2000
+# Stands between the cells of a table that is handed to the core as text.
+UNIT_SEPARATOR = "\x1f"
 # Numbers in this range are epoch seconds, whatever else the column holds.
 _EPOCH_SECONDS = (1e8, 1e10)
 
@@ -118,7 +120,7 @@ def is_frame(source: Any) -> bool:
     return _adapter(source) is not None
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
     """A value as a CSV file would hold it. Whole floats lose the ".0" that a gap gave them."""
     if isinstance(value, float):
         return "" if math.isnan(value) else str(int(value) if value.is_integer() else value)
@@ -147,9 +149,9 @@ def sample_of(source: Any) -> Sample:
 
 
 def _sample(table: _Pandas | _Polars | _Arrow) -> Sample:
-    length, header = len(table.frame), [_cell(name) for name in table.header]
+    length, header = len(table.frame), [cell_text(name) for name in table.header]
     picked = list(range(0, length, max(1, length // SAMPLE_ROWS)))
-    sample = [[_cell(v) for v in table.values(column, picked)] for column in range(len(header))]
+    sample = [[cell_text(v) for v in table.values(column, picked)] for column in range(len(header))]
     return header, list(zip(*sample, strict=True))
 
 
@@ -165,9 +167,9 @@ def _column(table: _Pandas | _Polars | _Arrow, column: int, holds_times: bool) -
     try:
         codes, values = table.coded(column)
     except (TypeError, NotImplementedError):
-        name = _cell(table.header[column])
+        name = cell_text(table.header[column])
         raise InputError(f"the table: column '{name}' holds no plain values") from None
-    return np.ascontiguousarray(codes, dtype=np.int64), [_cell(v) for v in values]
+    return np.ascontiguousarray(codes, dtype=np.int64), [cell_text(v) for v in values]
 
 
 def diagnose(
