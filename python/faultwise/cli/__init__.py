@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from faultwise import FaultwiseError, __version__
 from faultwise._text import printable
-from faultwise.cli import _analyze, _compare, _diagnose, _fit, _presets, _simulate, _watch
+from faultwise.cli import _analyze, _compare, _diagnose, _fit, _output, _presets, _simulate, _watch
 
 __all__ = ["main"]
 
@@ -58,7 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     options = _parser().parse_args(arguments)
     try:
-        text, status = options.run(options)
+        with _output.guard_files(options):
+            text, status = options.run(options)
         return _write(text, status)
     except FaultwiseError as error:
         return _fail(f"error: {error}", _BAD_INPUT)

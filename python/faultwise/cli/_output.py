@@ -5,14 +5,24 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
+from faultwise._atomic import write
 from faultwise._errors import ArgumentError
 from faultwise._text import printable
 from faultwise.report._forms import render
-from faultwise.workflows._outputs import check_apart, write
+from faultwise.workflows._outputs import Guard, guard
 
-_READ = ("model", "replaced", "cleared", "labels", "state", "truth", "diagnosis")
+# The options that name files to read, and the roles of those that name files to write.
+_INPUTS = ("model", "replaced", "cleared", "labels", "truth", "diagnosis")
+_OUTPUTS = {
+    "state": "state",
+    "output": "model",
+    "report": "report",
+    "export": "export",
+    "metrics_file": "metrics",
+}
 
 
 def add_arguments(add: Callable[..., object], top: int | None = None) -> None:
@@ -30,11 +40,17 @@ def add_arguments(add: Callable[..., object], top: int | None = None) -> None:
 
 def check(options: argparse.Namespace) -> None:
     """Before the work is done."""
-    given = vars(options)
-    if given.get("top", 0) < 0:
+    if getattr(options, "top", 0) < 0:
         raise ArgumentError("--top must be at least 0")
-    for name in ("report", "output", "export"):
-        check_apart(given.get(name), [*options.files, *map(given.get, _READ)])
+
+
+def guard_files(options: argparse.Namespace) -> AbstractContextManager[Guard]:
+    """The guard over the files that a command's options name."""
+    given = vars(options)
+    outputs = {role: given.get(name) for name, role in _OUTPUTS.items()}
+    if outputs["state"] == "-":
+        raise ArgumentError("state must be the path of a file, not '-'")
+    return guard(outputs, [*given.get("files", ()), *map(given.get, _INPUTS)], prints=True)
 
 
 def tell(remarks: Iterable[str]) -> None:

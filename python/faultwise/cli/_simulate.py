@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from faultwise.workflows._outputs import guard
+
 SUMMARY = "Write the log of a simulated fleet, and the truth about its parts."
 
 
@@ -11,10 +13,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--output",
+        dest="log_file",
         metavar="FILE",
         help="the syslog, or a table if it ends in .csv (default: standard output)",
     )
-    add("--truth", metavar="FILE", help="a CSV table of every part's true state at the end")
+    add(
+        "--truth",
+        dest="truth_file",
+        metavar="FILE",
+        help="a CSV table of every part's true state at the end",
+    )
     add(
         "--hosts",
         type=int,
@@ -52,6 +60,9 @@ def run(options: argparse.Namespace) -> tuple[None, int]:
     from faultwise.workflows._simulate import simulate
 
     arguments = {name: value for name, value in vars(options).items() if name != "run"}
-    arguments["output"] = None if options.output == "-" else options.output
-    simulate(**arguments, as_table=str(options.output).lower().endswith(".csv"))
+    output, truth = arguments.pop("log_file"), arguments.pop("truth_file")
+    output = None if output == "-" else output
+    with guard({"log": output, "truth": truth}, [options.model]):
+        as_table = str(output).lower().endswith(".csv")
+        simulate(**arguments, output=output, truth=truth, as_table=as_table)
     return None, 0

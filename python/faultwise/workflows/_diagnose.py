@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 from faultwise._errors import ArgumentError
 from faultwise.diagnosis import Costs, Diagnosis, Model
 from faultwise.workflows._following import diagnose_on
+from faultwise.workflows._inputs import named_file
+from faultwise.workflows._outputs import guard
 from faultwise.workflows._reading import OPTIONS, Reading
 from faultwise.workflows._rulebook import rulebook
 
@@ -92,9 +94,12 @@ def diagnose(
     'replace'
     """
     given = {name: value for name, value in locals().items() if name in OPTIONS}
-    reading, book = Reading(given), rulebook(model, costs, round, horizon)
-    if state is not None:
-        return diagnose_on(source, reading, book, state, late)
-    if late is not None:
+    if state is None and late is not None:
         raise ArgumentError("late needs state")
-    return reading.diagnose(source, book)
+    if state is not None and not (isinstance(state, str | os.PathLike) and named_file(state).path):
+        raise ArgumentError(f"state must be the path of a file, not {state!r}")
+    with guard({"state": state}, [source, model, labels, replaced, cleared]):
+        reading, book = Reading(given), rulebook(model, costs, round, horizon)
+        if state is not None:
+            return diagnose_on(source, reading, book, state, late)
+        return reading.diagnose(source, book)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -26,6 +27,7 @@ from faultwise.diagnosis._lives import FIRST_ERROR, Lives
 from faultwise.diagnosis._rules import HORIZON
 from faultwise.workflows._fitted import WIDEST, Estimate, Fit
 from faultwise.workflows._observed import Observed, observe
+from faultwise.workflows._outputs import guard
 from faultwise.workflows._reading import Reading
 from faultwise.workflows._rulebook import Rulebook, rulebook
 from faultwise.workflows._toml import FORMAT, table_lines
@@ -67,18 +69,22 @@ def fit(
             `replaced` counts up to each replacement, and its successor from there.
     """
     choice("target", target, ("diagnose", "intermittent", "semimarkov"))
-    reading, book, seed = Reading(options), rulebook(model, None, round), seed_of(seed)
-    if target != "diagnose":
-        from faultwise.workflows._fit_analysis import fit_analysis
-
-        if categories is not None:
-            raise ArgumentError("categories is for the target diagnose alone")
-        return fit_analysis(source, reading, book, fleet_size, since, target, end)
-    if end is not None:
+    if target != "diagnose" and categories is not None:
+        raise ArgumentError("categories is for the target diagnose alone")
+    if target == "diagnose" and end is not None:
         raise ArgumentError("end is for the targets intermittent and semimarkov")
     if categories is not None:
         categories = whole_number("categories", categories, 1, MOST_CATEGORIES)
-    return _fit_models(observe(source, reading, book, fleet_size, since), book, categories, seed)
+    with guard({}, [model, options.get("labels"), options.get("replaced")]) as files:
+        reading, book, seed = Reading(options), rulebook(model, None, round), seed_of(seed)
+        if target == "diagnose":
+            observed = observe(source, reading, book, fleet_size, since)
+            result = _fit_models(observed, book, categories, seed)
+        else:
+            from faultwise.workflows._fit_analysis import fit_analysis
+
+            result = fit_analysis(source, reading, book, fleet_size, since, target, end)
+    return replace(result, _inputs=tuple(files.inputs.items()))
 
 
 def _fit_models(observed: Observed, book: Rulebook, categories: int | None, seed: int) -> Fit:

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from faultwise._atomic import write
 from faultwise._display import Result
 from faultwise._errors import ArgumentError
 from faultwise._plain import plain
 from faultwise._text import counted
 from faultwise.diagnosis import Costs, Model
-from faultwise.workflows._outputs import write
+from faultwise.workflows._outputs import admit, guard
 
 # An estimate is not determined if its interval spans more than this factor.
 WIDEST = 100.0
@@ -60,6 +61,8 @@ class Fit(Result):
     data: Mapping[str, Mapping[str, Any]]
     notes: tuple[str, ...]
     _text: str = field(compare=False)
+    # The files that were read, and whether each was only found in a folder.
+    _inputs: tuple[tuple[str, bool], ...] = field(default=(), compare=False)
 
     @property
     def model(self) -> Model:
@@ -69,8 +72,11 @@ class Fit(Result):
         return next(iter(self.models.values()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the model file."""
-        write(path, self._text)
+        """Writes the model file, atomically. A file that the fit read is refused."""
+        with guard({"model": path}):
+            for source, in_folder in self._inputs:
+                admit(source, in_folder)
+            write(path, self._text)
 
     def __repr__(self) -> str:
         open_ = sum(not each.determined for each in self.estimates)

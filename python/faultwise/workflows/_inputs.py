@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-from typing import Any, NamedTuple, NoReturn
+import stat
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import ExitStack, suppress
+from typing import Any, NamedTuple
 
 from faultwise._errors import ArgumentError, InputError
+from faultwise.workflows._outputs import admit
 
 _SQLITE = b"SQLite format 3\0"
 
@@ -52,10 +55,28 @@ def gather(
             "the source must be one or more paths, or a pandas, polars or Arrow table"
         )
     inputs = [each for path in paths for each in _expand(named_file(path))]
-    unique: dict[str | None, Input] = {}
-    for each in sorted(inputs, key=lambda each: (_natural(each.name), each.found)):
-        unique.setdefault(each.path and os.path.realpath(each.path), each)
-    return hosted(unique.values(), host, pattern, stack)
+    inputs.sort(key=lambda each: (_natural(each.name), each.found))
+    return hosted(_without_links(inputs, pattern), host, pattern, stack)
+
+
+def _without_links(inputs: list[Input], pattern: str | None) -> list[Input]:
+    """Keeps the first name of a file. Hard links count apart only if their hosts differ."""
+    regex = None if pattern is None else _compile(pattern)
+    names: dict[Hashable, list[Input]] = {}
+    distinct = []
+    for candidate in inputs:
+        earlier = names.setdefault(_file_id(candidate.path), [])
+        if not earlier or (regex and all(_are_hosts_apart(candidate, e, regex) for e in earlier)):
+            earlier.append(candidate)
+            distinct.append(candidate)
+    return distinct
+
+
+def _are_hosts_apart(first: Input, second: Input, regex: re.Pattern[str]) -> bool:
+    if os.path.realpath(first.path or "") == os.path.realpath(second.path or ""):
+        return False
+    hosts = {_host(first, regex), _host(second, regex)}
+    return len(hosts) == 2 and None not in hosts
 
 
 def hosted(
@@ -74,22 +95,51 @@ def _natural(name: str) -> list[tuple[str, int, str]]:
 
 
 def _expand(given: Input) -> Iterator[Input]:
+    """The input itself, or the files below a folder, without hidden ones and our own outputs."""
     if given.path is None or not os.path.isdir(given.path):
+        admit(given.path or "-")
         yield given
         return
-
-    def fail(error: OSError) -> NoReturn:
-        raise InputError(f"{error.filename}: {error.strerror}")
-
-    found = False
-    for folder, folders, files in os.walk(given.path, onerror=fail):
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        for path in (os.path.join(folder, name) for name in files if not name.startswith(".")):
-            if os.path.isfile(path):
-                found = True
-                yield Input(valid_text(path), path, None, True)
-    if not found:
+    paths = list(_files_below(given.path))
+    if not paths:
         raise InputError(f"{given.name}: the folder holds no files")
+    for path in paths:
+        if admit(path, in_folder=True):
+            yield Input(valid_text(path), path, None, True)
+
+
+def _files_below(top: str) -> Iterator[str]:
+    """Links to files are followed, and links to folders are not."""
+    folders = [top]
+    while folders:
+        folder = folders.pop()
+        try:
+            with os.scandir(folder) as listing:
+                entries = [entry for entry in listing if not entry.name.startswith(".")]
+        except OSError as error:
+            raise InputError(f"{valid_text(folder)}: {error.strerror}") from None
+        for entry in entries:
+            try:
+                if entry.is_dir(follow_symlinks=False):
+                    folders.append(entry.path)
+                elif stat.S_ISREG(os.stat(entry.path).st_mode):
+                    yield entry.path
+            except OSError as error:
+                # A link that leads nowhere, or a file that has just gone, holds nothing to read.
+                if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
+                    raise InputError(f"{valid_text(entry.path)}: {error.strerror}") from None
+
+
+def _file_id(path: str | None) -> Hashable:
+    """The same for all the symbolic and hard links to a file."""
+    if path is None:
+        return None
+    with suppress(OSError):
+        status = os.stat(path)
+        # Some network file systems number no inodes.
+        if status.st_ino:
+            return status.st_dev, status.st_ino
+    return os.path.realpath(path)
 
 
 def _compile(pattern: str) -> re.Pattern[str]:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import csv
+import io
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
 
 from faultwise import _core
 from faultwise._arguments import per_category
+from faultwise._atomic import descriptor, replacing, write
 from faultwise._durations import MICROSECOND
-from faultwise._errors import ArgumentError, InputError
+from faultwise._errors import ArgumentError
 from faultwise._times import instant
 from faultwise.diagnosis import Model
 from faultwise.diagnosis._rules import Rules
@@ -54,21 +56,26 @@ def simulate(
     begin = instant("start", start) // step * step
     if begin + step * rounds >= _YEAR_3000:
         raise ArgumentError("the log must end before the year 3000")
-    truths = _core.simulate(
-        output,
-        hosts=hosts,
-        parts=[
-            (kind, n, _faster(rules[kind].model, acceleration)._filter) for kind, n in PARTS.items()
-        ],
-        start=begin,
-        round=step,
-        rounds=rounds,
-        noise=noise,
-        seed=seed,
-        as_table=as_table,
-    )
-    if truth is not None:
-        _write_truth(truth, truths, rules)
+    parts = [
+        (kind, count, _faster(rules[kind].model, acceleration)._filter)
+        for kind, count in PARTS.items()
+    ]
+    # The log takes its place only once the truth is written, so that a failure leaves the old pair.
+    is_printed = output is None or descriptor(output) == 1
+    with nullcontext() if output is None or is_printed else replacing(output) as destination:
+        truths = _core.simulate(
+            destination,
+            hosts=hosts,
+            parts=parts,
+            start=begin,
+            round=step,
+            rounds=rounds,
+            noise=noise,
+            seed=seed,
+            as_table=as_table,
+        )
+        if truth is not None:
+            write(truth, _truth_table(truths, rules))
 
 
 def _faster(model: Model, factor: float) -> Model:
@@ -83,15 +90,13 @@ def _faster(model: Model, factor: float) -> Model:
         ) from None
 
 
-def _write_truth(
-    path: str, truths: list[tuple[str, str, str, tuple[int, str] | None]], rules: dict[str, Rules]
-) -> None:
-    try:
-        with Path(path).open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["component", "kind", "state", "category", "since"])
-            for component, kind, state, fault in truths:
-                category, since = (rules[kind].category(fault[0]), fault[1]) if fault else ("", "")
-                writer.writerow([component, kind, state, category, since])
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+def _truth_table(
+    truths: list[tuple[str, str, str, tuple[int, str] | None]], rules: dict[str, Rules]
+) -> str:
+    table = io.StringIO()
+    writer = csv.writer(table, lineterminator="\n")
+    writer.writerow(["component", "kind", "state", "category", "since"])
+    for component, kind, state, fault in truths:
+        category, since = (rules[kind].category(fault[0]), fault[1]) if fault else ("", "")
+        writer.writerow([component, kind, state, category, since])
+    return table.getvalue()
