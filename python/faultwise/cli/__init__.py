@@ -6,7 +6,7 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 from faultwise import FaultwiseError, __version__
@@ -59,12 +59,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
         with _output.guard_files(options):
-            text, status = options.run(options)
-        return _write(text, status)
+            chunks, status = options.run(options)
+        return _write(chunks, status)
     except FaultwiseError as error:
         return _fail(f"error: {error}", _BAD_INPUT)
     except OSError as error:
         return _lost_output(error, 0)
+    except MemoryError:
+        return _fail("error: out of memory", _BAD_INPUT)
     except KeyboardInterrupt:
         return _INTERRUPTED
     # A panic in the core is no Exception.
@@ -72,10 +74,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"internal error, please report it: {error!r}", _INTERNAL_ERROR)
 
 
-def _write(text: str | None, status: int) -> int:
+def _write(chunks: Iterable[str] | None, status: int) -> int:
     try:
-        if text is not None:
-            print(text, flush=True)
+        if chunks is not None:
+            sys.stdout.writelines(chunks)
+            print(flush=True)
     except OSError as error:
         return _lost_output(error, status)
     return status

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable
 
 import faultwise
 from faultwise.cli import _output, _reading
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _reading.add_arguments(parser)
 
 
-def run(options: argparse.Namespace) -> tuple[str, int]:
+def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     _output.check(options)
     own = ("rules", "truth", "holdout", "horizon", *_reading.FLEET)
     result = faultwise.compare(options.files, **_reading.keywords(options, *own))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable
 
 from faultwise import diagnose
 from faultwise.cli import _output, _reading
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _reading.add_arguments(parser)
 
 
-def run(options: argparse.Namespace) -> tuple[str, int]:
+def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     _output.check(options)
     result = diagnose(options.files, **_reading.keywords(options, "horizon", "state", "late"))
     remarks = _diagnosis.remarks(result)

@@ -11,7 +11,7 @@ from typing import Any
 from faultwise._atomic import write
 from faultwise._errors import ArgumentError
 from faultwise._text import printable
-from faultwise.report._forms import render
+from faultwise.report._forms import render_chunks
 from faultwise.workflows._outputs import Guard, guard
 
 # The options that name files to read, and the roles of those that name files to write.
@@ -58,10 +58,10 @@ def tell(remarks: Iterable[str]) -> None:
         print(printable(remark), file=sys.stderr)
 
 
-def show(result: Any, options: argparse.Namespace, curve: Any = None) -> str:
+def show(result: Any, options: argparse.Namespace, curve: Any = None) -> Iterable[str]:
     """Writes any report, and gives the text to print."""
     if options.report is not None:
         from faultwise.report._pages import page
 
         write(options.report, page(result, curve))
-    return render(result, options.format, getattr(options, "top", 0))
+    return render_chunks(result, options.format, getattr(options, "top", 0))

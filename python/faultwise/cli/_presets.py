@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable
 
 from faultwise._durations import parse_duration
 from faultwise.diagnosis._presets import preset_rules
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(options: argparse.Namespace) -> tuple[str, int]:
+def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     length = parse_duration("round", options.round)
     presets = [preset_rules(kind, length) for kind in dict.fromkeys(options.kinds or KINDS)]
-    return _presets.render(presets, options.format), 0
+    return [_presets.render(presets, options.format)], 0

@@ -11,9 +11,8 @@ from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 from faultwise._errors import ArgumentError, InputError
+from faultwise.workflows._containers import as_text
 from faultwise.workflows._outputs import admit
-
-_SQLITE = b"SQLite format 3\0"
 
 
 class Input(NamedTuple):
@@ -44,7 +43,8 @@ def gather(
 ) -> list[Input]:
     """Each file once, in the natural order of names.
 
-    With a `stack`, a database is turned into a listing, which lasts as long as that.
+    With a `stack`, archives, spreadsheets and databases are turned into text, which lasts as long
+    as that.
     """
     if host is not None and pattern is not None:
         raise ArgumentError("give host or host_from_path, not both")
@@ -84,7 +84,7 @@ def hosted(
 ) -> list[Input]:
     regex = None if pattern is None else _compile(pattern)
     named = (each._replace(host=_host(each, regex) if regex else host) for each in inputs)
-    return [_as_text(each, stack) if stack else each for each in named]
+    return [text for file in named for text in as_text(file, stack)] if stack else list(named)
 
 
 def _natural(name: str) -> list[tuple[str, int, str]]:
@@ -167,16 +167,3 @@ def begins_with(each: Input, magic: bytes) -> bool:
             return file.read(len(magic)) == magic
     except OSError as error:
         raise InputError(f"{each.name}: {error.strerror}") from None
-
-
-def _as_text(each: Input, stack: ExitStack) -> Input:
-    """The input itself, unless it is a database: then its listing."""
-    if each.path is None or not begins_with(each, _SQLITE):
-        return each
-
-    from faultwise.workflows._rasdaemon import listing
-
-    path = listing(each.name, each.path, stack)
-    if path is None and not each.found:
-        raise InputError(f"{each.name}: it is a database, but not one of rasdaemon's")
-    return each if path is None else each._replace(path=str(path))

@@ -10,6 +10,7 @@ from faultwise import _core
 from faultwise._errors import ArgumentError, InputError
 from faultwise._text import counted
 from faultwise._times import instant
+from faultwise.workflows._containers import single_table
 from faultwise.workflows._inputs import named_file, valid_text
 
 # Column, values, and whether they are excluded.
@@ -77,7 +78,9 @@ def labels(value: Any) -> dict[str, str]:
     if not isinstance(value, str | os.PathLike):
         return {key: valid_text(str(label)) for key, label in _pairs("labels", value)}
     found: dict[str, str] = {}
-    for line, key, (label,) in _core.Settings.read_listing(named_file(value), ["label"]):
+    with single_table(named_file(value)) as table:
+        rows = _core.Settings.read_listing(table, ["label"])
+    for line, key, (label,) in rows:
         if not label:
             raise InputError(f"{os.fspath(value)}, line {line}: the label is blank")
         if found.setdefault(key, label) != label:
@@ -92,7 +95,8 @@ def marks(
     if value is None:
         return []
     if isinstance(value, str | os.PathLike):
-        rows = settings.read_marks(named_file(value))
+        with single_table(named_file(value)) as table:
+            rows = settings.read_marks(table)
     else:
         rows = [
             (key, instant(name, time, settings))

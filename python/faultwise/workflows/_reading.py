@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import Any
 
@@ -24,9 +24,11 @@ OPTIONS = (
 
 
 class Reading:
-    """Checked options."""
+    """Checked options. `filters` select rows, as well as those of `where`."""
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    def __init__(
+        self, given: Mapping[str, Any], filters: Iterable[tuple[str, list[str], bool]] = ()
+    ) -> None:
         for name in sorted(given.keys() - set(OPTIONS)):
             raise ArgumentError(f"there is no option called {name!r}")
         self.given = given = dict.fromkeys(OPTIONS) | dict(given)
@@ -46,7 +48,7 @@ class Reading:
             count=self._text("count"),
             address=_options.columns(given["address"]),
             failed=None if given["failed"] is None else _options.values(given["failed"]),
-            filters=_options.selections("where", given["where"]),
+            filters=[*_options.selections("where", given["where"]), *filters],
             uncorrected=_options.selection("uncorrected", given["uncorrected"]),
             fatal=_options.selection("fatal", given["fatal"]),
         )
