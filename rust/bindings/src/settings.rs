@@ -99,8 +99,9 @@ impl Settings {
         (self.0.is_share, self.0.among_others) = (true, among_others);
     }
 
-    fn set_patterns(&mut self, patterns: Vec<PyRef<Pattern>>) {
+    fn set_patterns(&mut self, patterns: Vec<PyRef<Pattern>>) -> PyResult<()> {
         self.0.patterns = patterns.into_iter().map(|pattern| pattern.0.clone()).collect();
+        text::Pattern::check_size(&self.0.patterns).map_err(bad_argument)
     }
 
     #[pyo3(signature = (*, labels, replaced, cleared))]

@@ -8,7 +8,13 @@ use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
 use crate::Problem;
+use crate::scan::{Scan, quoted};
 use crate::time::DateReader;
+
+/// A test's output may be long, and the parser holds each text or tag whole.
+const MAX_TEXT: u64 = 256 << 20;
+/// What Go, .NET and Java write for a time that was never set.
+const UNSET_TIMES: [&str; 2] = ["0001-01-01", "1970-01-01T00:00:00"];
 
 /// One run of a test.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,12 +64,19 @@ pub fn read<R: BufRead>(
     line: impl Fn(&R) -> u64,
     mut take: impl FnMut(Run) -> Result<(), String>,
 ) -> Result<(), Problem> {
-    let mut reader = Reader::from_reader(source);
+    let mut reader = Reader::from_reader(source.take(0));
     reader.config_mut().expand_empty_elements = true;
     let (mut buffer, mut report) = (Vec::new(), Report::default());
     loop {
         buffer.clear();
-        let outcome = match reader.read_event_into(&mut buffer) {
+        reader.get_mut().set_limit(MAX_TEXT + 2);
+        let first_line = line(reader.get_ref().get_ref()) + 1;
+        let event = reader.read_event_into(&mut buffer);
+        if reader.get_ref().limit() == 0 {
+            let cause = format!("a text is longer than the limit of {} MiB", MAX_TEXT >> 20);
+            return Err(Problem::at(first_line, cause));
+        }
+        let outcome = match event {
             Ok(Event::Start(element)) => report.open(&element, dates),
             Ok(Event::End(element)) => {
                 report.close(element.local_name().as_ref().as_ref(), &mut take)
@@ -71,9 +84,10 @@ pub fn read<R: BufRead>(
             Ok(Event::Eof) if report.depth == 0 => return Ok(()),
             Ok(Event::Eof) => Err("the report is cut short".into()),
             Ok(_) => Ok(()),
+            Err(quick_xml::Error::Io(error)) => Err(error.to_string()),
             Err(error) => Err(format!("it is not well-formed XML: {error}")),
         };
-        outcome.map_err(|cause| Problem::at(line(reader.get_ref()) + 1, cause))?;
+        outcome.map_err(|cause| Problem::at(line(reader.get_ref().get_ref()) + 1, cause))?;
     }
 }
 
@@ -82,6 +96,8 @@ struct Report {
     depth: usize,
     suites: Vec<Suite>,
     case: Option<Case>,
+    /// The last time stamp that was set.
+    last_time: Option<i64>,
 }
 
 impl Report {
@@ -93,10 +109,23 @@ impl Report {
             return Err(format!("elements are nested more than {} deep", Self::MAX_DEPTH));
         }
         let mut time = || match attribute(element, "timestamp")? {
-            Some(text) => dates
-                .read(text.as_bytes())
-                .map(Some)
-                .ok_or(format!("the timestamp '{text}' is not a time")),
+            Some(text) if text.replace(' ', "T").starts_with_any(&UNSET_TIMES) => {
+                Ok(self.last_time)
+            }
+            Some(text) => {
+                let time = dates.read(text.as_bytes()).ok_or_else(|| {
+                    let text = quoted(text.as_bytes());
+                    format!("the timestamp {text} is not a time in the years 1900 to 2999")
+                })?;
+                if dates.seen.ambiguous.is_some() {
+                    return Err(format!(
+                        "the timestamp '{text}' can be read in more than one way: \
+                         give --date-order dmy, mdy or ymd"
+                    ));
+                }
+                self.last_time = Some(time);
+                Ok(self.last_time)
+            }
             None => Ok(self.suites.last().and_then(|suite| suite.time)),
         };
         let name = element.local_name();
@@ -116,9 +145,10 @@ impl Report {
                     .filter(|name| !name.is_empty());
                 let class = attribute(element, "classname")?.or(suite);
                 let test = class.map_or_else(|| name.clone(), |class| format!("{class}.{name}"));
-                let status = attribute(element, "status")?.unwrap_or_default();
+                let status = attribute(element, "status")?.unwrap_or_default().to_lowercase();
                 let skipped = ["notrun", "disabled", "skipped"].contains(&status.as_str());
-                self.case = Some(Case { test, time, failed: false, skipped, retries: 0 });
+                let failed = ["fail", "failed", "failure", "error"].contains(&status.as_str());
+                self.case = Some(Case { test, time, failed, skipped, retries: 0 });
             }
             (b"failure" | b"error", Some(case)) => case.failed = true,
             (b"skipped", Some(case)) => case.skipped = true,

@@ -12,9 +12,18 @@ pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
-/// UTF-8, with a replacement character for bytes that are not. Valid text takes the fast route.
+/// UTF-8, with a replacement character for bytes that are not, so that damage shows. The
+/// no-break space of Windows-1252 is no damage.
 pub(crate) fn lossy(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
+    if let Ok(text) = str::from_utf8(bytes) {
+        return Cow::Borrowed(text);
+    }
+    let pieces = bytes.utf8_chunks().flat_map(|chunk| match chunk.invalid() {
+        [] => [chunk.valid(), ""],
+        [0xa0] => [chunk.valid(), " "],
+        _ => [chunk.valid(), "\u{fffd}"],
+    });
+    pieces.collect()
 }
 
 /// One spelling for text that looks the same: composed accents, plain spaces, and none of the
@@ -23,8 +32,21 @@ pub(crate) fn tidy(text: Cow<'_, str>) -> Cow<'_, str> {
     if text.is_ascii() {
         return text;
     }
-    let visible = text.nfc().filter(|c| !matches!(c, '\u{200b}' | '\u{2060}' | '\u{feff}'));
-    visible.map(|c| if matches!(c, '\u{a0}' | '\u{202f}') { ' ' } else { c }).collect()
+    let visible = text.nfc().filter(|&c| !is_invisible(c));
+    visible.map(|c| if c.is_whitespace() && !c.is_ascii() { ' ' } else { c }).collect()
+}
+
+fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}')
+}
+
+/// Where `bytes` may hold a space or a mark that [`lossy`] and [`tidy`] change.
+pub(crate) fn unusual_spaces(bytes: &[u8]) -> Vec<usize> {
+    // In UTF-8, nearly all of them have one of these bytes.
+    let mut places: Vec<usize> = memchr::memchr3_iter(0xa0, 0x80, 0x81, bytes).collect();
+    places.extend(memchr::memmem::find_iter(bytes, "\u{feff}"));
+    places.sort_unstable();
+    places
 }
 
 /// At most `limit` characters of `text`, for a message.

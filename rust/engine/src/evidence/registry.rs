@@ -32,12 +32,17 @@ impl Overrides {
         if self.labels.is_empty() {
             return None;
         }
+        let host = &name[..parent];
+        let label = &self.labels[self.label_keys(name, parent).next()?];
+        Some(format!("{host}{}", label.strip_prefix(host).unwrap_or(label)))
+    }
+
+    /// The keys of the labels that fit a name, the most specific first.
+    pub(crate) fn label_keys(&self, name: &str, parent: usize) -> impl Iterator<Item = &String> {
         let (host, part) = name.split_at(parent);
         let last = part.rsplit('/').next().unwrap_or(part);
-        let label = [name, &format!("{host}{last}"), part, last]
-            .into_iter()
-            .find_map(|key| self.labels.get(key))?;
-        Some(format!("{host}{}", label.strip_prefix(host).unwrap_or(label)))
+        let keys = [name, &format!("{host}{last}"), part, last];
+        keys.map(|key| self.labels.get_key_value(key)).into_iter().flatten().map(|(key, _)| key)
     }
 }
 
@@ -177,6 +182,12 @@ impl Registry {
                 known.serial = known.serial.take().max(seen.serial);
             }
             None => identities.push(seen),
+        }
+    }
+
+    pub fn for_each_component(&self, mut visit: impl FnMut(&Component)) {
+        for partition in &self.partitions {
+            lock(partition).components.iter().for_each(&mut visit);
         }
     }
 

@@ -107,6 +107,9 @@ pub(crate) struct Account {
     pub skipped: u64,
     pub skipped_examples: Vec<Example>,
     pub notes: Vec<String>,
+    /// In a share without tables: the error to raise if no other share has one either.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unused_options: Option<String>,
 }
 
 impl Account {

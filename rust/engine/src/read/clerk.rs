@@ -215,8 +215,12 @@ impl<'a> Clerk<'a> {
         };
         if !outcome.understood && !input.found {
             let example = outcome.skipped.examples.first();
-            let example = example
-                .map(|skip| format!(" (line {} looks like an error: {})", skip.line, skip.text));
+            let example = example.map(|skip| {
+                format!(
+                    " (line {} looks like an error, but {}: {})",
+                    skip.line, skip.cause, skip.text
+                )
+            });
             return Err(self.job.fail(format!(
                 "nothing in it could be understood, as a log or as a table with a header{}; \
                  a [[pattern]] in a model file can describe another format",

@@ -28,6 +28,10 @@ pub struct Ledger {
     pub idle: Mutex<Vec<Recorder>>,
     /// When components were replaced, by whether they are tests and by id.
     replaced: Mutex<HashMap<(bool, Id), i64>>,
+    /// The keys of the labels that have fitted a name.
+    matched_labels: Mutex<HashSet<String>>,
+    /// In a share, the refusal that is due unless another share has a table.
+    pub unused_options: Option<String>,
 }
 
 /// A recorder on loan to one thread.
@@ -83,6 +87,8 @@ impl Ledger {
             sources: Mutex::new(vec![Source::default(); inputs]),
             idle: Mutex::default(),
             replaced: Mutex::default(),
+            matched_labels: Mutex::default(),
+            unused_options: None,
         })
     }
 
@@ -121,6 +127,10 @@ impl Ledger {
     pub fn resolve(&self, name: &Name) -> std::result::Result<Found, String> {
         let overrides = &self.settings.overrides;
         let label = overrides.label(name.text, name.parent.unwrap_or(0));
+        if label.is_some() {
+            let keys = overrides.label_keys(name.text, name.parent.unwrap_or(0));
+            lock(&self.matched_labels).extend(keys.cloned());
+        }
         let text = label.as_deref().unwrap_or(name.text);
         let registry = if name.is_test { &self.tests } else { &self.parts };
         let id = registry.register(text, name.parent, name.kind, name.naming)?;
@@ -141,6 +151,37 @@ impl Ledger {
     #[cold]
     fn replaced_at(&self, id: Id, is_test: bool) -> i64 {
         lock(&self.replaced)[&(is_test, id)]
+    }
+
+    /// Notes on the labels and marks that fit none of the components so far. Those of a state
+    /// that `is_resumed` may bear their labels already.
+    pub fn unmatched(&self, is_resumed: bool) -> Vec<String> {
+        let overrides = &self.settings.overrides;
+        let mut labels: HashSet<&str> = overrides.labels.keys().map(String::as_str).collect();
+        lock(&self.matched_labels).iter().for_each(|key| _ = labels.remove(key.as_str()));
+        let mut marks = [&overrides.replaced, &overrides.cleared]
+            .map(|marks| marks.keys().map(String::as_str).collect::<HashSet<_>>());
+        let mut keys_by_label: HashMap<&str, Vec<&str>> = HashMap::new();
+        for key in labels.iter().filter(|_| is_resumed) {
+            keys_by_label.entry(&overrides.labels[*key]).or_default().push(key);
+        }
+        if !keys_by_label.is_empty() || marks.iter().any(|names| !names.is_empty()) {
+            for registry in [&self.parts, &self.tests] {
+                registry.for_each_component(|component| {
+                    let name = &*component.name;
+                    marks.iter_mut().for_each(|names| _ = names.remove(name));
+                    let part = &name[component.host().map_or(0, str::len)..];
+                    for keys in
+                        [name, part].into_iter().filter_map(|name| keys_by_label.remove(name))
+                    {
+                        keys.iter().for_each(|key| _ = labels.remove(key));
+                    }
+                });
+            }
+        }
+        let [replaced, cleared] = marks;
+        let tables = [("labels", labels), ("replaced", replaced), ("cleared", cleared)];
+        tables.into_iter().filter_map(|(flag, names)| notes::unmatched(flag, names)).collect()
     }
 
     /// Must be called with all cores at hand.
@@ -173,6 +214,9 @@ impl Ledger {
                  (--boot-time gives dates to uptimes)",
             ));
         }
+        let mut account = notes::account(names, outcomes, &self.settings);
+        account.notes.extend(self.unmatched(false));
+        account.unused_options.clone_from(&self.unused_options);
         let sources = std::mem::take(&mut *lock(&self.sources));
         let tick = self.settings.tick.map(|_| self.span());
         let histories =
@@ -198,16 +242,6 @@ impl Ledger {
             overrides: overrides.clone(),
             policies: self.policies,
         };
-        let mut account = notes::account(names, outcomes, &self.settings);
-        if needs_dates {
-            let components = case
-                .partitions
-                .iter()
-                .chain(&case.tests)
-                .flat_map(|partition| &partition.components);
-            let known: HashSet<&str> = components.map(|component| &*component.name).collect();
-            account.notes.extend(notes::unmatched(overrides, &known));
-        }
         if self.settings.is_share {
             Ok(case.unjudged(account))
         } else {

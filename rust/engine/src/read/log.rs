@@ -7,6 +7,7 @@ use std::ops::Range;
 use faultwise_logs::text::{Line, Reader, Sieve, Survey};
 
 use super::clerk::Clerk;
+use super::options::LOG;
 use super::{Job, Outcome};
 use crate::input::{Block, Body, Cut, in_order, read_at};
 use crate::{Error, Result};
@@ -116,7 +117,7 @@ impl Job<'_> {
             Body::Stream(_) => Earlier::Blocks(VecDeque::new()),
         };
         let keep = matches!(earlier, Earlier::Blocks(_));
-        let sieve = &Sieve::new(survey);
+        let sieve = &Sieve::new(survey).in_zone(settings.zone.as_ref());
         let mut reader =
             Reader::new(survey, settings.dates(survey.date_order), year, settings.patterns.clone());
         let mut clerk = Clerk::new(self, among_others);
@@ -137,6 +138,10 @@ impl Job<'_> {
         })?;
         let summary = reader.finish(|host, finding| clerk.take(host, finding));
         clerk.check()?;
-        clerk.close(summary, lines + u64::from(unended))
+        let outcome = clerk.close(summary, lines + u64::from(unended))?;
+        if outcome.understood {
+            settings.check_filters(self.input, LOG)?;
+        }
+        Ok(outcome)
     }
 }

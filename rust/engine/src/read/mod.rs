@@ -8,6 +8,7 @@ mod ledger;
 mod log;
 mod marks;
 mod notes;
+mod options;
 mod report;
 mod table;
 mod years;
@@ -121,6 +122,13 @@ pub fn diagnose_files(
         let surveys = inputs.par_iter().map(|input| Surveyed::of(input, settings, progress));
         let mut surveys: Vec<Surveyed> =
             surveys.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        let formats = || inputs.iter().zip(surveys.iter().map(|survey| &survey.format));
+        formats().try_for_each(|(input, format)| settings.check_format(input, format))?;
+        // Another share may hold the table.
+        let unused_options = match settings.check_columns(formats()) {
+            Err(error) if !settings.is_share => return Err(error),
+            checked => checked.err().map(|error| error.to_string()),
+        };
         let can_read_again = !surveys.iter().any(Surveyed::is_pipe);
         let mut years = Years::guess(&surveys, settings.year);
         let mut ledger = Ledger::new(settings, policies, inputs.len())?;
@@ -139,6 +147,7 @@ pub fn diagnose_files(
                 )),
             });
         }
+        ledger.unused_options = unused_options;
         ledger.close(&names, &outcomes, progress)
     })
 }

@@ -4,7 +4,6 @@ use faultwise_logs::time;
 use hashbrown::{HashMap, HashSet};
 
 use super::{Outcome, Settings};
-use crate::evidence::Overrides;
 use crate::judge::{Account, Example};
 
 fn some_of(names: &[&str]) -> String {
@@ -75,16 +74,10 @@ pub fn account(names: &[&str], outcomes: &[Outcome], settings: &Settings) -> Acc
     account
 }
 
-/// Names in the operator's tables that match nothing, which may be slips.
-pub fn unmatched(overrides: &Overrides, known: &HashSet<&str>) -> Vec<String> {
-    let tables = [("replaced", &overrides.replaced), ("cleared", &overrides.cleared)];
-    let note = |(flag, table): (&str, &HashMap<String, i64>)| {
-        let mut names: Vec<&str> =
-            table.keys().map(String::as_str).filter(|name| !known.contains(name)).collect();
-        names.sort_unstable();
-        (!names.is_empty()).then(|| {
-            format!("--{flag} names {}, of which the input has no errors", some_of(&names))
-        })
-    };
-    tables.into_iter().filter_map(note).collect()
+/// The note on the `names` in one of the operator's tables that match nothing, which may be slips.
+pub fn unmatched(flag: &str, names: HashSet<&str>) -> Option<String> {
+    let mut names: Vec<&str> = names.into_iter().collect();
+    names.sort_unstable();
+    (!names.is_empty())
+        .then(|| format!("--{flag} names {}, of which the input has no errors", some_of(&names)))
 }

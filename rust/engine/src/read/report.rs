@@ -9,18 +9,14 @@ use super::ledger::Name;
 use super::{Job, Outcome};
 use crate::error::describe;
 use crate::evidence::Run;
-use crate::input::{Body, MAX_LINE};
+use crate::input::Body;
 use crate::work::lock;
 use crate::{Error, Result};
 
-/// A test's output may be long, and the parser holds each piece of text whole.
-const MAX_TEXT: usize = 16 * MAX_LINE;
-
-/// Counts the lines that have been consumed, and refuses a text with no end.
+/// Counts the lines that have been consumed.
 struct Counting<R> {
     source: BufReader<R>,
     lines: u64,
-    since_tag: usize,
 }
 
 impl<R: Read> Read for Counting<R> {
@@ -33,19 +29,12 @@ impl<R: Read> Read for Counting<R> {
 
 impl<R: Read> BufRead for Counting<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if self.since_tag > MAX_TEXT {
-            return Err(io::Error::other(format!(
-                "a text is longer than the limit of {} MiB",
-                MAX_TEXT >> 20
-            )));
-        }
         self.source.fill_buf()
     }
 
     fn consume(&mut self, amount: usize) {
         let consumed = &self.source.buffer()[..amount];
         self.lines += memchr::memchr_iter(b'\n', consumed).count() as u64;
-        self.since_tag = if consumed.ends_with(b">") { 0 } else { self.since_tag + amount };
         self.source.consume(amount);
     }
 }
@@ -54,7 +43,7 @@ impl Job<'_> {
     pub(super) fn read_report(&self, once: Option<Body>) -> Result<Outcome> {
         let (ledger, name) = (self.ledger, &self.input.name);
         let stream = self.open(once)?.into_stream().map_err(|error| Error::io(name, &error))?;
-        let mut source = Counting { source: BufReader::new(stream), lines: 0, since_tag: 0 };
+        let mut source = Counting { source: BufReader::new(stream), lines: 0 };
         let mut dates = ledger.settings.dates(None);
         let mut outcome = Outcome { understood: true, ..Outcome::default() };
         let mut place = 0;
@@ -65,8 +54,9 @@ impl Job<'_> {
             |run| {
                 self.progress.check().map_err(|error| error.to_string())?;
                 let kind = ledger.settings.kind.unwrap_or(Kind::Test);
+                let hosted = self.input.host.as_ref().map(|host| format!("{host}/{}", run.test));
                 let found = ledger.resolve(&Name {
-                    text: run.test,
+                    text: hosted.as_deref().unwrap_or(run.test),
                     parent: None,
                     kind,
                     naming: Naming::Exact,

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::fold::Folds;
 use super::stamp::Stamp;
 use crate::time::{DAY, DateReader, SECOND, civil, year_of};
 
@@ -69,6 +70,8 @@ impl YearlessStart {
 pub(super) struct Clock {
     #[serde(skip)]
     pub dates: DateReader,
+    #[serde(skip)]
+    pub folds: Folds,
     first_year: i64,
     /// The wall-clock time of the last dated stamp, and its year.
     previous: Option<(i64, i64)>,
@@ -82,7 +85,16 @@ pub(super) struct Clock {
 impl Clock {
     pub fn new(dates: DateReader, first_year: i64) -> Self {
         let previous_host = String::new();
-        Self { dates, first_year, previous: None, previous_host, instant: None, assumed: None }
+        let folds = Folds::of(dates.clone());
+        Self {
+            dates,
+            folds,
+            first_year,
+            previous: None,
+            previous_host,
+            instant: None,
+            assumed: None,
+        }
     }
 
     /// The instant of any stamp but an uptime.
@@ -92,7 +104,7 @@ impl Clock {
                 if self.previous.is_none_or(|(previous, _)| previous / DAY != wall / DAY) {
                     self.previous = Some((wall, year_of(wall)));
                 }
-                self.dates.instant(wall, offset)
+                self.instant_of(wall, offset)
             }
             Stamp::Yearless { .. } => {
                 let (wall, year) = self.place(YearlessStart(stamp), host)?;
@@ -100,13 +112,36 @@ impl Clock {
                 host.clone_into(&mut self.previous_host);
                 let (earliest, latest) = self.assumed.unwrap_or((wall, wall));
                 self.assumed = Some((earliest.min(wall), latest.max(wall)));
-                self.dates.instant(wall, None)
+                self.instant_of(wall, None)
             }
             Stamp::Delta(delta) => self.instant? + delta,
-            Stamp::Uptime(_) => return None,
+            Stamp::Nil => self.instant?,
+            Stamp::Uptime(_) | Stamp::OutOfRange => return None,
         };
         self.instant = Some(instant).filter(|&instant| DateReader::is_plausible(instant));
         self.instant
+    }
+
+    fn instant_of(&mut self, wall: i64, offset: Option<i64>) -> i64 {
+        let instant = self.dates.instant(wall, offset);
+        if offset.is_some() { instant } else { self.folds.resolve(instant, self.instant) }
+    }
+
+    /// The time that `read` finds inside a line. It sets the clock unless the line `is_stamped`.
+    pub fn inner_time(
+        &mut self,
+        is_stamped: bool,
+        read: impl FnOnce(&mut DateReader) -> Option<i64>,
+    ) -> Option<i64> {
+        let had_local_times = std::mem::take(&mut self.dates.seen.without_zone);
+        let time = read(&mut self.dates);
+        let is_local = self.dates.seen.without_zone;
+        self.dates.seen.without_zone |= had_local_times;
+        let time = if is_local { self.folds.resolve(time?, self.instant) } else { time? };
+        if !is_stamped {
+            self.instant = Some(time);
+        }
+        Some(time)
     }
 
     /// A stamp stays in the year of the one before, unless that puts it far from it.

@@ -148,7 +148,8 @@ impl<'a> Envelope<'a> {
 
     /// `time host program pid id structured-data message`, where `-` is an empty field.
     fn rfc5424(text: &'a str) -> Option<Self> {
-        let (stamp, rest) = stamp::leading(text)?;
+        let nil = text.strip_prefix("- ").map(|rest| (Stamp::Nil, rest));
+        let (stamp, rest) = nil.or_else(|| stamp::leading(text))?;
         let (host, rest) = rest.word();
         let (program, rest) = rest.word();
         let (_, rest) = rest.word().1.word();

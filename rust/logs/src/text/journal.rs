@@ -3,8 +3,9 @@
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::envelope::Envelope;
+use super::envelope::{Envelope, is_kernel};
 use super::stamp::Stamp;
+use crate::scan::{lossy, tidy};
 use crate::time::DateReader;
 
 #[derive(Deserialize)]
@@ -17,12 +18,16 @@ struct Fields {
     transport: Value,
     #[serde(rename = "SYSLOG_IDENTIFIER", default)]
     program: Value,
+    #[serde(rename = "_COMM", default)]
+    command: Value,
+    #[serde(rename = "_UID", default)]
+    user: Value,
     #[serde(rename = "MESSAGE", default)]
     message: Value,
 }
 
 pub struct Entry {
-    time: i64,
+    stamp: Stamp,
     host: Option<String>,
     program: Option<String>,
     message: String,
@@ -35,7 +40,7 @@ fn text(field: Value) -> Option<String> {
         Value::Number(number) => Some(number.to_string()),
         Value::Array(items) if items.first().is_some_and(Value::is_number) => {
             let bytes: Vec<u8> = items.iter().filter_map(Value::as_u64).map(|b| b as u8).collect();
-            Some(String::from_utf8_lossy(&bytes).into_owned())
+            Some(lossy(&bytes).into_owned())
         }
         Value::Array(items) => text(items.into_iter().next()?),
         _ => None,
@@ -49,18 +54,30 @@ impl Entry {
             return None;
         }
         let fields: Fields = serde_json::from_str(line).ok()?;
-        let from_kernel = fields.transport == "kernel";
+        let time: i128 = text(fields.time)?.parse().ok()?;
+        let time = i64::try_from(time).ok().filter(|&time| DateReader::is_plausible(time));
+        // Any user can choose the identifier. The fields with an underscore are the journal's own.
+        let is_other_user = text(fields.user).is_some_and(|user| user != "0")
+            && text(fields.command).is_some_and(|command| !command.ends_with("mcelog"));
+        let program = match (text(fields.transport).as_deref(), text(fields.program)) {
+            (Some("kernel"), _) => Some("kernel".into()),
+            (None, identifier) => identifier,
+            (_, Some(name)) if !(is_kernel(&name) || is_other_user && name.ends_with("mcelog")) => {
+                Some(name)
+            }
+            _ => Some("user".into()),
+        };
         Some(Self {
-            time: text(fields.time)?.parse().ok().filter(|&time| DateReader::is_plausible(time))?,
+            stamp: time.map_or(Stamp::OutOfRange, |time| Stamp::Dated(time, Some(0))),
             host: text(fields.host),
-            program: if from_kernel { Some("kernel".into()) } else { text(fields.program) },
-            message: text(fields.message).unwrap_or_default(),
+            program,
+            message: tidy(text(fields.message).unwrap_or_default().into()).into_owned(),
         })
     }
 
     pub fn envelope(&self) -> Envelope<'_> {
         Envelope {
-            stamp: Some(Stamp::Dated(self.time, Some(0))),
+            stamp: Some(self.stamp),
             host: self.host.as_deref(),
             program: self.program.as_deref(),
             message: &self.message,

@@ -7,6 +7,7 @@
 
 mod clock;
 mod envelope;
+mod fold;
 mod host;
 mod journal;
 mod pattern;

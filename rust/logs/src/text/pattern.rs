@@ -1,17 +1,29 @@
 //! A user's own format: a regular expression with named groups.
 
-use regex::{Captures, Regex, RegexBuilder};
+use std::sync::{Arc, OnceLock};
 
+use regex_automata::PatternID;
+use regex_automata::meta::Regex;
+use regex_automata::util::captures::Captures;
+use regex_automata::util::syntax;
+
+use super::clock::Clock;
 use super::report::{Report, Reporter};
 use crate::event::MAX_COUNT;
 use crate::time::{DateReader, SECOND};
 use crate::{Kind, Problem, Severity};
 
 const GROUPS: [&str; 6] = ["component", "host", "time", "count", "uncorrected", "fatal"];
+const MAX_MEMORY: usize = 256 << 20;
 
 #[derive(Clone, Debug)]
 pub struct Pattern {
-    regex: Regex,
+    source: Arc<str>,
+    /// For lines of ASCII. There, `\w` and its kin mean the same without their Unicode tables, which
+    /// take some hundred times the memory.
+    ascii: Regex,
+    /// For other lines, compiled at the first of them. `None` if it is too large.
+    unicode: Arc<OnceLock<Option<Regex>>>,
     kind: Kind,
     /// In the notation of strftime. Without it, any usual spelling is read.
     time_format: Option<String>,
@@ -25,12 +37,19 @@ pub(super) struct Match<'a> {
 
 impl Pattern {
     pub fn new(regex: &str, kind: Kind, time_format: Option<String>) -> Result<Self, Problem> {
-        let regex = RegexBuilder::new(regex).build().map_err(|error| {
+        syntax::parse(regex).map_err(|error| {
             let error = error.to_string();
             let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
             Problem::new(format!("the regular expression is invalid: {cause}"))
         })?;
-        let names: Vec<&str> = regex.capture_names().flatten().collect();
+        let without_tables = syntax::Config::new().unicode(false).utf8(false);
+        let ascii = Regex::builder().syntax(without_tables).build(regex).ok();
+        // A class such as \p{L} cannot do without them.
+        let ascii = ascii.or_else(|| compile_unicode(regex)).ok_or_else(|| {
+            Problem::new("the regular expression compiles to more than the limit of 10 MiB")
+        })?;
+        let names: Vec<&str> =
+            ascii.group_info().pattern_names(PatternID::ZERO).flatten().collect();
         if let Some(unknown) = names.iter().find(|name| !GROUPS.contains(name)) {
             let known = GROUPS.join(", ");
             return Err(Problem::new(format!("unknown group '{unknown}'; the groups are {known}")));
@@ -38,16 +57,50 @@ impl Pattern {
         if !names.contains(&"component") {
             return Err(Problem::new("the regular expression needs a group (?P<component>...)"));
         }
-        Ok(Self { regex, kind, time_format })
+        Ok(Self { source: regex.into(), ascii, unicode: Arc::default(), kind, time_format })
     }
 
-    pub(super) fn read<'a>(&self, line: &'a str, dates: &mut DateReader) -> Option<Match<'a>> {
+    /// Refuses patterns that take too much memory together.
+    pub fn check_size(patterns: &[Self]) -> Result<(), Problem> {
+        if patterns.iter().map(|pattern| pattern.ascii.memory_usage()).sum::<usize>() > MAX_MEMORY {
+            let limit = MAX_MEMORY >> 20;
+            return Err(Problem::new(format!(
+                "the patterns compile to more than the limit of {limit} MiB"
+            )));
+        }
+        Ok(())
+    }
+
+    pub(super) fn read<'a>(
+        &self,
+        line: &'a str,
+        is_stamped: bool,
+        clock: &mut Clock,
+    ) -> Option<Match<'a>> {
+        let regex = if line.is_ascii() {
+            &self.ascii
+        } else if let Some(regex) = self.unicode.get_or_init(|| compile_unicode(&self.source)) {
+            regex
+        } else {
+            let cause = "it is not ASCII, and for such text a pattern compiles to more than 10 MiB";
+            return Some(Match { host: None, report: Err(cause) });
+        };
         // Most lines do not match, and that is found much faster without the groups.
-        let groups = self.regex.is_match(line).then(|| self.regex.captures(line)).flatten()?;
-        Some(Match { host: group(&groups, "host"), report: self.report(&groups, dates) })
+        let mut captures = regex.is_match(line).then(|| regex.create_captures())?;
+        regex.captures(line, &mut captures);
+        let groups = Groups { line, captures };
+        Some(Match {
+            host: group(&groups, "host"),
+            report: self.report(&groups, is_stamped, clock),
+        })
     }
 
-    fn report(&self, groups: &Captures, dates: &mut DateReader) -> Result<Report, &'static str> {
+    fn report(
+        &self,
+        groups: &Groups,
+        is_stamped: bool,
+        clock: &mut Clock,
+    ) -> Result<Report, &'static str> {
         let part = group(groups, "component").ok_or("the pattern matched an empty component")?;
         let mut report = Report::new(Reporter::Pattern, self.kind, part);
         if let Some(count) = group(groups, "count") {
@@ -55,7 +108,9 @@ impl Pattern {
             report.count = count.ok_or("the pattern's count is not a number")?;
         }
         if let Some(time) = group(groups, "time") {
-            report.time = Some(self.time(time, dates).ok_or("the pattern's time is not a date")?);
+            let time = clock.inner_time(is_stamped, |dates| self.time(time, dates));
+            report.time =
+                Some(time.ok_or("the pattern's time is not a date in the years 1900 to 2999")?);
         }
         report.severity = match group(groups, "fatal") {
             Some(_) => Severity::Fatal,
@@ -78,7 +133,18 @@ impl Pattern {
     }
 }
 
+/// Without a one-pass DFA, which takes up to 1 MiB for a single `\w`.
+fn compile_unicode(regex: &str) -> Option<Regex> {
+    Regex::builder().configure(Regex::config().onepass(false)).build(regex).ok()
+}
+
+struct Groups<'a> {
+    line: &'a str,
+    captures: Captures,
+}
+
 /// A group that took part in the match and is not blank.
-fn group<'a>(groups: &Captures<'a>, name: &str) -> Option<&'a str> {
-    Some(groups.name(name)?.as_str().trim()).filter(|text| !text.is_empty())
+fn group<'a>(groups: &Groups<'a>, name: &str) -> Option<&'a str> {
+    Some(groups.line[groups.captures.get_group_by_name(name)?.range()].trim())
+        .filter(|text| !text.is_empty())
 }

@@ -15,7 +15,7 @@ use super::pattern::Pattern;
 use super::recognisers::{self, Context, Reading, Speaker};
 use super::report::{Event, Finding, Report, Standing};
 use super::sieve::Line;
-use super::stamp::Stamp;
+use super::stamp::{OUT_OF_RANGE, Stamp};
 use super::survey::Survey;
 use crate::event::MAX_NAME;
 use crate::scan::{Scan, lossy, tidy};
@@ -68,6 +68,7 @@ pub struct Reader {
     pub now: i64,
     pub ceiling: i64,
     expects_stamps: bool,
+    first_dated_stamp: Option<Stamp>,
     clock: Clock,
     /// Host 0 has the empty name: it takes the lines that name none.
     hosts: Vec<(Arc<str>, Host)>,
@@ -87,6 +88,7 @@ struct Piece<'a> {
     bytes: Range<u64>,
     /// No newline ends it, so it may be incomplete.
     cut: bool,
+    stamp: Option<Stamp>,
 }
 
 impl Reader {
@@ -102,6 +104,7 @@ impl Reader {
             now: 0,
             ceiling: i64::MAX,
             expects_stamps: survey.stamped,
+            first_dated_stamp: survey.first_dated_stamp,
             clock: Clock::new(dates, first_year),
             hosts: vec![("".into(), Host::default())],
             host_index: HashMap::new(),
@@ -123,6 +126,7 @@ impl Reader {
     /// Goes on from `memory`, as a new reader.
     pub fn recall(&mut self, mut memory: Memory) {
         memory.clock.dates = self.clock.dates.clone();
+        memory.clock.folds = self.clock.folds.clone();
         (self.clock, self.hosts, self.previous) = (memory.clock, memory.hosts, memory.previous);
         let named = self.hosts.iter().enumerate().skip(1);
         self.host_index = named.map(|(index, (name, _))| (Arc::clone(name), index)).collect();
@@ -130,7 +134,7 @@ impl Reader {
 
     /// Takes in what a longer look at the file shows.
     pub fn expect(&mut self, survey: &Survey) {
-        self.expects_stamps = survey.stamped;
+        (self.expects_stamps, self.first_dated_stamp) = (survey.stamped, survey.first_dated_stamp);
         self.clock.dates.order = self.clock.dates.order.or(survey.date_order);
     }
 
@@ -192,8 +196,9 @@ impl Reader {
                 number: lines + line.index + 1,
                 bytes: offset + start as u64..offset + end as u64,
                 cut: block.get(end) != Some(&b'\n'),
+                stamp: None,
             };
-            self.read_piece(&piece, line.triggered, back);
+            self.read_piece(piece, line.triggered, back);
             start = end + block[end..line.bytes.end].iter().take_while(|&&byte| byte == 0).count();
         }
     }
@@ -217,9 +222,10 @@ impl Reader {
         self.summary()
     }
 
-    fn read_piece(&mut self, piece: &Piece, triggered: bool, back: &Lookback) {
+    fn read_piece(&mut self, piece: Piece, triggered: bool, back: &Lookback) {
         let entry = Entry::parse(piece.text);
         let envelope = entry.as_ref().map_or_else(|| Envelope::open(piece.text), Entry::envelope);
+        let piece = &Piece { stamp: envelope.stamp, ..piece };
         self.summary.stamped += u64::from(envelope.stamp.is_some());
         let moment = envelope.stamp.and_then(|stamp| self.moment(stamp, envelope.host, piece));
         if !triggered {
@@ -256,7 +262,12 @@ impl Reader {
             let host = self.host(host, piece);
             return Some(Moment::Uptime(self.hosts[host].1.uptime.advance(time)));
         }
-        let time = self.clock.date(stamp, host.unwrap_or_default())?;
+        let host = host.unwrap_or_default();
+        // A nil stamp takes the time of the line before, or else of the first that has one.
+        let time = match self.clock.date(stamp, host) {
+            None if stamp == Stamp::Nil => self.clock.date(self.first_dated_stamp?, host)?,
+            time => time?,
+        };
         self.summary.latest = self.summary.latest.max((time <= self.ceiling).then_some(time));
         Some(Moment::Dated(time))
     }
@@ -277,12 +288,19 @@ impl Reader {
     }
 
     fn read_patterns(&mut self, piece: &Piece, position: &Position) -> bool {
-        let (line, dates) = (piece.text.trim_ascii_end(), &mut self.clock.dates);
-        let Some(found) = self.patterns.iter().find_map(|pattern| pattern.read(line, dates)) else {
+        let (line, is_stamped) = (piece.text.trim_ascii_end(), position.moment.is_some());
+        let Some(found) = self
+            .patterns
+            .iter()
+            .find_map(|pattern| pattern.read(line, is_stamped, &mut self.clock))
+        else {
             return false;
         };
         self.summary.recognised += 1;
         match found.report {
+            Ok(Report { time: None, .. }) if piece.stamp == Some(Stamp::OutOfRange) => {
+                self.summary.skipped.add(piece.number, OUT_OF_RANGE, || line.into());
+            }
             Ok(mut report) => {
                 let host = found.host.map_or(position.host, |name| self.host(Some(name), piece));
                 (report.line, report.logged) =
@@ -318,7 +336,7 @@ impl Reader {
             return self.summary.skipped.add(piece.number, cause, || piece.text.trim().into());
         };
         let from_host = |line: &[u8]| {
-            let line = lossy(line);
+            let line = tidy(lossy(line));
             let envelope = Envelope::open(&line);
             envelope.stamp.is_some() && envelope.host.unwrap_or_default() == &**name
         };
@@ -343,17 +361,22 @@ impl Reader {
         let now = position.moment.unwrap_or(Moment::Unknown);
         let mut context = Context {
             host: &mut self.hosts[position.host].1,
-            dates: &mut self.clock.dates,
+            clock: &mut self.clock,
             remarks: &mut self.summary.remarks,
             findings: Vec::new(),
             now,
             line: piece.number,
             cut: piece.cut,
+            out_of_range: piece.stamp == Some(Stamp::OutOfRange),
             repeats,
             reported: false,
         };
         let reading = recognisers::read(&mut context, message, position.speaker);
-        let Context { host, findings, reported, .. } = context;
+        let Context { host, remarks, findings, reported, .. } = context;
+        if reported && piece.stamp == Some(Stamp::Nil) && now != Moment::Unknown {
+            let text = "errors with a nil time stamp were given the time of a neighbouring line";
+            *remarks.entry(text.into()).or_default() += 1;
+        }
         if reported {
             message.clone_into(&mut host.last_message);
             (host.last_end, host.last_read) = (Some(piece.bytes.end), self.now);

@@ -8,17 +8,19 @@ use memchr::{memchr, memchr_iter, memrchr};
 use super::envelope::Envelope;
 use super::journal::Entry;
 use super::recognisers;
+use super::stamp::Stamp;
 use super::survey::Survey;
 use super::triggers::Triggers;
 use crate::scan::lossy;
-use crate::time::SECOND;
+use crate::time::{SECOND, Zone};
 
 /// The distance between the lines whose stamps are sampled.
 const PROBE_STRIDE: usize = 96 << 10;
 /// Hosts that log to one file may disagree by this much, and the file still counts as in order.
 const DISORDER: i64 = 3600 * SECOND;
 /// A journal message that holds control characters is a list of numbers, with no words to find.
-const JOURNAL_BYTES: [&str; 2] = ["AGE\":[", "AGE\": ["];
+/// An escaped space may hide a word.
+const JOURNAL_BYTES: [&str; 6] = ["AGE\":[", "AGE\": [", "\\u00a0", "\\u00A0", "\\u20", "\\u3000"];
 
 /// The words that make a line worth reading.
 pub fn trigger_words() -> Vec<&'static str> {
@@ -42,6 +44,8 @@ pub struct Line {
 pub struct Sieve {
     /// `None` lets every line through.
     triggers: Option<&'static Triggers>,
+    /// Local times that come twice, by [`Stamp::order`], both with a year and without.
+    repeated_hours: Vec<Range<i64>>,
 }
 
 impl Sieve {
@@ -50,7 +54,21 @@ impl Sieve {
         static JOURNAL: LazyLock<Triggers> =
             LazyLock::new(|| Triggers::new(&[&trigger_words()[..], &JOURNAL_BYTES].concat()));
         let triggers = if survey.journal { &JOURNAL } else { &PLAIN };
-        Self { triggers: (!survey.needs_every_line).then(|| &**triggers) }
+        Self {
+            triggers: (!survey.needs_every_line).then(|| &**triggers),
+            repeated_hours: Vec::new(),
+        }
+    }
+
+    /// Lets every stamp through where the clocks of `zone` go back, as any line may show that.
+    #[must_use]
+    pub fn in_zone(mut self, zone: Option<&Zone>) -> Self {
+        for hour in zone.map(Zone::repeated_hours).unwrap_or_default() {
+            let yearless = Stamp::without_year(hour.start).and_then(Stamp::order);
+            self.repeated_hours.extend(yearless.map(|start| start..start + hour.end - hour.start));
+            self.repeated_hours.push(hour);
+        }
+        self
     }
 
     /// Fills `lines` and returns the number of newlines in the block.
@@ -63,7 +81,7 @@ impl Sieve {
         let newlines = self.triggers.map(|triggers| triggers.search(block, &mut hits));
         hits.dedup_by_key(|&mut (_, index)| index);
         if let Some(newlines) = newlines.filter(|_| !thorough)
-            && let Some(samples) = ordered_samples(block)
+            && let Some(samples) = ordered_samples(block, &self.repeated_hours)
         {
             lines.extend(hits.iter().map(|&(at, index)| Line {
                 bytes: line_around(block, at),
@@ -94,9 +112,10 @@ fn line_around(block: &[u8], at: usize) -> Range<usize> {
     start..memchr(b'\n', &block[at..]).map_or(block.len(), |length| at + length)
 }
 
-/// The first and last stamped samples of a block, if the samples are in order.
-fn ordered_samples(block: &[u8]) -> Option<[Range<usize>; 2]> {
-    let (mut first, mut last, mut latest) = (None, None, i64::MIN);
+/// The first and last stamped samples of a block, if the samples are in order and span none of
+/// the `repeated_hours`.
+fn ordered_samples(block: &[u8], repeated_hours: &[Range<i64>]) -> Option<[Range<usize>; 2]> {
+    let (mut first, mut last, mut earliest, mut latest) = (None, None, i64::MAX, i64::MIN);
     for at in (0..block.len()).step_by(PROBE_STRIDE).chain(block.len().checked_sub(2)) {
         let bytes = line_around(block, at);
         let text = lossy(&block[bytes.clone()]);
@@ -106,9 +125,10 @@ fn ordered_samples(block: &[u8]) -> Option<[Range<usize>; 2]> {
         };
         let Some(stamp) = stamp else { continue };
         let time = stamp.order().filter(|time| time + DISORDER >= latest)?;
-        latest = latest.max(time);
+        (earliest, latest) = (earliest.min(time), latest.max(time));
         first.get_or_insert_with(|| bytes.clone());
         last = Some(bytes);
     }
-    Some([first?, last?])
+    let spans_fold = repeated_hours.iter().any(|hour| earliest < hour.end && hour.start <= latest);
+    Some([first?, last?]).filter(|_| !spans_fold)
 }

@@ -16,7 +16,14 @@ pub enum Stamp {
     Uptime(i64),
     /// Time since the line before.
     Delta(i64),
+    /// RFC 5424's `-`, of a sender that does not know the time.
+    Nil,
+    /// A date outside the years that are taken for real.
+    OutOfRange,
 }
+
+/// Why an error with such a date is not counted.
+pub const OUT_OF_RANGE: &str = "its year is outside the limits of 1900 to 2999";
 
 impl Stamp {
     /// A value that orders dated stamps of one sort.
@@ -24,8 +31,14 @@ impl Stamp {
         match self {
             Self::Dated(time, offset) => Some(time - offset.unwrap_or(0)),
             Self::Yearless { month, day, time } => Some((month * 31 + day) * DAY + time),
-            Self::Uptime(_) | Self::Delta(_) => None,
+            Self::Uptime(_) | Self::Delta(_) | Self::Nil | Self::OutOfRange => None,
         }
+    }
+
+    /// A wall-clock time as RFC 3164 writes it.
+    pub fn without_year(wall: i64) -> Option<Self> {
+        let date = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::from_microsecond(wall).ok()?);
+        yearless(date.month().into(), date.day().into(), wall.rem_euclid(DAY))
     }
 }
 
@@ -69,18 +82,32 @@ fn yearless(month: i64, day: i64, time: i64) -> Option<Stamp> {
 /// A stamp at the start of `text` that a space or the end follows, and what comes after it.
 pub fn leading(text: &str) -> Option<(Stamp, &str)> {
     let (stamp, rest) =
-        iso(text).or_else(|| by_name(text)).or_else(|| epoch(text)).or_else(|| {
+        iso(text).or_else(|| by_name(text, false)).or_else(|| epoch(text)).or_else(|| {
             let (weekday, rest) = text.word();
             let is_word = weekday.len() <= 12 && !weekday.contains(|c: char| c.is_ascii_digit());
-            let (stamp, rest) = iso(rest).or_else(|| by_name(rest)).filter(|_| is_word)?;
-            matches!(stamp, Stamp::Dated(..)).then_some((stamp, rest))
+            let (stamp, rest) = iso(rest).or_else(|| by_name(rest, true)).filter(|_| is_word)?;
+            matches!(stamp, Stamp::Dated(..) | Stamp::OutOfRange).then_some((stamp, rest))
         })?;
     let rest = rest.skip(":");
     (rest.is_empty() || rest.starts_with(' ')).then(|| (stamp, rest.trim_ascii_start()))
 }
 
+/// What follows an ISO 8601 stamp that would be valid in another year.
+pub fn after_year_out_of_range(text: &str) -> Option<&str> {
+    let (year, rest) = text.decimal()?;
+    let has_year = (4..=6).contains(&(text.len() - rest.len())) && rest.starts_with('-');
+    if !has_year || civil(year as i64, 1, 1).is_some() {
+        return None;
+    }
+    let moved = format!("2000{}", &rest[..rest.floor_char_boundary(48)]);
+    let (_, after) = iso(&moved)?;
+    Some(&rest[moved.len() - after.len() - 4..])
+}
+
 fn iso(text: &str) -> Option<(Stamp, &str)> {
-    let (time, offset, length) = iso_prefix(text.as_bytes())?;
+    let Some((time, offset, length)) = iso_prefix(text.as_bytes()) else {
+        return Some((Stamp::OutOfRange, after_year_out_of_range(text)?));
+    };
     let rest = &text[length..];
     // The zone may stand apart, as a number or by name.
     let (word, _) = rest.skip(" ").word();
@@ -99,13 +126,13 @@ fn iso(text: &str) -> Option<(Stamp, &str)> {
 }
 
 /// `Feb  3 03:28:16`, with or without a year before or after the time.
-fn by_name(text: &str) -> Option<(Stamp, &str)> {
+fn by_name(text: &str, after_weekday: bool) -> Option<(Stamp, &str)> {
     let (name, rest) = text.word();
     let (day, rest) = rest.decimal().filter(|&(day, _)| day <= 31)?;
     let (month, day) = (month(name)?, day as i64);
     let mut rest = rest.strip_prefix(' ')?.trim_ascii_start();
     let year = |text: &str| match text.decimal()? {
-        (year @ 1990..=2099, more) if text.len() - more.len() == 4 => {
+        (year, more) if text.len() - more.len() == 4 => {
             (more.is_empty() || more.starts_with(' ')).then_some(year as i64)
         }
         _ => None,
@@ -117,11 +144,17 @@ fn by_name(text: &str) -> Option<(Stamp, &str)> {
     let (time, length) = time_of_day(rest.as_bytes())?;
     let rest = &rest[length..];
     // A host may be called 2026: then a tag follows it, where a year is followed by a host.
-    let year_after = rest.strip_prefix(' ').and_then(year);
-    let year_after = year_after.filter(|_| !rest[5..].trim_ascii_start().word().0.ends_with(':'));
+    let year_after = rest.strip_prefix(' ').and_then(year).filter(|year| {
+        let next = rest[5..].trim_ascii_start().word().0;
+        after_weekday || next.is_empty() || ((1970..=2099).contains(year) && !next.ends_with(':'))
+    });
+    let dated = |year| match civil(year, 1, 1) {
+        Some(_) => Some(Stamp::Dated(civil(year, month, day)? + time, None)),
+        None => Some(Stamp::OutOfRange),
+    };
     Some(match (year_before, year_after) {
-        (Some(year), _) => (Stamp::Dated(civil(year, month, day)? + time, None), rest),
-        (_, Some(year)) => (Stamp::Dated(civil(year, month, day)? + time, None), &rest[5..]),
+        (Some(year), _) => (dated(year)?, rest),
+        (_, Some(year)) => (dated(year)?, &rest[5..]),
         _ => (yearless(month, day, time)?, rest),
     })
 }

@@ -25,6 +25,7 @@ pub struct Survey {
     pub yearless_start: Option<YearlessStart>,
     /// The first time that has a year, as written.
     pub dated_start: Option<i64>,
+    pub(super) first_dated_stamp: Option<Stamp>,
     /// The order that the dates inside its messages prove.
     pub date_order: Option<DateOrder>,
 }
@@ -41,9 +42,9 @@ impl Survey {
             survey.journal |= entry.is_some();
             lines += 1;
             stamps += usize::from(envelope.stamp.is_some());
+            survey.stamped |= envelope.stamp.is_some_and(|stamp| stamp != Stamp::Nil);
             survey.note(&envelope, text.starts_with("Message from"));
         }
-        survey.stamped = stamps > 0;
         survey.is_log = stamps * 2 > lines;
         if !survey.is_log || !patterns.is_empty() {
             survey.needs_every_line = true;
@@ -55,10 +56,15 @@ impl Survey {
     fn note(&mut self, envelope: &Envelope, is_broadcast: bool) {
         self.needs_every_line |= is_broadcast;
         match envelope.stamp {
-            Some(Stamp::Uptime(_) | Stamp::Delta(_)) => self.needs_every_line = true,
-            Some(Stamp::Dated(time, _)) => self.dated_start = self.dated_start.or(Some(time)),
-            Some(stamp) => self.yearless_start = self.yearless_start.or(Some(YearlessStart(stamp))),
-            None => {}
+            Some(Stamp::Uptime(_) | Stamp::Delta(_) | Stamp::Nil) => self.needs_every_line = true,
+            Some(stamp @ Stamp::Dated(time, _)) => {
+                self.dated_start.get_or_insert(time);
+                self.first_dated_stamp.get_or_insert(stamp);
+            }
+            Some(stamp @ Stamp::Yearless { .. }) => {
+                self.yearless_start.get_or_insert(YearlessStart(stamp));
+            }
+            Some(Stamp::OutOfRange) | None => {}
         }
     }
 

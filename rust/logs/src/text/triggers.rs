@@ -4,8 +4,13 @@
 //! only the hits are compared in full. The method is that of aho-corasick's Teddy, which serves
 //! other processors. That one always takes a word's first bytes and fills its buckets in turn;
 //! taking the rarest bytes and grouping like with like gives far fewer false hits.
+//!
+//! A no-break space may hide a word, so a line with one is a hit too. Those are looked for only in
+//! the blocks that the same pass finds not to be ASCII.
 
 use aho_corasick::{AhoCorasick, MatchKind};
+
+use crate::scan::unusual_spaces;
 
 /// The bytes of a word that are matched first.
 const PRINT: usize = 4;
@@ -107,16 +112,32 @@ impl Triggers {
         Self { buckets, tables, automaton: automaton.expect("a few short words") }
     }
 
-    /// Appends, in order, at least one hit for each line that holds a word, and none for any other.
-    /// Returns the number of newlines.
+    /// Appends, in order, at least one hit for each line that holds a word or may hold an unusual
+    /// space, and none for any other. Returns the number of newlines.
     pub fn search(&self, block: &[u8], hits: &mut Vec<Hit>) -> u64 {
+        let (newlines, is_ascii) = self.search_words(block, hits);
+        if !is_ascii {
+            let (mut counted, mut line) = (0, 0);
+            for at in unusual_spaces(block) {
+                line += memchr::memchr_iter(b'\n', &block[counted..at]).count() as u64;
+                counted = at;
+                hits.push((at, line));
+            }
+            hits.sort_by_key(|&(_, line)| line);
+        }
+        newlines
+    }
+
+    /// Returns the number of newlines, and whether the block is ASCII.
+    fn search_words(&self, block: &[u8], hits: &mut Vec<Hit>) -> (u64, bool) {
         #[cfg(target_arch = "x86_64")]
         if let Some(simd) = pulp::x86::V3::try_new() {
-            let (done, newlines) =
+            let (done, newlines, is_ascii) =
                 simd.vectorize(avx2::Search { simd, triggers: self, block, hits });
-            return self.search_plainly(block, done, newlines, hits);
+            let newlines = self.search_plainly(block, done, newlines, hits);
+            return (newlines, is_ascii && block[done..].is_ascii());
         }
-        self.search_plainly(block, 0, 0, hits)
+        (self.search_plainly(block, 0, 0, hits), block.is_ascii())
     }
 
     /// Searches the lines from the one at `from`, which has `newlines` before it.
@@ -147,7 +168,8 @@ mod avx2 {
 
     use super::{Hit, LANES, PRINT, Tables, Triggers};
 
-    /// Searches all but the last bytes, and gives how many it searched and the newlines in them.
+    /// Searches all but the last bytes, and gives how many it searched, the newlines in them, and
+    /// whether they are ASCII.
     pub struct Search<'a> {
         pub simd: V3,
         pub triggers: &'a Triggers,
@@ -156,17 +178,18 @@ mod avx2 {
     }
 
     impl pulp::NullaryFnOnce for Search<'_> {
-        type Output = (usize, u64);
+        type Output = (usize, u64, bool);
 
         #[inline(always)]
-        fn call(self) -> (usize, u64) {
+        fn call(self) -> Self::Output {
             let Self { simd, triggers, block, hits } = self;
-            let (mut at, mut newlines) = (0, 0);
+            let (mut at, mut newlines, mut is_ascii) = (0, 0, true);
             loop {
-                let passed;
-                (at, newlines, passed) =
+                let (passed, has_high_bytes);
+                (at, newlines, has_high_bytes, passed) =
                     simd.vectorize(Skip { simd, tables: &triggers.tables, block, at, newlines });
-                let Some(passed) = passed else { return (at, newlines) };
+                is_ascii &= !has_high_bytes;
+                let Some(passed) = passed else { return (at, newlines, is_ascii) };
                 let mut lanes = !equal(simd, pulp::cast(passed), 0);
                 while lanes != 0 {
                     let lane = lanes.trailing_zeros() as usize;
@@ -193,7 +216,7 @@ mod avx2 {
     }
 
     impl pulp::NullaryFnOnce for Skip<'_> {
-        type Output = (usize, u64, Option<[u8; LANES]>);
+        type Output = (usize, u64, bool, Option<[u8; LANES]>);
 
         #[inline(always)]
         fn call(self) -> Self::Output {
@@ -202,7 +225,9 @@ mod avx2 {
             let tables: [[__m256i; 2]; PRINT] = pulp::cast(*self.tables);
             let nibble = avx._mm256_set1_epi8(15);
             let mut rest = &block[at..];
+            let mut all_bits = avx._mm256_setzero_si256();
             while let Some(window) = rest.first_chunk::<{ LANES + PRINT - 1 }>() {
+                all_bits = avx2._mm256_or_si256(all_bits, load(window));
                 let mut passed = avx._mm256_set1_epi8(-1);
                 for (byte, [low, high]) in tables.iter().enumerate() {
                     let bytes = load(&window[byte..]);
@@ -212,12 +237,18 @@ mod avx2 {
                     passed = avx2._mm256_and_si256(passed, avx2._mm256_shuffle_epi8(*high, highs));
                 }
                 if avx._mm256_testz_si256(passed, passed) == 0 {
-                    return (block.len() - rest.len(), newlines, Some(pulp::cast(passed)));
+                    let has_high_bytes = avx2._mm256_movemask_epi8(all_bits) != 0;
+                    return (
+                        block.len() - rest.len(),
+                        newlines,
+                        has_high_bytes,
+                        Some(pulp::cast(passed)),
+                    );
                 }
                 newlines += u64::from(equal(simd, load(window), b'\n').count_ones());
                 rest = &rest[LANES..];
             }
-            (block.len() - rest.len(), newlines, None)
+            (block.len() - rest.len(), newlines, avx2._mm256_movemask_epi8(all_bits) != 0, None)
         }
     }
 

@@ -28,7 +28,9 @@ fn read(context: &mut Context, message: &str) -> Reading {
     let state = more.iter().copied().find(is_state);
     let extra = more.iter().copied().find(|field| !is_state(field)).unwrap_or_default();
     let before_clock = date.starts_with("Pre-Init");
-    let time = context.dates.read_written(&format!("{date} {time}")).filter(|_| time.contains(':'));
+    let time = context.clock.inner_time(false, |dates| {
+        dates.read_written(&format!("{date} {time}")).filter(|_| time.contains(':'))
+    });
     if state.is_none()
         && !before_clock
         && (time.is_none() || !sensor.contains_any(&["#0x", "OEM record"]))
@@ -40,7 +42,7 @@ fn read(context: &mut Context, message: &str) -> Reading {
         return Reading::Known;
     };
     if time.is_none() {
-        return Reading::Unreadable("it has no readable date");
+        return Reading::Unreadable("it has no readable date in the years 1900 to 2999");
     }
     let (part, naming) = part(sensor, event, extra);
     context.push(Report { naming, severity, time, ..Report::new(Reporter::Bmc, kind, part) })

@@ -28,12 +28,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::clock::Moment;
+use super::clock::{Clock, Moment};
 use super::envelope::{Envelope, is_kernel};
 use super::host::Host;
 use super::report::{Finding, Report, Reporter};
+use super::stamp::OUT_OF_RANGE;
 use crate::event::MAX_COUNT;
-use crate::time::DateReader;
 
 pub use suspects::suspect;
 
@@ -111,13 +111,15 @@ impl Speaker {
 /// What a recogniser may use while it reads one line.
 pub struct Context<'a> {
     pub host: &'a mut Host,
-    pub dates: &'a mut DateReader,
+    pub(in crate::text) clock: &'a mut Clock,
     pub remarks: &'a mut BTreeMap<String, u64>,
     pub findings: Vec<Finding>,
     pub now: Moment,
     pub line: u64,
     /// No newline ends the line, so its last word may be incomplete.
     pub cut: bool,
+    /// The year of the line's stamp is out of range.
+    pub out_of_range: bool,
     /// How many copies of the message the line stands for.
     pub repeats: u64,
     pub reported: bool,
@@ -125,6 +127,9 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     fn push(&mut self, mut report: Report) -> Reading {
+        if self.out_of_range {
+            return Reading::Unreadable(OUT_OF_RANGE);
+        }
         report.count = report.count.saturating_mul(self.repeats);
         if report.count > MAX_COUNT {
             return Reading::Unreadable("its count is past the limit of 10^12");

@@ -6,6 +6,7 @@ use super::names::pci_address;
 use super::{Context, INCOMPLETE, Reading, Recogniser, block, edac};
 use crate::scan::Scan;
 use crate::text::report::{Naming, Report, Reporter, Standing};
+use crate::text::stamp::{OUT_OF_RANGE, after_year_out_of_range};
 use crate::time::iso_prefix;
 use crate::{Kind, Severity};
 
@@ -26,6 +27,10 @@ pub fn read_logged(context: &mut Context, message: &str) -> Reading {
 
 fn read(context: &mut Context, message: &str) -> Reading {
     let Some((time, text)) = row(context, message) else {
+        let after_id = message.decimal().and_then(|(_, rest)| rest.strip_prefix(' '));
+        if after_id.and_then(after_year_out_of_range).is_some_and(|text| text.contains("error")) {
+            return Reading::Unreadable(OUT_OF_RANGE);
+        }
         let is_heading = message.ends_with(" events:") || message == "Disk errors";
         if is_heading || (message.starts_with("No ") && message.ends_with(" errors.")) {
             context.host.remember(OPEN_ROW.into(), String::new());
@@ -59,7 +64,7 @@ fn row<'a>(context: &mut Context, message: &'a str) -> Option<(i64, &'a str)> {
     let (_, _, length) = iso_prefix(rest.as_bytes())?;
     let (zone, text) = rest[length..].strip_prefix(' ')?.word();
     let time = zone.starts_with(['+', '-']).then(|| &rest[..length + 1 + zone.len()])?;
-    Some((context.dates.read_written(time)?, text))
+    Some((context.clock.dates.read_written(time)?, text))
 }
 
 fn continue_row(context: &mut Context, message: &str) -> Reading {
