@@ -162,3 +162,47 @@ def test_parts_that_fail_together_are_pointed_out(write):
         assert value == close(np.corrcoef(series[[50, 60, 70]])[np.triu_indices(3, 1)].mean(), 1e-9)
     printed = command("diagnose", write(table(failed).to_csv(index=False))).stdout
     assert "probably share a cause:\n  p50, p60, p70 (" in printed
+
+
+@pytest.mark.parametrize(
+    ("target", "words"),
+    [("semimarkov", "from the end of an outage to the next"), ("intermittent", "constant rates")],
+)
+def test_the_file_and_the_result_say_what_was_fitted(tmp_path, target, words):
+    random = np.random.default_rng(5)
+    rows = outages(10, random.random, lambda: random.exponential(900), lambda: 1 + random.random())
+    result, _ = fit(rows, target, fleet_size=10)
+    analysis(result, tmp_path)
+    comments = (tmp_path / "system.toml").read_text().replace("\n# ", " ")
+    assert words in result.to_dict()["data"]["other"]["fitted"]
+    assert words in result.notes[0]
+    assert words in comments
+    assert result.notes[-1] in comments
+    assert ("not lifetimes" in comments) == (target == "semimarkov")
+
+
+@pytest.mark.parametrize("blank", ["", "NULL"])
+def test_outages_that_never_end_give_lifetimes(write, tmp_path, blank):
+    lives = (5000 * HOUR * np.random.default_rng(6).weibull(2.5, 200)).round() / HOUR
+    failed = lives[lives < SPAN]
+    rows = [f"p{n},{EPOCH + life * HOUR:.0f},{blank}" for n, life in enumerate(failed)]
+    path = write(["component,start,end", *rows])
+    options = {"time": "start", "end": "end", "since": EPOCH, "until": EPOCH + SPAN * HOUR}
+    result = fw.fit(path, target="semimarkov", fleet_size=200, **options)
+    data = stats.CensoredData.right_censored(np.minimum(lives, SPAN), lives >= SPAN)
+    shape, _, scale = stats.weibull_min.fit(data, floc=0)
+    assert [each.value for each in result.estimates] == close([shape, scale], 1e-4)
+    expected = stats.weibull_min.cdf([24, 720], shape, scale=scale)
+    assert analysis(result, tmp_path)[1].failure_probability == close(expected, 1e-3)
+    assert "give --fleet-size" in fw.fit(path, target="semimarkov", **options).notes[-1]
+    with pytest.raises(fw.InputError, match="no outage has ended"):
+        fw.fit(path, target="intermittent", fleet_size=200, **options)
+
+
+def test_most_ends_may_be_blank_but_none_unreadable(write):
+    rows = [f"p{n},2026-03-01,{f'2026-03-{n - 290:02}' * (n > 291)}" for n in range(300)]
+    options = {"time": "start", "end": "end", "until": "2026-04-01", "target": "semimarkov"}
+    assert fw.fit(write(["component,start,end", *rows]), **options).data["other"]["outages"] == 300
+    for row in ("q,2026-03-02,tomorrow", "p0,yesterday,2026-03-05"):
+        with pytest.raises(fw.InputError, match=r"line 302: .*(tomorrow|yesterday)"):
+            fw.fit(write(["component,start,end", *rows, row]), **options)

@@ -24,6 +24,12 @@ class Outages(NamedTuple):
     step: int
 
 
+class Ends(NamedTuple):
+    # The rows of a table of outages by their ends, unless every one is blank.
+    histories: Histories | None
+    has_blanks: bool
+
+
 class Durations(NamedTuple):
     """Each lies between two bounds, which are equal if it is known and the upper infinite if it
     was cut short."""
@@ -49,17 +55,17 @@ def from_rounds(lives: Lives) -> Outages:
     return Outages(life, earliest, first["first"], last["last"], latest, is_open, length)
 
 
-def from_table(lives: Lives, ends: Histories, has_blank_ends: bool) -> Outages:
-    """Outages of one part that overlap are one. `ends` holds the same rows by their other time."""
+def from_table(lives: Lives, ends: Ends) -> Outages:
+    """Outages of one part that overlap are one."""
     starts, (begun, ended) = lives.histories, life_times(lives)
-    places = {name: place for place, name in enumerate(ends.names)}
+    ends_by_name = {}
+    if (closed := ends.histories) is not None:
+        ticks = np.split(closed.ticks, closed.tick_bounds[1:-1])
+        ends_by_name = dict(zip(closed.names, ticks, strict=False))
     found = []
     for part, name in enumerate(starts.names):
         up = starts.ticks[starts.tick_bounds[part] : starts.tick_bounds[part + 1]]
-        place = places.get(name)
-        down = ends.ticks[
-            slice(0) if place is None else slice(*ends.tick_bounds[place : place + 2])
-        ]
+        down = ends_by_name.get(name, up[:0])
         times = np.concatenate([up["first"], down["first"]])
         order = np.argsort(times, kind="stable")
         changes, times = np.concatenate([up["errors"], -down["errors"]])[order], times[order]
@@ -67,7 +73,7 @@ def from_table(lives: Lives, ends: Histories, has_blank_ends: bool) -> Outages:
         if level.min() < 0:
             raise InputError(f"an outage of '{name}' ends before it begins")
         start, end = times[level == changes], times[level == 0]
-        if has_blank_ends and level[-1] and up["first"][-1] > start[-1]:
+        if ends.has_blanks and level[-1] and up["first"][-1] > start[-1]:
             raise InputError(
                 f"an outage of '{name}' has no end, though later ones begin: "
                 "fill it in, or leave its row out with --where"
