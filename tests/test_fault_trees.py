@@ -442,3 +442,187 @@ def test_what_is_infinite_says_so(write):
     assert result["importance"][0]["risk_reduction"] is None
     assert "infinite" in result["definitions"]["risk_reduction"]
     assert " inf\n" in command("analyze", path).stdout
+
+
+def basic(name, probability, **attributes):
+    return f'<define-basic-event name="{name}"{"".join(f" {k}={v!r}" for k, v in attributes.items())}>{tag("mul", probability, 1)}</define-basic-event>'
+
+
+def named(kind, name, *inside, role=None):
+    return f'<define-{kind} name="{name}"{f" role={role!r}" * bool(role)}>{"".join(inside)}</define-{kind}>'
+
+
+def scoped(inside, outside=""):
+    """The top is the gate g of the component c, or another event."""
+    top = named("gate", "top", tag("or", event("t.c.g"), event("rare")))
+    data = tag("model-data", basic("rare", 1e-12), outside)
+    return tag("opsa-mef", named("fault-tree", "t", top, inside), data)
+
+
+def uses(reference):
+    return named("gate", "g", tag("or", reference, event("rare")))
+
+
+PUMP, RATE = '<basic-event name="pump"/>', '<parameter name="p"/>'
+PRIVATE_PUMP = basic("pump", 0.5, role="private")
+
+
+@pytest.mark.parametrize(
+    ("inside", "outside", "expected"),
+    [
+        (PRIVATE_PUMP + named("component", "c", uses(PUMP)), basic("pump", 0.001), 0.001),
+        (named("component", "c", uses(PUMP), PRIVATE_PUMP), basic("pump", 0.001), 0.5),
+        (PRIVATE_PUMP + named("component", "c", uses(event("t.pump"))), basic("pump", 0.001), 0.5),
+        (
+            named("component", "c", uses(PUMP), basic("pump", 0.5), role="private"),
+            basic("pump", 0.001),
+            0.5,
+        ),
+        (
+            named("component", "c", uses(PUMP), named("component", "d", PRIVATE_PUMP)),
+            basic("pump", 0.001),
+            0.001,
+        ),
+        (
+            named("component", "c", uses(event("d.pump")), named("component", "d", PRIVATE_PUMP)),
+            "",
+            0.5,
+        ),
+        (
+            named("component", "c", uses(PUMP))
+            + named("component", "d", basic("pump", 0.25, role="public"), role="private"),
+            "",
+            0.25,
+        ),
+        (
+            named("parameter", "p", tag("add", 0.5, 0), role="private")
+            + named("component", "c", uses(PUMP), basic("pump", RATE)),
+            named("parameter", "p", tag("add", 0.001, 0)),
+            0.001,
+        ),
+        (
+            named(
+                "component", "c", uses(PUMP), named("gate", "pump", event("rare"), role="private")
+            ),
+            basic("pump", 0.001),
+            0.001,
+        ),
+        (PRIVATE_PUMP + named("component", "c", uses(PUMP)), "", None),
+        (
+            named("component", "c", uses(event("d.pump"))) + named("component", "d", PRIVATE_PUMP),
+            "",
+            None,
+        ),
+    ],
+)
+def test_names_are_resolved_as_in_scram(write, inside, outside, expected):
+    path = write(scoped(inside, outside))
+    if expected is None:
+        with pytest.raises(fw.InputError, match=r"not visible here; write its full path: t\."):
+            fw.analyze(path, gate="top")
+        with pytest.raises(subprocess.CalledProcessError):
+            scram(path)
+    else:
+        assert fw.analyze(path, gate="top").failure_probability == close(expected, 1e-8)
+        theirs = scram(path).find(".//sum-of-products[@name='top']")
+        assert float(theirs.get("probability")) == close(expected, 1e-5)
+
+
+def test_attributes_may_have_spaces_around_their_values(write):
+    inputs = '<event name="pump" type="basic-event"/><house-event name="on"/><event name="m1"/>'
+    text = scoped(
+        named("component", "c", uses(tag("atleast", inputs, min=3)), PRIVATE_PUMP)
+        + named("house-event", "on", '<constant value="true"/>')
+        + group("MGL", ["m1", "m2"], tag("ite", '<bool value="false"/>', 1, RATE), [0.0]),
+        basic("pump", 0.001)
+        + '<define-parameter name="p" unit="fit"><float value="0.2"/></define-parameter>',
+    )
+    padded = re.sub(r"""=(["'])(.*?)\1""", '=" \\2\t\n"', text)
+    result = fw.analyze(write(padded))
+    assert result.failure_probability == close(0.1, 1e-9)
+    assert "units such as fit" in result.assumptions[0]
+
+
+def test_a_histogram_says_how_it_was_read(write):
+    histogram = tag("histogram", 0, tag("bin", 0.1, 3), tag("bin", 0.4, 1))
+    result = fw.analyze(write(tree(event("a"), a=histogram)))
+    assert result.failure_probability == close(0.75 * 0.05 + 0.25 * 0.25, 1e-12)
+    assert "as SCRAM reads it" in result.assumptions[0]
+    assert not fw.analyze(write(tree(event("a"), a=0.1, unused=histogram))).assumptions
+
+
+@pytest.mark.parametrize("uses_each", [1, 2])
+@pytest.mark.parametrize("order", [1, -1])
+def test_long_chains_of_shared_parameters_are_read_and_exported(write, tmp_path, uses_each, order):
+    parameters = [named("parameter", "p0", tag("exponential", 1e-4, TIME))] + [
+        named("parameter", f"p{n + 1}", tag("max", 0, *[f'<parameter name="p{n}"/>'] * uses_each))
+        for n in range(2000)
+    ]
+    path = write(tree(event("a"), *parameters[::order], a='<parameter name="p2000"/>'))
+    exported, expected = tmp_path / "exported.xml", close(-math.expm1(-0.876), 1e-12)
+    assert fw.analyze(path, export=exported).failure_probability == expected
+    assert exported.stat().st_size < 5 * path.stat().st_size
+    assert fw.analyze(exported).failure_probability == expected
+
+
+def test_scram_reads_exported_parameters(write, tmp_path):
+    shared = named("parameter", "p", tag("exponential", 1e-4, TIME))
+    path = write(tree(tag("and", event("a"), event("b")), shared, a=RATE, b=RATE))
+    fw.analyze(path, export=tmp_path / "exported.xml")
+    assert scram_probability(tmp_path / "exported.xml") == close(math.expm1(-0.876) ** 2, 1e-5)
+
+
+def test_a_switch_may_have_many_cases(write):
+    cases = (tag("case", tag("eq", n, 2999), n / 10_000) for n in range(3000))
+    path = write(tree(event("a"), a=tag("switch", *cases, 1)))
+    assert fw.analyze(path).failure_probability == close(0.2999, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (tree(event("a"), basic("a", 0.1, role="secret")), "role must be public or private"),
+        (tree(event("a"), basic("a" * 2000, 0.1)), "limit of 1,000 characters"),
+        (f'<opsa-mef xmlns="{"u" * 2000}"/>', "limit of 1,000 characters"),
+        ('<!DOCTYPE a [<!ATTLIST a role CDATA "private">]><opsa-mef/>', "default for role"),
+        ("<opsa-mef>" + "<a/>" * 4_000_000, "limit of 4,000,000 elements"),
+        (
+            tree(event("a"), group("MGL", "abc", 0.1, [0.1, 0.2]).replace("'3'", "'2'")),
+            "level 2 has a factor already",
+        ),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_limits_and_contradictions_are_refused(write, text, words):
+    with pytest.raises(fw.InputError, match=words):
+        fw.analyze(write(text))
+
+
+def test_nesting_counts_across_includes(write):
+    for n in range(20):
+        write("<not>" * 150 + f'<include file="{n + 1}.xml"/>' + "</not>" * 150, f"{n}.xml")
+    write(event("a"), "20.xml")
+    with pytest.raises(fw.InputError, match="more than 200 deep"):
+        fw.analyze(write(tree('<include file="0.xml"/>', a=0.1)))
+
+
+WEARS = tag("exponential", 1e-3, TIME)
+
+
+@pytest.mark.parametrize(
+    ("gate", "expression", "measure"),
+    [
+        ("and", WEARS, None),
+        ("and", tag("sub", 1, tag("exp", tag("mul", -1e-3, TIME))), None),
+        ("and", tag("GLM", 0.1, 1e-3, 0, TIME), None),
+        ("xor", 0.5, None),
+        ("and", tag("GLM", 0, 1e-3, 0.1, TIME), "unavailability"),
+        ("or", tag("mul", 0.5, tag("periodic-test", 1e-4, 700, 50, TIME)), "unavailability"),
+        ("and", tag("exponential", 1e-3, tag("mod", TIME, 720)), "unavailability"),
+        ("xor", WEARS, "unavailability"),
+    ],
+)
+def test_the_measure_follows_the_events(write, gate, expression, measure):
+    result = fw.analyze(write(tree(tag(gate, event("a"), event("b")), a=expression, b=0.1)))
+    assert result.measure == result.to_dict().get("measure") == measure
+    assert any("not the probability of an outage" in n for n in result.assumptions) == bool(measure)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Iterator
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,7 +21,7 @@ class Operation:
     """One that is used in several places is worked out, or drawn, once."""
 
     name: str
-    arguments: tuple[Expression, ...] = ()
+    arguments: tuple[Expression, ...] = field(default=(), repr=False)
     # The file and line, for errors.
     where: str = ""
 
@@ -29,6 +29,23 @@ class Operation:
 # A function gives the values for an array of times.
 Expression: TypeAlias = float | Operation | Callable[[Any], Any]
 TIME = Operation("system-mission-time")
+
+
+def post_order(
+    roots: Iterable[Expression], known: Container[Expression] = ()
+) -> Iterator[Expression]:
+    """Each operation and function once, after its arguments, leaving out those that are `known`."""
+    seen: set[Expression] = set()
+    stack = [(root, False) for root in roots][::-1]
+    while stack:
+        expression, is_expanded = stack.pop()
+        if is_expanded:
+            yield expression
+        elif not (isinstance(expression, float) or expression in seen or expression in known):
+            seen.add(expression)
+            stack.append((expression, True))
+            if isinstance(expression, Operation):
+                stack += [(argument, False) for argument in reversed(expression.arguments)]
 
 
 class Rule(NamedTuple):
@@ -183,8 +200,11 @@ class Values:
             return expression
         self.has_time |= expression is TIME or callable(expression)
         if expression not in self._known:
-            own = expression(self._times) if callable(expression) else self._work(expression)
-            self._known[expression] = own
+            for node in post_order([expression], self._known):
+                if isinstance(node, Operation):
+                    self._known[node] = self._work(node)
+                elif callable(node):
+                    self._known[node] = node(self._times)
         return self._known[expression]
 
     def _work(self, operation: Operation) -> Any:

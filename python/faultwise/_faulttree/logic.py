@@ -68,6 +68,13 @@ class Logic:
         ]
         return inputs
 
+    def expressions(self) -> list[Expression]:
+        """Those of the events and the groups."""
+        expressions = [event.probability for event in self.events if event.probability is not None]
+        for group in self.groups:
+            expressions += [group.total, *group.factors]
+        return expressions
+
     def to_core(self) -> _core.Gates:
         """There is an event even if none is used."""
         count = max(1, len(self.events))

@@ -13,13 +13,15 @@ from faultwise._analysis import Analysis, CutSet, Importance, Uncertainty, curve
 from faultwise._errors import LimitError
 from faultwise._faulttree import groups
 from faultwise._faulttree.compiled import Compiled, columns_of
-from faultwise._faulttree.expressions import Values
+from faultwise._faulttree.expressions import Values, post_order
 from faultwise._faulttree.logic import Logic
 from faultwise._limits import limits
 from faultwise._mission import Curve
 
 # The chances that are held at once, in cases times events.
 _BATCH = 4_000_000
+# The same for intermediate values, in cases times operations.
+_OPERATION_BATCH = 40_000_000
 _PERCENTILES = (5, 50, 95)
 
 
@@ -38,9 +40,13 @@ class Questions:
         self._tree, self._last = Compiled(logic), Values(times.max().reshape(1))
         self._chances = self._tree.chances(self._last)[0]
         self.has_time, self.has_deviates = self._last.has_time, self._last.has_deviates
+        operations = sum(1 for _ in post_order(logic.expressions()))
+        self._max_cases = max(1, _OPERATION_BATCH // (1 + operations))
 
     def _curve(self, tree: Compiled) -> Curve:
-        batches = np.array_split(self._points, 1 + self._points.size * len(tree.names) // _BATCH)
+        size = self._points.size
+        count = 1 + max(size * len(tree.names) // _BATCH, size // self._max_cases)
+        batches = np.array_split(self._points, count)
         curves = [tree.curve(Values(batch)) for batch in batches if len(batch)]
         value, lower, upper = np.concatenate([own[:3] for own in curves], axis=1)
         return curves[0]._replace(value=value, lower=lower, upper=upper)
@@ -108,7 +114,8 @@ class Questions:
 
     def uncertainty(self, samples: int, seed: int, notes: list[str]) -> Uncertainty:
         """Every time gets the same draws."""
-        batch, rows, clipped = max(1, _BATCH // (1 + len(self._tree.names))), [], 0
+        batch = min(max(1, _BATCH // (1 + len(self._tree.names))), self._max_cases)
+        rows, clipped = [], 0
         for time in self._points:
             random, tops = np.random.default_rng(seed), []
             for start in range(0, samples, batch):

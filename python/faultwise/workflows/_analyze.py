@@ -20,7 +20,7 @@ from faultwise.workflows._diagnosis_file import Belief, beliefs
 from faultwise.workflows._event_tables import Events
 from faultwise.workflows._inputs import named_file
 from faultwise.workflows._open_psa_writer import to_xml
-from faultwise.workflows._outputs import check_apart, write
+from faultwise.workflows._outputs import guard, write
 from faultwise.workflows._strengths import is_uncertain
 from faultwise.workflows._system_file import SystemFile
 from faultwise.workflows._system_tree import check_static
@@ -63,38 +63,38 @@ def analyze(
     if not paths or not all(isinstance(own, str | os.PathLike) for own in paths):
         raise ArgumentError(f"path must be the path of a model file, not {path!r}")
     names = [os.fspath(own) for own in paths]
-    check_apart(export, names)
     if method is not None:
         _arguments.choice("method", method, SOLVE_METHODS)
     seed, rtol = _arguments.seed_of(seed), _arguments.tolerance(rtol)
-    file = None if names[1:] or _is_xml(names[0]) else SystemFile(names[0])
-    is_tree = file is None or bool(file.table("tree"))
-    wanted = Wanted(
-        _arguments.flag("importance", is_tree if importance is None else importance),
-        _arguments.whole_number(
-            "cut_sets", 10 * is_tree if cut_sets is None else cut_sets, 0, 10_000
-        ),
-        _arguments.whole_number("samples", samples, 0, 10**8),
-        seed,
-    )
-    if method is not None and not (file and file.tables("fault")):
-        raise InputError(
-            f"{names[0]}: a method can be chosen only for a model with [[fault]] tables"
+    with guard({"export": export}, names):
+        file = _system_file(names)
+        is_tree = file is None or bool(file.table("tree"))
+        wanted = Wanted(
+            _arguments.flag("importance", is_tree if importance is None else importance),
+            _arguments.whole_number(
+                "cut_sets", 10 * is_tree if cut_sets is None else cut_sets, 0, 10_000
+            ),
+            _arguments.whole_number("samples", samples, 0, 10**8),
+            seed,
         )
-    if _arguments.optional_text("gate", gate) is not None and not is_tree:
-        raise ArgumentError("gate is for a fault tree")
-    request = _Request(
-        None if times is None else as_times(times),
-        gate,
-        _trees.given_events(events, rtol),
-        None if diagnosis is None else beliefs(diagnosis),
-        wanted,
-        export,
-    )
-    try:
-        return _xml(names, request) if file is None else _toml(file, request, method, rtol)
-    except LimitError as error:
-        raise LimitError(f"{named_file(names[0]).name}: {error}") from None
+        if method is not None and not (file and file.tables("fault")):
+            raise InputError(
+                f"{names[0]}: a method can be chosen only for a model with [[fault]] tables"
+            )
+        if _arguments.optional_text("gate", gate) is not None and not is_tree:
+            raise ArgumentError("gate is for a fault tree")
+        request = _Request(
+            None if times is None else as_times(times),
+            gate,
+            _trees.given_events(events, rtol),
+            None if diagnosis is None else beliefs(diagnosis),
+            wanted,
+            export,
+        )
+        try:
+            return _xml(names, request) if file is None else _toml(file, request, method, rtol)
+        except LimitError as error:
+            raise LimitError(f"{named_file(names[0]).name}: {error}") from None
 
 
 class _Request(NamedTuple):
@@ -104,6 +104,33 @@ class _Request(NamedTuple):
     beliefs: dict[str, Belief] | None
     wanted: Wanted
     export: _Path | None
+
+
+def _system_file(paths: list[str]) -> SystemFile | None:
+    """None for Open-PSA files."""
+    if len(paths) == 1:
+        return None if _is_xml(paths[0]) else SystemFile(paths[0])
+    for path in paths:
+        if os.path.isfile(path) and not _is_xml(path):
+            raise InputError(
+                f"{named_file(path).name}: only Open-PSA files can be analysed together; "
+                "give a TOML model alone, which can name them in [tree]"
+            )
+    return None
+
+
+def _export(tree: _trees.Tree, name: str | None, request: _Request) -> None:
+    """Before solving, so that another tool can be given a tree that is too large here."""
+    if request.export is not None:
+        write(request.export, to_xml(tree.logic, name))
+
+
+def _check_diagnosis(tree: _trees.Tree, request: _Request) -> None:
+    if request.beliefs is not None and not tree.events.parts:
+        raise ArgumentError(
+            "a diagnosis needs [[event]] tables that give the chance of failing in each state, "
+            "as a permanent fault is not yet a failure"
+        )
 
 
 def _is_xml(path: str) -> bool:
@@ -116,8 +143,8 @@ def _is_xml(path: str) -> bool:
 
 def _xml(paths: list[str], request: _Request) -> Analysis:
     tree = _trees.from_xml(paths, request.gate, Events(request.events))
-    if request.export is not None:
-        write(request.export, to_xml(tree.logic, tree.name))
+    _check_diagnosis(tree, request)
+    _export(tree, tree.name, request)
     result = _trees.solve(tree, request.times, request.wanted, request.beliefs)
     return replace(
         result, time_unit=None if result.times is None else "h", input_sha256=tree.sha256
@@ -133,6 +160,9 @@ def _toml(file: SystemFile, request: _Request, method: str | None, rtol: float) 
     with file.blame("mission"):
         limit = file.table("mission").get("max_failure_probability")
         limit = None if limit is None else _arguments.probability("max_failure_probability", limit)
+        _arguments.flag(
+            "mean_time_to_failure", file.table("mission").get("mean_time_to_failure", False)
+        )
     if request.times is not None:
         file.content.setdefault("mission", {})["times"] = request.times
     result = _solved(file, request, name, method, rtol)
@@ -159,13 +189,16 @@ def _solved(
     if has_events or has_laws or wanted.importance or wanted.cut_sets or request.export is not None:
         check_static(file, "events, laws, importance, cut sets and export need")
         tree = _trees.from_file(file, request.gate, request.events, request.beliefs, rtol)
-    if tree and request.export is not None:
-        write(request.export, to_xml(tree.logic, name))
+        with file.blame(""):
+            _check_diagnosis(tree, request)
+        for key in ("reliability", "mean_time_to_failure"):
+            if has_events and mission.get(key, False) is not False:
+                raise file.error(f"{key} is not defined beside events", "mission", key)
+        _export(tree, name, request)
     if tree and has_events:
-        for key in {"reliability", "mean_time_to_failure"} & mission.keys():
-            raise file.error(f"{key} is not defined beside events", "mission", key)
+        in_hours = file.time_unit == "h"
         with file.blame("mission"):
-            return _trees.solve(tree, mission.get("times"), wanted, request.beliefs)
+            return _trees.solve(tree, mission.get("times"), wanted, request.beliefs, in_hours)
     if file.tables("transition") or file.tables("process"):
         return _transition_tables.solve(file, rtol, wanted.seed)
     result = _system(file, method, rtol, wanted.seed)
@@ -177,11 +210,7 @@ def _solved(
 def _system(file: SystemFile, method: str | None, rtol: float, seed: int) -> Analysis:
     mechanisms, mission = _mechanism_tables.read(file), file.table("mission")
     times, reliability = mission.get("times"), mission.get("reliability")
-    life = None
-    with file.blame("mission"):
-        wants_life = _arguments.flag(
-            "mean_time_to_failure", mission.get("mean_time_to_failure", False)
-        )
+    life, wants_life = None, mission.get("mean_time_to_failure", False)
     system = _fault_tables.read(file, mechanisms) if wants_life or file.tables("fault") else None
     if system is not None and wants_life:
         life = system.mean_time_to_failure(rtol=rtol)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from faultwise._errors import ArgumentError, InputError
 from faultwise.diagnosis import Diagnosis
 from faultwise.workflows._inputs import named_file
+from faultwise.workflows._outputs import admit
 
 
 class Belief(NamedTuple):
@@ -29,6 +30,7 @@ def beliefs(source: Any) -> dict[str, Belief]:
             f"diagnosis must be a Diagnosis or the path of its JSON, not {source!r}"
         )
     file = named_file(source)
+    admit(source)
     try:
         data = sys.stdin.buffer.read() if file.path is None else Path(file.path).read_bytes()
         return _read(json.loads(data))
@@ -48,6 +50,8 @@ def _read(content: Any) -> dict[str, Belief]:
         names, chances = content["models"][part["kind"]]["states"], list(map(float, part["states"]))
         if not (min(chances) >= 0 and abs(sum(chances) - 1) < 1e-6):
             raise ValueError(f"the states of {part['component']} do not add up to 1")
+        if str(part["component"]) in found:
+            raise ValueError(f"{part['component']} comes twice")
         is_held = str(part["reason"]).startswith(("held", "out of service"))
         states = dict(zip(names, chances, strict=True))
         found[str(part["component"])] = Belief(states, part["action"], is_held)

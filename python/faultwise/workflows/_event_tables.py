@@ -11,11 +11,16 @@ import numpy as np
 from faultwise._arguments import choice, is_sequence
 from faultwise._errors import ArgumentError
 from faultwise._faulttree.expressions import Expression, Operation
-from faultwise._structure import suggestion
+from faultwise._faulttree.measure import ProcessCurve
+from faultwise._structure import listing, suggestion
 from faultwise.workflows._diagnosis_file import Belief
 from faultwise.workflows._strengths import chance, strength
 from faultwise.workflows._system_file import SystemFile
 from faultwise.workflows._transition_tables import process_of
+
+_MEASURES = ("failure", "unavailability")
+# Those of a process's own file that an event can use or safely pass over.
+_PROCESS_TABLES = ("process", "transition", "mission")
 
 
 @dataclass
@@ -24,7 +29,12 @@ class Events:
     chances: dict[str, Expression] = field(default_factory=dict)
     # For those that rest on a diagnosis: the component, and the chance for a sound one.
     parts: dict[str, tuple[str, Expression]] = field(default_factory=dict)
+    components: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+
+    def override(self, probabilities: Mapping[str, Expression]) -> None:
+        self.chances |= probabilities
+        self.parts = {name: part for name, part in self.parts.items() if name not in probabilities}
 
 
 def read(
@@ -34,11 +44,13 @@ def read(
     rtol: float,
 ) -> Events:
     events = Events()
+    # By file and measure, so that a process that many events follow is solved once.
+    curves: dict[tuple[str, str], Expression] = {}
     for index, table in enumerate(file.tables("event")):
         with file.blame("event", index=index):
             names = names_of(table["elements"])
-            for name in set(names) & events.chances.keys():
-                raise ArgumentError(f"elements has {name!r}, which has an event already")
+            if repeated := [name for name in names if name in events.chances]:
+                raise ArgumentError(f"elements has {repeated[0]!r}, which has an event already")
             keys = [key for key in ("probability", "rate", "process") if key in table]
             if len(keys) != 1:
                 raise ArgumentError("probability, rate or process must be given, and only one")
@@ -51,21 +63,39 @@ def read(
             if is_by_state:
                 _by_state(events, names, table.get("components", names), key, value, beliefs or {})
             elif key == "process":
-                events.chances |= dict.fromkeys(names, _followed(file, table, rtol, events.notes))
+                measure = choice("measure", table.get("measure", "failure"), _MEASURES)
+                source = file.beside(value), measure
+                if source not in curves:
+                    curves[source] = _followed(file, value, measure, rtol, events.notes)
+                events.chances |= dict.fromkeys(names, curves[source])
             else:
                 events.chances |= dict.fromkeys(names, chance(key, strength(key, value)))
     return events
 
 
-def _followed(file: SystemFile, table: dict[str, Any], rtol: float, notes: list[str]) -> Expression:
-    measure = choice("measure", table.get("measure", "failure"), ("failure", "unavailability"))
-    other = SystemFile(file.beside(table["process"]))
+def _followed(
+    file: SystemFile, path: str, measure: str, rtol: float, notes: list[str]
+) -> Expression:
+    other = SystemFile(file.beside(path))
     process, options = process_of(other), other.table("process")
     start, age, down = options.get("start"), options.get("age", 0), options.get("down")
     with other.blame("process"):
-        states = [process.states[at] for at in process._down(down)]
+        down_states = process._down(down)
+    states = [process.states[state] for state in down_states]
+    is_repairable = any(
+        target not in down_states for state in down_states for target, _ in process._exits[state]
+    )
+    if other.time_unit != file.time_unit:
+        if "time_unit" in other.content:
+            raise ArgumentError(
+                f"process {path} has the time_unit {other.content['time_unit']!r}, and "
+                f"this file {file.content.get('time_unit', 'h')!r}: units are not converted"
+            )
+        notes.append(f"{path} names no time_unit, and is taken to use this file's")
+    if unused := [name for name in other.table_names() if name not in _PROCESS_TABLES]:
+        notes.append(f"only the process of {path} is used, not its {listing(unused)}")
     meaning = "has been down by each time" if measure == "failure" else "is down at each time"
-    notes.append(f"an event that follows {table['process']} means that its part {meaning}")
+    notes.append(f"an event that follows {path} means that its part {meaning}")
 
     def at(times: Any) -> Any:
         with other.blame("process"):
@@ -74,7 +104,7 @@ def _followed(file: SystemFile, table: dict[str, Any], rtol: float, notes: list[
             chances = process.probabilities(times, start, age, rtol=rtol)
             return np.clip(sum(chances[state] for state in states), 0, 1)
 
-    return at
+    return ProcessCurve(at, is_repairable, is_unavailability=measure == "unavailability")
 
 
 def _by_state(
@@ -98,11 +128,13 @@ def _by_state(
     if any(len(own) != 1 for state, own in given.items() if state != "permanent"):
         raise ArgumentError(f"{key} may have a list for permanent alone")
     for name, component in zip(names, components, strict=True):
-        if any(component == own for own, _ in events.parts.values()):
+        if component in events.components:
             raise ArgumentError(f"components has {component!r} twice, but events are independent")
+        events.components.add(component)
         events.parts[name] = component, given["ok"][0]
         states = beliefs[component].states if component in beliefs else {"ok": 1.0}
-        for state in given.keys() - {*states, "permanent"} if component in beliefs else ():
+        if component in beliefs and (unknown := given.keys() - {*states, "permanent"}):
+            state = min(unknown)
             raise ArgumentError(
                 f"{key} has {state!r}, no state of {component}; "
                 f"{suggestion(state, list(states))}; permanent serves all the categories"

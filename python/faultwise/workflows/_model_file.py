@@ -72,6 +72,6 @@ def _patterns(document: Document) -> list[dict[str, str]]:
         try:
             pattern(table)
         except ArgumentError as error:
-            key = "kind" if "no kind" in str(error) else "regex"
+            key = "regex" if table.get("kind", "other").lower() in KINDS else "kind"
             raise document.error(str(error), "pattern", key, index) from None
     return tables

@@ -17,6 +17,8 @@ _REFERENCES = ("event", "gate", "basic-event", "house-event")
 _FORMULAS = dict.fromkeys(("and", "or", "nand", "nor", "xor", "atleast", "cardinality"), (1, MANY))
 _FORMULAS |= {"not": (1, 1), "imply": (2, 2), "iff": (2, 2)}
 _MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
+_ROLES = ("public", "private")
+_MAX_PATH = 1000
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -36,7 +38,7 @@ class Model:
         files = Files("opsa-mef", ("label", "attributes"))
         self._events: dict[str, _Definition] = {}
         self._parameters: dict[str, _Definition] = {}
-        self._expressions: dict[Element, Expression | None] = {}
+        self._expressions: dict[Element, Expression] = {}
         self._first, self._units = paths[0], set[str]()
         for path in paths:
             self._define(files.content(path), "", is_private=False)
@@ -47,22 +49,15 @@ class Model:
             own.element: list(self._references(_only(own.element), own.scope))
             for own in self._gates
         }
-        try:
-            self._groups = {
-                own.element: self._group(own)
-                for own in defined
-                if own.element.tag == "define-CCF-group"
-            }
-            for own in (*self._parameters.values(), *defined):
-                if (
-                    own.element.tag in ("define-parameter", "define-basic-event")
-                    and own.element.children
-                ):
-                    self._value(own)
-        except RecursionError:
-            raise InputError(
-                f"{self._first}: its parameters refer to each other too deeply"
-            ) from None
+        for definition in (*self._parameters.values(), *defined):
+            element = definition.element
+            if element.tag in ("define-parameter", "define-basic-event") and element.children:
+                self._value(definition)
+        self._groups: dict[Element, Group] = {}
+        for definition in defined:
+            element = definition.element
+            if element.tag == "define-CCF-group" and element not in self._groups:
+                self._groups[element] = self._group(definition)
 
     def assumptions(self) -> list[str]:
         other = sorted(self._units & {"years", "years-1", "fit"})
@@ -71,9 +66,12 @@ class Model:
     def _define(self, elements: list[Element], scope: str, is_private: bool) -> None:
         for own in elements:
             kind = own.tag.removeprefix("define-")
-            private = {"private": True, "public": False}.get(
-                own.attributes.get("role", ""), is_private
-            )
+            role = own.attributes.get("role", "").lower()
+            if role and role not in _ROLES:
+                own.refuse(f"role must be public or private, not '{own.get('role')}'")
+            private = role == "private" if role else is_private
+            if len(scope) + len(own.attributes.get("name", "")) > _MAX_PATH:
+                own.refuse(f"its full path is longer than the limit of {_MAX_PATH:,} characters")
             if own.tag == "model-data":
                 self._define(own.children, scope, is_private)
             elif own.tag in ("define-fault-tree", "define-component"):
@@ -85,7 +83,7 @@ class Model:
                 self._add(self._events, own.get("name"), kind, own, scope, private)
             elif own.tag == "define-parameter":
                 self._add(self._parameters, own.get("name"), kind, own, scope, private)
-                self._units.add(own.attributes.get("unit", ""))
+                self._units.add(own.attributes.get("unit", "").lower())
             else:
                 own.refuse(f"<{own.tag}> is not supported: only fault trees are read")
 
@@ -105,18 +103,25 @@ class Model:
 
     @staticmethod
     def _find(known: Mapping[str, _Definition], reference: Element, scope: str) -> _Definition:
-        """In the scope of the reference, in those around it, or among the public names."""
-        name = reference.get("name")
-        while (found := known.get(scope + name)) is None and scope:
-            scope = scope[: scope.rfind(".", 0, -1) + 1]
-        if found is None:
-            names = [key for key, own in known.items() if key == own.name]
-            hint = f"; {suggestion(name, names)}" if names else ""
-            reference.refuse(f"the {reference.tag} '{name}' is not defined{hint}")
-        kind = reference.attributes.get("type", reference.tag)
-        if kind not in ("event", found.kind):
-            reference.refuse(f"'{name}' is a {found.kind}, and not a {kind}")
-        return found
+        """In the reference's own container, or else by a public name or a full path.
+
+        The containers around it are not searched: a private name is local to the innermost one.
+        """
+        name, kind = reference.get("name"), reference.attributes.get("type", reference.tag)
+        candidates = [known[key] for key in (scope + name, name) if key in known]
+        for candidate in candidates:
+            if kind in ("event", candidate.kind):
+                return candidate
+        if candidates:
+            reference.refuse(f"'{name}' is a {candidates[0].kind}, and not a {kind}")
+        if paths := [path for path in known if path.endswith(f".{name}")]:
+            reference.refuse(
+                f"the {reference.tag} '{name}' is not visible here; "
+                f"write its full path: {listing(paths)}"
+            )
+        names = [key for key, definition in known.items() if key == definition.name]
+        hint = f"; {suggestion(name, names)}" if names else ""
+        return reference.refuse(f"the {reference.tag} '{name}' is not defined{hint}")
 
     def _references(self, formula: Element, scope: str) -> Iterator[_Definition]:
         if formula.tag in _REFERENCES:
@@ -128,12 +133,24 @@ class Model:
         elif formula.tag != "constant":
             formula.refuse(f"<{formula.tag}> is not supported in a gate")
 
-    def _value(self, own: _Definition) -> Expression:
-        if own.element not in self._expressions:
-            self._expressions[own.element] = None
-            self._expressions[own.element] = self._expression(_only(own.element), own.scope)
-        found = self._expressions[own.element]
-        return own.element.refuse(f"'{own.name}' is defined by itself") if found is None else found
+    def _value(self, definition: _Definition) -> Expression:
+        """Parameters are read before what uses them, without recursion, as chains can be long."""
+        stack, in_progress = [(definition, False)], set()
+        while stack:
+            current, is_ready = stack.pop()
+            element = current.element
+            if is_ready:
+                self._expressions[element] = self._expression(_only(element), current.scope)
+            elif element not in self._expressions:
+                if element in in_progress:
+                    element.refuse(f"'{current.name}' is defined by itself")
+                in_progress.add(element)
+                stack.append((current, True))
+                stack += [
+                    (self._find(self._parameters, reference, current.scope), False)
+                    for reference in element.descendants("parameter")
+                ]
+        return self._expressions[definition.element]
 
     def _expression(self, own: Element, scope: str) -> Expression:
         if own.tag in ("float", "int"):
@@ -143,7 +160,7 @@ class Model:
         if own.tag == "parameter":
             return self._value(self._find(self._parameters, own, scope))
         if own.tag == TIME.name:
-            self._units.add(own.attributes.get("unit", ""))
+            self._units.add(own.attributes.get("unit", "").lower())
             return TIME
         if own.tag == "switch":
             *cases, last = _count(own, 1, MANY)
@@ -182,9 +199,10 @@ class Model:
             level = (
                 _number(factor, "level") if "level" in factor.attributes else first + len(factors)
             )
-            factors[first if model == "beta-factor" and not factors else level] = self._expression(
-                _only(factor), scope
-            )
+            level = first if model == "beta-factor" and not factors else level
+            if level in factors:
+                factor.refuse(f"the level {level:g} has a factor already")
+            factors[level] = self._expression(_only(factor), scope)
         levels = range(first, first + len(factors))
         if not factors or sorted(factors) != list(levels) or levels[-1] > count:
             own.refuse(f"its factors must have the levels from {first} on, up to {count} at most")
@@ -256,8 +274,10 @@ class Model:
                 self._find(self._events, m, own.scope).name
                 for m in _part(element, "members").children
             ]
-            for name in set(names) & given.keys():
-                element.refuse(f"'{name}' is in this group, so it can take no other probability")
+            if taken := [name for name in names if name in given]:
+                element.refuse(
+                    f"'{taken[0]}' is in this group, so it can take no other probability"
+                )
             inputs |= {name: logic.event(name, None) for name in names}
             logic.groups.append(
                 self._groups[element]._replace(members=tuple(map(inputs.__getitem__, names)))

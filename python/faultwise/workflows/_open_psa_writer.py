@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import SubElement
@@ -12,11 +13,13 @@ import numpy as np
 
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._faulttree import groups
-from faultwise._faulttree.expressions import RULES, TIME, Expression, Operation, Values
+from faultwise._faulttree.expressions import RULES, TIME, Expression, Operation, Values, post_order
 from faultwise._faulttree.logic import Group, Logic
 from faultwise._text import printable
 
 _MOST_COLUMNS = 5000
+# A deeper expression is cut into parameters, as XML readers limit nesting.
+_MAX_DEPTH = 20
 
 
 def to_xml(source: Logic, name: str | None) -> str:
@@ -61,6 +64,7 @@ class _Writer:
     def __init__(self, logic: Logic, name: str | None) -> None:
         self._root = ElementTree.Element("opsa-mef")
         self._taken, self._parameters = {"top"}, dict[Operation, str]()
+        self._suffixes: dict[str, int] = {}
         self._tree = SubElement(self._root, "define-fault-tree", name="system")
         if name:
             SubElement(self._tree, "label").text = printable(name)
@@ -73,6 +77,7 @@ class _Writer:
             if ~number in used:
                 used.update(inputs)
                 self._gate(number, needed, list(inputs), negated)
+        self._define_parameters(logic.expressions())
         for identifier, (own, probability, _) in zip(self._events, logic.events, strict=True):
             if probability is not None:
                 event = SubElement(self._data, "define-basic-event", name=identifier)
@@ -88,10 +93,11 @@ class _Writer:
     def _identifier(self, name: str) -> str:
         """The format allows few characters, and SCRAM tells no case."""
         base = re.sub(r"^(?![A-Za-z_])", "_", re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-"))
-        found, number = base, 1
+        found, number = base, self._suffixes.get(base.lower(), 1)
         while found.lower() in self._taken:
             found, number = f"{base}-{number + 1}", number + 1
         self._taken.add(found.lower())
+        self._suffixes[base.lower()] = number
         return found
 
     def _reference(self, parent: Any, own: int) -> None:
@@ -111,23 +117,37 @@ class _Writer:
         for own in inputs:
             self._reference(parent, own)
 
-    def _expression(self, parent: Any, own: Expression, may_share: bool = True) -> None:
-        """A deviate becomes a parameter, so that all who use it get the same draw."""
-        if isinstance(own, float):
-            SubElement(parent, "float", value=repr(own))
-        elif not isinstance(own, Operation):
+    def _define_parameters(self, roots: list[Expression]) -> None:
+        """What is used twice is written once, so all who use a deviate get the same draw."""
+        operations = [node for node in post_order(roots) if isinstance(node, Operation)]
+        uses = Counter(roots)
+        for operation in operations:
+            uses.update(operation.arguments)
+        depths: dict[Expression, int] = {}
+        for operation in operations:
+            if not operation.arguments:
+                continue
+            depth = 1 + max(depths.get(argument, 0) for argument in operation.arguments)
+            is_deviate = RULES[operation.name].draw is not None
+            if is_deviate or uses[operation] > 1 or depth >= _MAX_DEPTH:
+                name = self._identifier("uncertain" if is_deviate else "parameter")
+                self._expression(SubElement(self._data, "define-parameter", name=name), operation)
+                self._parameters[operation] = name
+            else:
+                depths[operation] = depth
+
+    def _expression(self, parent: Any, expression: Expression) -> None:
+        if isinstance(expression, float):
+            SubElement(parent, "float", value=repr(expression))
+        elif not isinstance(expression, Operation):
             raise ArgumentError("an event that follows a process cannot be written as Open-PSA")
-        elif may_share and own is not TIME and RULES[own.name].draw:
-            if own not in self._parameters:
-                name = self._parameters[own] = self._identifier("uncertain")
-                self._expression(SubElement(self._data, "define-parameter", name=name), own, False)
-            SubElement(parent, "parameter", name=self._parameters[own])
+        elif expression in self._parameters:
+            SubElement(parent, "parameter", name=self._parameters[expression])
         else:
-            holder = element = SubElement(parent, own.name)
-            for at, argument in enumerate(own.arguments):
-                holder = (
-                    SubElement(element, "bin") if own.name == "histogram" and at % 2 else holder
-                )
+            holder = element = SubElement(parent, expression.name)
+            for index, argument in enumerate(expression.arguments):
+                if expression.name == "histogram" and index % 2:
+                    holder = SubElement(element, "bin")
                 self._expression(holder, argument)
 
     def _group(self, group: Group) -> None:

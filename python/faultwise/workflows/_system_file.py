@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from faultwise._arguments import optional_text
 from faultwise._errors import ArgumentError
 from faultwise.workflows._toml import Document
 
@@ -33,6 +34,13 @@ _REPEATED = {
 }
 _KEYS = _SINGLE | _REPEATED
 _NOTES = ("name", "source")
+_UNIT_SPELLINGS = {
+    "s": ("sec", "secs", "second", "seconds"),
+    "min": ("mins", "minute", "minutes"),
+    "h": ("hr", "hrs", "hour", "hours"),
+    "d": ("day", "days"),
+    "y": ("yr", "yrs", "year", "years"),
+}
 
 
 class SystemFile(Document):
@@ -58,6 +66,16 @@ class SystemFile(Document):
         if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
             raise self.error(f"{name} must be written as {_header(name)}", "", name)
         return tables
+
+    @property
+    def time_unit(self) -> str:
+        """In one spelling, to compare with another file's."""
+        with self.blame(""):
+            unit = (optional_text("time_unit", self.content.get("time_unit")) or "h").lower()
+        return next((short for short, others in _UNIT_SPELLINGS.items() if unit in others), unit)
+
+    def table_names(self) -> list[str]:
+        return [name for name in _KEYS if name in self.content]
 
     def tables(self, name: str) -> list[dict[str, Any]]:
         """Without their `source`, which is for the reader alone."""

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from faultwise._arguments import probability
+import numpy as np
+
+from faultwise._arguments import array, probability
+from faultwise._errors import ArgumentError
 from faultwise._faulttree.expressions import Expression, Operation
 from faultwise._faulttree.logic import Group, Logic
 from faultwise._mechanism import Mechanism
@@ -24,6 +28,10 @@ def check_static(file: SystemFile, what: str) -> None:
             raise file.error(f"{what} a static model, with no {name}", name)
     if "active" in file.table("system"):
         raise file.error(f"{what} a static model, with no spares", "system", "active")
+    for index, table in enumerate(file.tables("mechanism")):
+        with file.blame("mechanism", index=index):
+            if np.any(array("dormant_rate", table.get("dormant_rate", 0), 0, math.inf)):
+                raise ArgumentError(f"dormant_rate is for spares, and {what} a model with none")
 
 
 class _Builder:

@@ -15,9 +15,23 @@ from typing import Any
 
 from faultwise._errors import InputError
 from faultwise.workflows._inputs import valid_text
+from faultwise.workflows._outputs import admit
 
 FORMAT = 1
 _MAX_BYTES = 16 << 20
+# tomllib takes memory quadratic in the parts of a dotted key, and up to a kilobyte for each key.
+_MAX_KEY_PARTS = 16
+_MAX_KEYS = 500_000
+_MAX_WORD = 1000
+_WORD = r"""[A-Za-z0-9_-]++|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?"""
+# A multi-line string, a comment, or words joined by dots. Nothing backtracks, even if it is open.
+_TOKEN = re.compile(
+    r'"{3}(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|'
+    r"'{3}(?:[^']|'(?!''))*+'{0,5}|#.*|"
+    r"(?P<header>^[ \t]*+\[\[?+[ \t]*+(?!\"{3}|'{3}))?"
+    rf"(?P<words>(?:{_WORD})(?:[ \t]*+\.[ \t]*+(?:{_WORD}))*+)(?P<assignment>[ \t]*+=)?",
+    re.MULTILINE,
+)
 
 
 def table_lines(header: str, content: Mapping[str, Any]) -> list[str]:
@@ -36,10 +50,14 @@ class Document:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.name = valid_text(os.fspath(path))
+        admit(path)
         self._text = self._read(Path(path))
+        self._check_size()
         try:
             self.content: dict[str, Any] = tomllib.loads(self._text)
-        except (ValueError, RecursionError) as error:
+        except RecursionError:
+            raise InputError(f"{self.name}: its arrays or tables are nested too deeply") from None
+        except ValueError as error:
             raise InputError(f"{self.name}: it is not valid TOML: {error}") from None
         if not self._text.strip():
             raise self.error("it is empty")
@@ -73,6 +91,27 @@ class Document:
                 text = data.decode("cp1252", errors="replace")
         return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
+    def _check_size(self) -> None:
+        keys = 0
+        for token in _TOKEN.finditer(self._text):
+            if (dotted := token["words"]) is None:
+                continue
+            is_key = bool(token["header"] or token["assignment"])
+            if not is_key and len(dotted) <= 2 * _MAX_KEY_PARTS:
+                continue
+            words = re.findall(_WORD, dotted)
+            keys += len(words) * is_key
+            if len(words) > _MAX_KEY_PARTS:
+                cause = f"a dotted key has more than the limit of {_MAX_KEY_PARTS} parts"
+            elif any(len(word) > _MAX_WORD and word[0] not in "\"'" for word in words):
+                cause = f"a key or a number is longer than the limit of {_MAX_WORD:,} characters"
+            elif keys > _MAX_KEYS:
+                cause = f"it has more than the limit of {_MAX_KEYS:,} keys"
+            else:
+                continue
+            line = self._text.count("\n", 0, token.start()) + 1
+            raise InputError(f"{self.name}, line {line}: {cause}")
+
     def error(self, cause: str, table: str = "", key: str = "", index: int = 0) -> InputError:
         """An error at `key` of the `index`th table of that name, or else at the table."""
         line = self._line(table, key, index)
@@ -81,7 +120,7 @@ class Document:
     def _line(self, table: str, key: str, index: int) -> int | None:
         current, seen, found = "", 0 if table else 1, None
         for number, line in enumerate(self._text.split("\n"), 1):
-            if header := re.match(r"\s*\[+([^\]=]+)\]", line):
+            if header := re.match(r"\s*+\[++([^\]=]++)\]", line):
                 current = re.sub(r"[\s\"']", "", header[1])
                 if key and current == f"{table}.{key}".lstrip("."):
                     return number

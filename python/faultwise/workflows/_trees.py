@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from faultwise._analysis import Analysis, ranked
 from faultwise._arguments import array, is_sequence, optional_text, probability
 from faultwise._errors import ArgumentError, InputError
-from faultwise._faulttree.expressions import Expression, Values
+from faultwise._faulttree.expressions import Expression, Operation, Values, post_order
 from faultwise._faulttree.logic import Logic
+from faultwise._faulttree.measure import ProcessCurve, measure_of
 from faultwise._faulttree.questions import Questions, Wanted
 from faultwise._mission import as_times
 from faultwise._structure import listing, suggestion
@@ -25,6 +27,10 @@ from faultwise.workflows._system_file import SystemFile
 
 # SCRAM's default too.
 _YEAR = 8760.0
+_HISTOGRAM = (
+    "a histogram is read as SCRAM reads it, as a distribution over its bounds with a weight for "
+    "each bin, and not as the Open-PSA specification has it, with a value for each bin"
+)
 
 
 @dataclass
@@ -44,7 +50,7 @@ def given_events(events: Any, rtol: float) -> dict[str, Expression]:
 
     def expression(name: str, own: Any) -> Expression:
         if isinstance(own, Process):
-            return lambda times: own.failure_probability(times, own.states[0], rtol=rtol)
+            return ProcessCurve(partial(own.failure_probability, start=own.states[0], rtol=rtol))
         if not callable(own):
             return probability(f"events[{name!r}]", own)
 
@@ -64,11 +70,15 @@ def from_xml(paths: Sequence[str], gate: str | None, events: Events) -> Tree:
     top = model.top(gate)
     logic = model.logic(top, events.chances)
     names = [own.name for own in logic.events]
-    for name in sorted(events.chances.keys() - set(names), key=str):
+    if unknown := events.chances.keys() - set(names):
+        name = min(unknown, key=str)
         raise InputError(
             f"{paths[0]}: '{name}' is no basic event of {top.name}; {suggestion(name, names)}"
         )
-    return Tree(logic, top.name, model.assumptions(), events, model.sha256)
+    notes, nodes = model.assumptions(), post_order(logic.expressions())
+    if any(isinstance(node, Operation) and node.name == "histogram" for node in nodes):
+        notes.append(_HISTOGRAM)
+    return Tree(logic, top.name, notes, events, model.sha256)
 
 
 def from_file(
@@ -83,22 +93,20 @@ def from_file(
             if file.tables(name):
                 raise file.error(f"{name} has no defined meaning beside [tree]", name)
         events = _event_tables.read(file, _texts, beliefs, rtol)
-        events.chances |= given
+        events.override(given)
         with file.blame("tree"):
-            paths, gate = (
-                list(map(file.beside, _texts(table["files"]))),
-                gate or optional_text("gate", table.get("gate")),
-            )
-        return from_xml(paths, gate, events)
+            paths = list(map(file.beside, _texts(table["files"])))
+            default_gate = optional_text("gate", table.get("gate"))
+        return from_xml(paths, default_gate if gate is None else gate, events)
     elements = _mechanism_tables.read(
         file, may_be_empty=bool(given or file.tables("event"))
     )._elements
     events = _event_tables.read(
         file, lambda own: elements.named(elements.positions(own)), beliefs, rtol
     )
-    events.chances |= {
-        elements.names[elements.position(n, "events")]: own for n, own in given.items()
-    }
+    events.override(
+        {elements.names[elements.position(name, "events")]: p for name, p in given.items()}
+    )
     logic, notes = _system_tree.logic_of(file, events.chances)
     return Tree(logic, None, notes, events)
 
@@ -110,14 +118,22 @@ def _texts(value: Any) -> tuple[str, ...]:
     return found
 
 
-def solve(tree: Tree, times: Any, wanted: Wanted, beliefs: Mapping[str, Belief] | None) -> Analysis:
+def solve(
+    tree: Tree,
+    times: Any,
+    wanted: Wanted,
+    beliefs: Mapping[str, Belief] | None,
+    in_hours: bool = True,
+) -> Analysis:
     asked = as_times(_YEAR if times is None else times)
     questions, notes = Questions(tree.logic, asked), [*tree.notes, *tree.events.notes]
     if times is None and questions.has_time:
-        if tree.sha256 is None:
+        if tree.sha256 is None or not in_hours:
             raise ArgumentError("times are needed, since an event has a rate or follows a process")
         notes.append(f"the mission lasts {_YEAR:g} hours (--times)")
-    result = questions.probability()
+    measure = measure_of(tree.logic, float(asked.max()))
+    notes[:0] = measure.notes
+    result = replace(questions.probability(), measure=measure.name)
     if followed := sum(map(callable, tree.events.chances.values())):
         notes.append(f"the bounds leave out the tolerance of {counted(followed, 'given curve')}")
     if times is None and not questions.has_time:
@@ -138,11 +154,6 @@ def _as_it_stands(
     notes: list[str],
 ) -> Analysis:
     parts, last = tree.events.parts, Values(times.max().reshape(1))
-    if not parts:
-        raise ArgumentError(
-            "a diagnosis needs [[event]] tables that give the chance of failing in each state, "
-            "as a permanent fault is not yet a failure"
-        )
     known = {name: own for name, own in parts.items() if own[0] in beliefs}
     left = [
         (component, (name,), questions.given(name, float(np.ravel(last.of(sound))[0])))
