@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -58,7 +59,7 @@ def _times(text: str) -> list[float]:
         raise argparse.ArgumentTypeError("write numbers with commas between them") from None
 
 
-def run(options: argparse.Namespace) -> tuple[str, int]:
+def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     _output.check(options)
     own = ("run", "files", "format", "top", "check", "report")
     asked = {name: value for name, value in vars(options).items() if name not in own}

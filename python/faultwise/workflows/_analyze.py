@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from faultwise import _arguments
 from faultwise._analysis import Analysis
+from faultwise._atomic import write
 from faultwise._errors import ArgumentError, InputError, LimitError
 from faultwise._faulttree.expressions import Expression
 from faultwise._faulttree.questions import Questions, Wanted
@@ -20,7 +21,7 @@ from faultwise.workflows._diagnosis_file import Belief, beliefs
 from faultwise.workflows._event_tables import Events
 from faultwise.workflows._inputs import named_file
 from faultwise.workflows._open_psa_writer import to_xml
-from faultwise.workflows._outputs import guard, write
+from faultwise.workflows._outputs import guard
 from faultwise.workflows._strengths import is_uncertain
 from faultwise.workflows._system_file import SystemFile
 from faultwise.workflows._system_tree import check_static
