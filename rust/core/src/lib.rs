@@ -10,5 +10,5 @@ mod markov;
 pub mod sampling;
 pub mod semimarkov;
 pub mod structure;
-mod wide;
+pub mod wide;
 pub mod work;

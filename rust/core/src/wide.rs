@@ -4,8 +4,6 @@ use std::f64::consts::LN_2;
 use std::iter::Sum;
 use std::ops::{Add, Div, Mul};
 
-use serde::{Deserialize, Serialize};
-
 /// Exponents below this flush to zero, so that the sum of two never overflows.
 const MIN_EXPONENT: i64 = -(1 << 60);
 const FRACTION_BITS: u32 = 52;
@@ -14,10 +12,10 @@ const BIAS: i64 = 1023;
 /// `mantissa · 2^exponent`, with the mantissa in `[1, 2)`, or zero.
 ///
 /// The field order makes the derived comparison numerical.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct Wide {
-    exponent: i64,
-    mantissa: f64,
+    pub exponent: i64,
+    pub mantissa: f64,
 }
 
 /// `2^exponent`, for an exponent of a normal `f64`.

@@ -5,20 +5,18 @@
 //! [`Diagnosis`]. A [`Store`] gathers evidence bit by bit, and keeps it in a checkpoint: for a
 //! [`Monitor`] from arrays, for a [`Follower`] from files that grow, and for Spark from shards.
 
-mod checkpoint;
 mod error;
 mod evidence;
 mod follow;
 mod input;
 mod judge;
 mod monitor;
+mod persist;
 mod read;
 mod simulate;
 mod store;
-mod stored;
 mod work;
 
-pub use checkpoint::Checkpoint;
 pub use error::{Error, Result};
 pub use evidence::Overrides;
 pub use faultwise_core::work::Progress;
@@ -26,6 +24,7 @@ pub use follow::{Follower, Following};
 pub use input::Input;
 pub use judge::{Diagnosis, Histories, Policies, Rules};
 pub use monitor::{Errors, Monitor};
+pub use persist::Checkpoint;
 pub use read::{FrameInput, Settings, diagnose_files, diagnose_frame, read_listing, read_marks};
 pub use simulate::{Fleet, Truth};
 pub use store::Store;

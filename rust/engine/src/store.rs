@@ -6,12 +6,11 @@ use faultwise_core::work::on_all_cores;
 use faultwise_logs::Kind;
 use hashbrown::HashMap;
 
-use crate::checkpoint::Head;
 use crate::evidence::{Addresses, Entry, Id, PARTITIONS, Recorder};
-use crate::follow::Positions;
 use crate::judge::{Account, Case, Diagnosis, Policies, Settled, Timeline};
+use crate::persist::decode;
+use crate::persist::format1::{Evidence, Head, Positions, Stored};
 use crate::read::Ledger;
-use crate::stored::{Evidence, decode};
 use crate::work::lock;
 use crate::{Checkpoint, Error, Progress, Result, Settings};
 
@@ -131,7 +130,12 @@ impl Store {
     ) -> Result<Vec<Id>> {
         let parts = &self.ledger.parts;
         let ids = (evidence.components.iter()).map(|own| {
-            parts.register(&own.name, own.parent.map(usize::from), own.kind, own.naming)
+            parts.register(
+                &own.name,
+                own.parent.map(usize::from),
+                own.kind.load(),
+                own.naming.load(),
+            )
         });
         let ids: Vec<Id> = ids.collect::<std::result::Result<_, _>>().map_err(Error::Input)?;
         evidence
@@ -139,12 +143,14 @@ impl Store {
             .iter()
             .for_each(|&(from, to)| parts.alias(ids[from], to.map(|to| ids[to])));
         for (place, identities) in &evidence.identities {
-            identities.iter().for_each(|seen| parts.identify(ids[*place], seen.clone()));
+            identities.iter().for_each(|seen| parts.identify(ids[*place], seen.load()));
         }
         for (place, sightings) in &evidence.sightings {
             sightings.iter().for_each(|&seen| self.kept.addresses.insert(ids[*place], 0, seen));
         }
-        self.settled.extend(evidence.settled.iter().map(|(place, own)| (ids[*place], own.clone())));
+        self.settled.extend(
+            evidence.settled.iter().map(|(place, own)| (ids[*place], Arc::new(own.load()))),
+        );
         for entry in entries {
             let id = ids[entry.index()];
             self.kept.entries[id.partition()]
@@ -162,7 +168,7 @@ impl Store {
         let mut sources = vec![0; evidence.sources.len()];
         for entry in entries.iter().filter(|_| !one_source) {
             if sources[entry.source()] == 0 {
-                let source = self.ledger.add_source(evidence.sources[entry.source()]);
+                let source = self.ledger.add_source(evidence.sources[entry.source()].load());
                 sources[entry.source()] = source.map_err(Error::Input)?;
             }
         }
@@ -183,7 +189,11 @@ impl Store {
             lines,
             replaced: case.overrides.replaced.into_iter().collect(),
             cleared: case.overrides.cleared.into_iter().collect(),
-            crowds: case.crowds.into_iter().collect(),
+            crowds: case
+                .crowds
+                .iter()
+                .map(|(&(kind, round), &parts)| ((Stored::store(&kind), round), parts))
+                .collect(),
             evidence,
             positions,
         };
@@ -196,8 +206,12 @@ impl Store {
             marks.iter().for_each(|(name, &time)| _ = self.mark(is_replacement, name, time));
         }
         self.latest = head.latest;
-        self.crowds = head.crowds.iter().copied().collect();
-        lock(&self.ledger.sources).clone_from(&head.evidence.sources);
+        self.crowds = head
+            .crowds
+            .iter()
+            .map(|&((kind, round), parts)| ((kind.load(), round), parts))
+            .collect();
+        *lock(&self.ledger.sources) = head.evidence.sources.load();
         self.absorb(&head.evidence, entries, &(0..head.evidence.sources.len()).collect::<Vec<_>>())
     }
 }

@@ -1,11 +1,9 @@
 //! The words that every reader uses for what it finds.
 
-use serde::{Deserialize, Serialize};
-
 use crate::Problem;
 
 /// The kind of a component, which picks its model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     Memory,
     Cpu,
@@ -40,7 +38,7 @@ impl std::str::FromStr for Kind {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
     Corrected,
     Uncorrected,

@@ -1,18 +1,16 @@
 //! What is believed of one component.
 
-use serde::{Deserialize, Serialize};
-
 use super::matrix::{LANES, PLAIN_MAX, PLAIN_MIN};
 use super::model::PERMANENT;
 use crate::wide::Wide;
 
 /// A weight per state, scaled so that ok and transient weigh 1 together. The weight of a permanent
 /// category is then its odds.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Belief(pub(super) Weights);
+#[derive(Clone, Debug)]
+pub struct Belief(pub Weights);
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) enum Weights {
+#[derive(Clone, Debug)]
+pub enum Weights {
     /// The usual case, padded with zeros.
     Plain([f64; LANES]),
     /// An exponent per state, for odds beyond `f64` or for many categories.

@@ -1,13 +1,11 @@
 //! The expected-loss decision.
 
-use serde::{Deserialize, Serialize};
-
 use super::belief::Belief;
 use super::matrix::LANES;
 use super::model::{ModelError, PERMANENT};
 
 /// What to do with a component, least urgent first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Action {
     Keep,
     Watch,

@@ -24,12 +24,12 @@ mod thresholds;
 mod together;
 mod voter;
 
-pub use belief::Belief;
+pub use belief::{Belief, Weights};
 pub use costs::{Action, Costs};
 pub use dense::{Scale, Series};
 pub use filter::Filter;
 pub use model::{Category, Model, ModelError, Outcome};
-pub use past::{Past, Totals};
+pub use past::{Past, Totals, Track};
 pub use policy::{Basis, FailedRound, History, Policy, Step, Timing, Verdict};
 pub use siblings::mark_shared;
 pub use signs::{Shares, Sign};

@@ -1,11 +1,9 @@
 //! Sums up the early part of a history in bounded room, so that a judgement can go on from there.
 
-use serde::{Deserialize, Serialize};
-
 use super::costs::Action;
 use super::policy::{FailedRound, History, Policy, Step};
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Totals {
     pub errors: u64,
     pub uncorrected: u64,
@@ -31,12 +29,12 @@ impl Totals {
 }
 
 /// One run of the filter over the past.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Track {
+#[derive(Clone, Debug, Default)]
+pub struct Track {
     /// The last step, and those that a hold or the peak may rest on.
     pub steps: Vec<Step>,
     /// Since when the belief had called for `watch` and for `replace`, at the last step.
-    since: [Option<i64>; 2],
+    pub since: [Option<i64>; 2],
 }
 
 impl Track {
@@ -45,12 +43,12 @@ impl Track {
     }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Past {
     pub totals: Totals,
-    own: Track,
+    pub own: Track,
     /// With the shared rounds counted, if there are any.
-    blamed: Option<Track>,
+    pub blamed: Option<Track>,
 }
 
 impl Past {

@@ -4,8 +4,6 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::belief::{Belief, Weights, probability};
 use super::costs::{Action, Costs};
 use super::filter::Filter;
@@ -16,7 +14,7 @@ use super::past::{Past, Track};
 const DAY: i64 = 86_400_000_000;
 
 /// A round with at least one error.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct FailedRound {
     pub round: i64,
     /// The times of its first and last error.
@@ -97,7 +95,7 @@ pub enum Basis {
 }
 
 /// One piece of evidence, and its effect.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Step {
     /// A failed round, or two that one burst straddles. `round` is then the later.
     pub evidence: FailedRound,

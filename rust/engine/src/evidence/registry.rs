@@ -9,7 +9,6 @@ use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, MAX_NAME};
 use foldhash::fast::{FixedState, RandomState};
 use hashbrown::{HashMap, HashTable};
-use serde::{Deserialize, Serialize};
 
 use crate::work::lock;
 
@@ -64,7 +63,7 @@ impl Id {
 }
 
 /// A device that was seen in a slot.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Identity {
     pub uuid: String,
     pub serial: Option<String>,
@@ -72,7 +71,7 @@ pub struct Identity {
     pub last: i64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Component {
     pub name: Box<str>,
     /// The length of the start that it shares with its siblings, with the slash. `None` if nothing

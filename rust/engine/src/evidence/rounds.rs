@@ -3,12 +3,11 @@
 use faultwise_core::diagnosis::FailedRound;
 use faultwise_logs::Severity;
 use faultwise_logs::time::SECOND;
-use serde::{Deserialize, Serialize};
 
 use super::entries::Entry;
 
 /// One record of events: a file, or what one daemon wrote in it.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Source {
     /// How far its times may lie from the kernel's for the same event.
     pub slack: i64,

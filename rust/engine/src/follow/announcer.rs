@@ -3,7 +3,7 @@
 use faultwise_core::diagnosis::Action;
 use faultwise_logs::Kind;
 use hashbrown::HashMap;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::evidence::{Id, PARTITIONS};
 use crate::judge::{Diagnosis, Standing};
@@ -12,16 +12,16 @@ use crate::judge::{Diagnosis, Standing};
 const CALM: i64 = 24;
 
 /// What was last told of a part that is not to be kept.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Told {
     pub component: String,
-    kind: Kind,
-    action: Action,
+    pub kind: Kind,
+    pub action: Action,
     /// Since when the verdict has been milder.
-    milder_since: Option<i64>,
-    p_permanent: f64,
-    expected_loss: f64,
-    errors: u64,
+    pub milder_since: Option<i64>,
+    pub p_permanent: f64,
+    pub expected_loss: f64,
+    pub errors: u64,
 }
 
 #[derive(Serialize)]

@@ -14,7 +14,7 @@ use crate::{Error, Input, Result};
 /// Files are held open for this many names at most, which leaves room under the usual limit.
 const MOST_HELD: usize = 200;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct StoredInput {
     name: String,
     host: Option<String>,

@@ -20,6 +20,7 @@ use faultwise_logs::time::SECOND;
 use hashbrown::HashMap;
 use serde::Serialize;
 
+pub(crate) use self::announcer::Told;
 use self::announcer::{Announcer, Census};
 use self::inputs::Inputs;
 use self::intake::{FUTURE, Intake, SKEW, Tally};

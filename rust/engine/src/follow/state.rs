@@ -9,10 +9,11 @@ use faultwise_logs::Kind;
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::announcer::{Announcer, Told};
+use super::announcer::Announcer;
 use super::inputs::{Inputs, StoredInput};
 use super::intake::Intake;
 use super::{Follower, Lines};
+use crate::persist::format1::{self, Stored};
 use crate::{Checkpoint, Error, Result};
 
 /// What a follower adds to a checkpoint.
@@ -21,7 +22,7 @@ pub struct Positions {
     inputs: BTreeMap<String, StoredInput>,
     intake: Intake,
     skipped: u64,
-    told: Vec<Told>,
+    told: Vec<format1::Told>,
     /// By kind: the length of a round, and the model as its caller describes it.
     models: Vec<(i64, String)>,
 }
@@ -81,7 +82,7 @@ impl Follower {
         let (components, own) = (&checkpoint.head.evidence.components, self.models());
         let mut changed = Vec::new();
         for ((kind, then), now) in Kind::ALL.into_iter().zip(&models).zip(&own) {
-            if then == now || components.iter().all(|component| component.kind != kind) {
+            if then == now || components.iter().all(|component| component.kind.load() != kind) {
                 continue;
             }
             if then.0 != now.0 {
@@ -94,7 +95,7 @@ impl Follower {
             }
             changed.push(kind.name());
             for (id, _) in
-                ids.iter().zip(components).filter(|(_, component)| component.kind == kind)
+                ids.iter().zip(components).filter(|(_, component)| component.kind.load() == kind)
             {
                 if let Some(settled) = self.store.settled.get_mut(id) {
                     self.store
@@ -113,8 +114,10 @@ impl Follower {
             ));
         }
         let by_name: HashMap<&str, _> = components.iter().map(|own| &*own.name).zip(ids).collect();
-        let told =
-            told.into_iter().filter_map(|told| Some((*by_name.get(&*told.component)?, told)));
+        let told = told
+            .load()
+            .into_iter()
+            .filter_map(|told| Some((*by_name.get(&*told.component)?, told)));
         self.announcer = Announcer::new(told.collect());
         self.inputs = Inputs::restore(inputs, &self.store.ledger);
         self.intake = intake.resumed();
@@ -130,7 +133,7 @@ impl Follower {
             inputs: self.inputs.stored(),
             intake: self.intake.clone(),
             skipped: self.lines.skipped,
-            told: self.announcer.told.values().cloned().collect(),
+            told: self.announcer.told.values().map(Stored::store).collect(),
             models: self.models(),
         };
         self.store

@@ -6,7 +6,6 @@ use faultwise_core::diagnosis::{FailedRound, Past, Sign};
 use faultwise_logs::Kind;
 use hashbrown::{HashMap, HashSet};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::dossier::Workspace;
 use super::{Case, Subject};
@@ -16,7 +15,7 @@ use crate::evidence::{Id, PARTITIONS};
 const KEPT_ROUNDS: usize = 64;
 const KEPT_ADDRESSES: usize = 1024;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Settled {
     /// No entry is earlier.
     pub boundary: i64,

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use faultwise_logs::Problem;
-use faultwise_logs::text::{Memory, Origin, Reader, Sieve, Survey};
+use faultwise_logs::text::{Reader, Sieve, Survey};
 use serde::{Deserialize, Serialize};
 
 use super::clerk::Clerk;
@@ -18,6 +18,7 @@ use super::years::Years;
 use super::{Job, Ledger, Outcome};
 use crate::evidence::Source;
 use crate::input::{Block, Body, Cut, HEAD, MAX_LINE, in_order, now};
+use crate::persist::format1::{Memory, Origin, Stored};
 use crate::{Error, Input, Result};
 
 /// How many of the last bytes tell whether a file is still the one that was read.
@@ -50,7 +51,7 @@ impl Place {
     }
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct StoredFeed {
     memory: Option<Memory>,
     sources: Vec<(Origin, usize)>,
@@ -85,7 +86,7 @@ impl Feed {
     pub fn new(input: Input, ledger: &Ledger, mut stored: StoredFeed) -> Self {
         let reader = stored.memory.take().map(|memory| {
             let mut reader = new_reader(ledger, &Survey::default(), 0);
-            reader.recall(memory);
+            reader.recall(memory.load());
             reader
         });
         let (outcome, earlier) = (Outcome::default(), Earlier::Blocks(VecDeque::new()));
@@ -93,7 +94,7 @@ impl Feed {
     }
 
     pub fn stored(&self) -> StoredFeed {
-        let memory = self.reader.as_ref().map(Reader::memory);
+        let memory = self.reader.as_ref().map(|reader| Stored::store(&reader.memory()));
         StoredFeed { memory, sources: self.stored.sources.clone(), ..self.stored }
     }
 
@@ -181,9 +182,13 @@ impl Feed {
         let Some(reader) = &mut self.reader else { return Ok(Outcome::default()) };
         let job = Job { input: &self.input, number: 0, ledger, progress: &Arc::default() };
         let mut clerk = Clerk::new(&job, self.among_others);
-        (clerk.sources, clerk.undated) = (std::mem::take(&mut self.stored.sources), Some(0));
+        (clerk.sources, clerk.undated) = (
+            self.stored.sources.iter().map(|(origin, source)| (origin.load(), *source)).collect(),
+            Some(0),
+        );
         let lines = work(reader, &mut self.earlier, &mut clerk);
-        self.stored.sources = std::mem::take(&mut clerk.sources);
+        self.stored.sources =
+            clerk.sources.iter().map(|(origin, source)| (Stored::store(origin), *source)).collect();
         clerk.check()?;
         let summary = reader.summary();
         let latest = summary.latest;

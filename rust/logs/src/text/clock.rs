@@ -1,13 +1,11 @@
 //! Turns stamps into times: finds the year of RFC 3164 stamps, and the boots of uptime stamps.
 
-use serde::{Deserialize, Serialize};
-
 use super::fold::Folds;
 use super::stamp::Stamp;
 use crate::time::{DAY, DateReader, SECOND, civil, year_of};
 
 /// Time since a boot. Boots are counted from 0 within one file and host.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Uptime {
     pub boot: u32,
     pub time: i64,
@@ -30,7 +28,7 @@ impl Uptime {
 }
 
 /// When something happened.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Moment {
     Dated(i64),
     Uptime(Uptime),
@@ -66,18 +64,16 @@ impl YearlessStart {
 }
 
 /// The dates of one file, read in order.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Clock {
-    #[serde(skip)]
+#[derive(Debug, Clone)]
+pub struct Clock {
     pub dates: DateReader,
-    #[serde(skip)]
     pub folds: Folds,
-    first_year: i64,
+    pub first_year: i64,
     /// The wall-clock time of the last dated stamp, and its year.
-    previous: Option<(i64, i64)>,
-    previous_host: String,
+    pub previous: Option<(i64, i64)>,
+    pub previous_host: String,
     /// The instant that a delta is added to.
-    instant: Option<i64>,
+    pub instant: Option<i64>,
     /// The earliest and latest wall-clock times whose year was assumed.
     pub assumed: Option<(i64, i64)>,
 }
@@ -98,7 +94,7 @@ impl Clock {
     }
 
     /// The instant of any stamp but an uptime.
-    pub fn date(&mut self, stamp: Stamp, host: &str) -> Option<i64> {
+    pub(super) fn date(&mut self, stamp: Stamp, host: &str) -> Option<i64> {
         let instant = match stamp {
             Stamp::Dated(wall, offset) => {
                 if self.previous.is_none_or(|(previous, _)| previous / DAY != wall / DAY) {

@@ -9,7 +9,7 @@ use crate::time::{DateReader, SECOND};
 const JITTER: i64 = 60 * SECOND;
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Folds {
+pub struct Folds {
     /// The instants of each repeated hour's first pass. The second follows at once.
     first_passes: Vec<Range<i64>>,
     /// The log came to the present fold from after it, so its newest lines are first.

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 
 use hashbrown::HashMap;
-use serde::{Deserialize, Serialize};
 
 use super::clock::{Moment, Uptime};
 use super::report::{Naming, Report, Reporter, Standing};
@@ -19,13 +18,13 @@ const CAPACITY: usize = 160;
 /// The most facts kept of one host, which is well above its number of devices.
 const MAX_FACTS: usize = 4096;
 
-#[derive(Debug, Default, Clone, Serialize, Deserialize)]
+#[derive(Debug, Default, Clone)]
 pub struct Host {
-    recent: VecDeque<Report>,
+    pub recent: VecDeque<Report>,
     /// When the last report that was no mere notice left.
-    last_error: Option<Moment>,
+    pub last_error: Option<Moment>,
     /// What recognisers remember for longer: running totals, names and identities.
-    facts: HashMap<String, String>,
+    pub facts: HashMap<String, String>,
     pub uptime: Uptime,
     /// The last message that was reported, and the offset of its line's end.
     pub last_message: String,

@@ -25,3 +25,12 @@ pub use reader::{Lookback, Memory, Reader, Summary};
 pub use report::{Event, Finding, Naming, Origin};
 pub use sieve::{Line, Sieve, trigger_words};
 pub use survey::Survey;
+
+/// The parts of a reader's [`Memory`], for those who store it.
+pub mod memory {
+    pub use super::clock::Clock;
+    pub use super::host::Host;
+    pub use super::reader::Position;
+    pub use super::recognisers::Speaker;
+    pub use super::report::{Report, Reporter, Standing};
+}

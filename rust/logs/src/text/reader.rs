@@ -5,7 +5,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use serde::{Deserialize, Serialize};
 
 use super::clock::{Clock, Moment, Uptime};
 use super::envelope::{Envelope, kernel_text, without_colours};
@@ -46,20 +45,20 @@ pub struct Summary {
 }
 
 /// Where a line stands, and what a line that continues it inherits.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Position {
-    line: u64,
-    host: usize,
-    speaker: Speaker,
-    moment: Option<Moment>,
+#[derive(Clone, Debug, Default)]
+pub struct Position {
+    pub line: u64,
+    pub host: usize,
+    pub speaker: Speaker,
+    pub moment: Option<Moment>,
 }
 
 /// What a reader must know to go on where another left off.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Memory {
-    clock: Clock,
-    hosts: Vec<(Arc<str>, Host)>,
-    previous: Position,
+    pub clock: Clock,
+    pub hosts: Vec<(Arc<str>, Host)>,
+    pub previous: Position,
 }
 
 pub struct Reader {

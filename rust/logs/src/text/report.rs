@@ -3,13 +3,11 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::clock::Moment;
 use crate::{Kind, Severity};
 
 /// Who recorded an event. Each keeps its own record, so two origins may both hold one event.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     Kernel,
     Mcelog,
@@ -20,7 +18,7 @@ pub enum Origin {
 }
 
 /// How well a name identifies the part to pull. Of two names for one event, the greater stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Naming {
     /// Hardly more than the kind.
     Vague,
@@ -33,8 +31,8 @@ pub enum Naming {
 }
 
 /// The subsystem that printed a report.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Reporter {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reporter {
     Edac,
     MachineCheck,
     AmdDecoder,
@@ -70,8 +68,8 @@ impl Reporter {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Standing {
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Standing {
     Error,
     /// Its first line, kept for the user in case the lines that name the part never come.
     Unfinished(String),
@@ -83,8 +81,8 @@ pub(super) enum Standing {
 }
 
 /// One subsystem's account of one event.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Report {
+#[derive(Clone, Debug)]
+pub struct Report {
     pub reporter: Reporter,
     pub kind: Kind,
     pub part: String,

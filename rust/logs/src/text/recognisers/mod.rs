@@ -26,8 +26,6 @@ mod suspects;
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 use super::clock::{Clock, Moment};
 use super::envelope::{Envelope, is_kernel};
 use super::host::Host;
@@ -84,7 +82,7 @@ pub enum Reading {
 }
 
 /// Who wrote a line. What another program logs is never taken for the kernel's word.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Speaker {
     Kernel,
     Mcelog,

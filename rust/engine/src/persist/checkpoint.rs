@@ -1,40 +1,22 @@
 //! Evidence in a file, with the positions up to which it was read.
 //!
 //! The first line is `faultwise-checkpoint <format> <CRC-32 of the rest, in hex>`, and the rest is as
-//! in [`crate::stored`]. A file is written beside its place and then renamed, so it is never half there.
+//! in [`super::format1`]. A file is written beside its place and then renamed, so it is never half there.
 
-use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use faultwise_logs::Kind;
 use faultwise_logs::time::DateReader;
-use serde::{Deserialize, Serialize};
 
+use super::format1::Head;
+use super::snapshot::{decode, encode};
 use crate::evidence::Entry;
-use crate::follow::Positions;
-use crate::stored::{Evidence, decode, encode};
 use crate::{Error, Result};
 
 const MAGIC: &str = "faultwise-checkpoint";
 const FORMAT: u64 = 1;
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Head {
-    /// The models and costs, in whatever form the caller gave them.
-    pub settings: String,
-    pub latest: Option<i64>,
-    pub lines: u64,
-    pub replaced: BTreeMap<String, i64>,
-    pub cleared: BTreeMap<String, i64>,
-    /// The settled failed rounds, by kind and round.
-    pub crowds: Vec<((Kind, i64), u32)>,
-    pub evidence: Evidence,
-    /// A monitor has none.
-    pub positions: Option<Positions>,
-}
 
 pub struct Checkpoint {
     pub(crate) head: Head,
@@ -46,10 +28,14 @@ impl Checkpoint {
         &self.head.settings
     }
 
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let body = encode(&self.head, &self.entries);
+        [first_line(&body).as_bytes(), &body].concat()
+    }
+
     /// A writer that `is_alone` takes one name for its temporary file, so that kills leave no litter.
     pub(crate) fn save(&self, path: &Path, is_alone: bool) -> Result<()> {
         let write = || -> io::Result<()> {
-            let body = encode(&self.head, &self.entries);
             let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
             let folder = folder.unwrap_or(Path::new("."));
             let name =
@@ -61,8 +47,7 @@ impl Checkpoint {
             builder.prefix(&name).rand_bytes(if is_alone { 0 } else { 6 });
             let file =
                 builder.tempfile_in(folder).map_err(|error| io::Error::from(error.kind()))?;
-            writeln!(file.as_file(), "{MAGIC} {FORMAT} {:08x}", crc32fast::hash(&body))?;
-            file.as_file().write_all(&body)?;
+            file.as_file().write_all(&self.to_bytes())?;
             file.as_file().sync_all()?;
             file.persist(path)?;
             // Not every system can open a folder, and then the rename lasts without it.
@@ -74,19 +59,26 @@ impl Checkpoint {
 
     pub fn load(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
-        let fail = |cause: &str| Error::in_file(&name, cause);
-        let mut file = File::open(path).map_err(|error| Error::io(&name, &error))?;
-        let mut bytes = Vec::new();
-        (&mut file)
-            .take(MAGIC.len() as u64)
-            .read_to_end(&mut bytes)
-            .map_err(|error| Error::io(&name, &error))?;
-        if bytes != MAGIC.as_bytes() {
+        let read = || -> io::Result<Vec<u8>> {
+            let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+            // A large file of another kind is refused without being read.
+            (&mut file).take(MAGIC.len() as u64).read_to_end(&mut bytes)?;
+            if bytes == MAGIC.as_bytes() {
+                file.read_to_end(&mut bytes)?;
+            }
+            Ok(bytes)
+        };
+        Self::from_bytes(&name, &read().map_err(|error| Error::io(&name, &error))?)
+    }
+
+    /// `name` is what errors call the bytes.
+    pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Self> {
+        let fail = |cause: &str| Error::in_file(name, cause);
+        if !bytes.starts_with(MAGIC.as_bytes()) {
             return Err(fail("it is not a faultwise checkpoint"));
         }
-        file.read_to_end(&mut bytes).map_err(|error| Error::io(&name, &error))?;
         let (header, body) =
-            bytes.split_at(memchr::memchr(b'\n', &bytes).map_or(bytes.len(), |at| at + 1));
+            bytes.split_at(memchr::memchr(b'\n', bytes).map_or(bytes.len(), |at| at + 1));
         let header = String::from_utf8_lossy(header);
         if let Some(Ok(format)) = header.split(' ').nth(1).map(str::parse::<u64>)
             && format > FORMAT
@@ -95,7 +87,7 @@ impl Checkpoint {
                 "it has format {format}, which is newer than this faultwise reads: upgrade"
             )));
         }
-        let intact = header == format!("{MAGIC} {FORMAT} {:08x}\n", crc32fast::hash(body));
+        let intact = header == first_line(body);
         let found =
             intact.then(|| decode(body)).flatten().map(|(head, entries)| Self { head, entries });
         found.filter(Self::is_sound).ok_or_else(|| fail("the checkpoint is damaged"))
@@ -105,4 +97,8 @@ impl Checkpoint {
         let mut times = self.entries.iter().map(|entry| entry.time).chain(self.head.latest);
         times.all(DateReader::is_plausible) && self.head.evidence.holds(&self.entries)
     }
+}
+
+fn first_line(body: &[u8]) -> String {
+    format!("{MAGIC} {FORMAT} {:08x}\n", crc32fast::hash(body))
 }

@@ -1,24 +1,12 @@
 //! Evidence as bytes: a line of JSON with the components, and then their entries, 16 bytes each.
 
-use std::sync::Arc;
-
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
-use crate::evidence::{Component, Entry, Id, Identity, PARTITIONS, Sighting, Source};
-use crate::judge::{Case, Diagnosis, Settled};
+use super::format1::{Component, Evidence, Stored};
+use crate::evidence::{Entry, Id, PARTITIONS};
+use crate::judge::{Case, Diagnosis};
 use crate::{Error, Result};
-
-/// Components and sources are named by their place in the lists.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Evidence {
-    pub sources: Vec<Source>,
-    pub components: Vec<Component>,
-    pub aliases: Vec<(usize, Option<usize>)>,
-    pub identities: Vec<(usize, Vec<Identity>)>,
-    pub sightings: Vec<(usize, Vec<Sighting>)>,
-    pub settled: Vec<(usize, Arc<Settled>)>,
-}
 
 pub fn encode(head: &impl Serialize, entries: &[Entry]) -> Vec<u8> {
     let mut bytes = serde_json::to_vec(head).expect("the keys are strings");
@@ -60,19 +48,21 @@ impl Case {
         span: i64,
     ) -> (Evidence, Vec<Entry>) {
         let (mut evidence, mut entries) = (Evidence::default(), Vec::new());
-        evidence.sources.clone_from(&self.sources);
+        evidence.sources = Stored::store(&self.sources);
         for number in numbers {
             let (partition, base) = (&self.partitions[number], evidence.components.len());
-            evidence.components.extend_from_slice(&partition.components);
+            evidence.components.extend(partition.components.iter().map(Stored::store));
             for index in 0..partition.components.len() {
                 let (id, place) = (Id::new(number, index), base + index);
                 let alias = partition.aliases.get(&index);
                 evidence.aliases.extend(alias.map(|to| (place, to.map(|to| base + to))));
                 evidence
                     .identities
-                    .extend(partition.identities.get(&index).map(|x| (place, x.clone())));
+                    .extend(partition.identities.get(&index).map(|x| (place, Stored::store(x))));
                 evidence.sightings.extend(self.sightings.get(&id).map(|x| (place, x.clone())));
-                evidence.settled.extend(self.settled.get(&id).map(|x| (place, x.clone())));
+                evidence
+                    .settled
+                    .extend(self.settled.get(&id).map(|x| (place, Stored::store(&**x))));
             }
             let mut own: Vec<Entry> =
                 self.entries.iter().flat_map(|all| &all[number]).copied().collect();
@@ -88,7 +78,7 @@ impl Case {
 }
 
 /// A number, and the evidence on all the families that have that number.
-pub type Shard = (usize, Vec<u8>);
+type Shard = (usize, Vec<u8>);
 
 impl Diagnosis {
     /// The evidence, reduced to failed rounds, in up to `count` shards for [`crate::Store::add_shard`];

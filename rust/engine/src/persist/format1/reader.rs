@@ -1,0 +1,250 @@
+//! What a log reader remembers between lines.
+//!
+//! The keys of `facts`, and the values of `code` and `progress`, are each recogniser's own. They are
+//! stored as they are, so a recogniser may add to them but must keep the meaning of those it has.
+
+use std::collections::BTreeMap;
+
+use faultwise_logs::text::{self, memory};
+use faultwise_logs::time::DateReader;
+use serde::{Deserialize, Serialize};
+
+use super::evidence::{Kind, Naming};
+use super::{Stored, stored_enum, stored_struct};
+
+stored_enum!(Severity = faultwise_logs::Severity {
+    Corrected = Corrected,
+    Uncorrected = Uncorrected,
+    Fatal = Fatal,
+});
+
+stored_enum!(Origin = text::Origin {
+    Kernel = Kernel,
+    Mcelog = Mcelog,
+    Rasdaemon = Rasdaemon,
+    RasdaemonChecks = RasdaemonChecks,
+    Bmc = Bmc,
+    Pattern = Pattern,
+});
+
+stored_enum!(Speaker = memory::Speaker {
+    Kernel = Kernel,
+    Mcelog = Mcelog,
+    Rasdaemon = Rasdaemon,
+    Journal = Journal,
+    Other = Other,
+    Unnamed = Unnamed,
+});
+
+stored_enum!(Reporter = memory::Reporter {
+    Edac = Edac,
+    MachineCheck = MachineCheck,
+    AmdDecoder = AmdDecoder,
+    Apei = Apei,
+    Aer = Aer,
+    AerStatus = AerStatus,
+    Ata = Ata,
+    Scsi = Scsi,
+    Nvme = Nvme,
+    NvmeTimeout = NvmeTimeout,
+    Block = Block,
+    Xid = Xid,
+    NvSwitch = NvSwitch,
+    Amdgpu = Amdgpu,
+    AmdgpuInterrupt = AmdgpuInterrupt,
+    Mcelog = Mcelog,
+    Rasdaemon = Rasdaemon,
+    RasdaemonCheck = RasdaemonCheck,
+    Bmc = Bmc,
+    Pattern = Pattern,
+});
+
+stored_struct!(
+    Uptime = text::Uptime { boot: u32 = boot, time: i64 = time, earlier: i64 = earlier }
+);
+
+stored_struct!(Position = memory::Position {
+    line: u64 = line,
+    host: usize = host,
+    speaker: Speaker = speaker,
+    moment: Option<Moment> = moment,
+});
+
+stored_struct!(Report = memory::Report {
+    reporter: Reporter = reporter,
+    kind: Kind = kind,
+    part: String = part,
+    naming: Naming = naming,
+    severity: Severity = severity,
+    count: u64 = count,
+    standing: Standing = standing,
+    time: Option<i64> = time,
+    places: Vec<Range> = places,
+    code: u64 = code,
+    progress: u8 = progress,
+    line: u64 = line,
+    logged: Moment = logged,
+});
+
+stored_struct!(Range = std::ops::Range<u64> { start: u64 = start, end: u64 = end });
+
+#[derive(Serialize, Deserialize)]
+pub enum Moment {
+    Dated(i64),
+    Uptime(Uptime),
+    Unknown,
+}
+
+impl Stored for Moment {
+    type Live = text::Moment;
+
+    fn store(live: &Self::Live) -> Self {
+        match live {
+            text::Moment::Dated(time) => Self::Dated(*time),
+            text::Moment::Uptime(uptime) => Self::Uptime(Stored::store(uptime)),
+            text::Moment::Unknown => Self::Unknown,
+        }
+    }
+
+    fn load(&self) -> Self::Live {
+        match self {
+            Self::Dated(time) => text::Moment::Dated(*time),
+            Self::Uptime(uptime) => text::Moment::Uptime(uptime.load()),
+            Self::Unknown => text::Moment::Unknown,
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Standing {
+    Error,
+    Unfinished(String),
+    Void,
+    Notice(String, String),
+}
+
+impl Stored for Standing {
+    type Live = memory::Standing;
+
+    fn store(live: &Self::Live) -> Self {
+        match live {
+            memory::Standing::Error => Self::Error,
+            memory::Standing::Unfinished(line) => Self::Unfinished(line.clone()),
+            memory::Standing::Void => Self::Void,
+            memory::Standing::Notice(cause, line) => Self::Notice(cause.to_string(), line.clone()),
+        }
+    }
+
+    fn load(&self) -> Self::Live {
+        match self {
+            Self::Error => memory::Standing::Error,
+            Self::Unfinished(line) => memory::Standing::Unfinished(line.clone()),
+            Self::Void => memory::Standing::Void,
+            Self::Notice(cause, line) => {
+                memory::Standing::Notice(cause.clone().into(), line.clone())
+            }
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Host {
+    recent: Vec<Report>,
+    last_error: Option<Moment>,
+    facts: BTreeMap<String, String>,
+    uptime: Uptime,
+    last_message: String,
+    last_end: Option<u64>,
+    last_read: i64,
+}
+
+impl Stored for Host {
+    type Live = memory::Host;
+
+    fn store(live: &Self::Live) -> Self {
+        Self {
+            recent: live.recent.iter().map(Stored::store).collect(),
+            last_error: Stored::store(&live.last_error),
+            facts: live.facts.clone().into_iter().collect(),
+            uptime: Stored::store(&live.uptime),
+            last_message: live.last_message.clone(),
+            last_end: live.last_end,
+            last_read: live.last_read,
+        }
+    }
+
+    fn load(&self) -> Self::Live {
+        memory::Host {
+            recent: self.recent.load().into(),
+            last_error: self.last_error.load(),
+            facts: self.facts.clone().into_iter().collect(),
+            uptime: self.uptime.load(),
+            last_message: self.last_message.clone(),
+            last_end: self.last_end,
+            last_read: self.last_read,
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Clock {
+    first_year: i64,
+    previous: Option<(i64, i64)>,
+    previous_host: String,
+    instant: Option<i64>,
+    assumed: Option<(i64, i64)>,
+}
+
+impl Stored for Clock {
+    type Live = memory::Clock;
+
+    fn store(live: &Self::Live) -> Self {
+        Self {
+            first_year: live.first_year,
+            previous: live.previous,
+            previous_host: live.previous_host.clone(),
+            instant: live.instant,
+            assumed: live.assumed,
+        }
+    }
+
+    fn load(&self) -> Self::Live {
+        memory::Clock {
+            previous: self.previous,
+            previous_host: self.previous_host.clone(),
+            instant: self.instant,
+            assumed: self.assumed,
+            ..memory::Clock::new(DateReader::default(), self.first_year)
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Memory {
+    clock: Clock,
+    /// The first has the empty name.
+    hosts: Vec<(String, Host)>,
+    previous: Position,
+}
+
+impl Stored for Memory {
+    type Live = text::Memory;
+
+    fn store(live: &Self::Live) -> Self {
+        let hosts = live.hosts.iter().map(|(name, host)| (name.to_string(), Stored::store(host)));
+        Self {
+            clock: Stored::store(&live.clock),
+            hosts: hosts.collect(),
+            previous: Stored::store(&live.previous),
+        }
+    }
+
+    fn load(&self) -> Self::Live {
+        let hosts = self.hosts.iter().map(|(name, host)| (name.as_str().into(), host.load()));
+        text::Memory {
+            clock: self.clock.load(),
+            hosts: hosts.collect(),
+            previous: self.previous.load(),
+        }
+    }
+}
