@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from conftest import DAY, HOUR, as_json, at, counts, iso, verdicts
+from conftest import CE, DAY, HOUR, as_json, at, counts, iso, verdicts
 
 import faultwise as fw
 from faultwise.diagnosis import Model
@@ -334,3 +334,194 @@ def test_a_second_column_of_times_is_not_taken_for_the_component(diagnose):
         diagnose(rows, time="began")
     assert len(diagnose(rows, time="began", component="fixed")) == 2
     assert counts(diagnose(["began,box", f"{iso(0)},a", f"{iso(9)},a"])) == {"a": 2}
+
+
+@pytest.mark.parametrize("spell", [str, "#{}".format, "20260301.{}".format])
+def test_builds_order_the_runs_of_one_day(write, spell):
+    header = "test,date,Build No.,result"
+    rows = [
+        f"t,{at(n // 50 * DAY):%F},{spell(n)},{'fail' if failed else 'pass'}"
+        for n, failed in enumerate(RESULTS)
+    ]
+    shuffled = random.Random(0).sample(rows, len(rows))
+    for source in (
+        write([header, *rows[::-1]]),
+        [write([header, row]) for row in shuffled],
+        [write([header, *shuffled[:120]]), write([header, *shuffled[80:]])],
+        pd.read_csv(write([header, *shuffled]), dtype=str),
+    ):
+        found = fw.diagnose(source, model=MODEL)["t"]
+        assert (found.errors, found.log_odds) == (sum(RESULTS), BELIEF)
+
+
+def test_runs_of_one_day_follow_the_direction_of_their_table(diagnose):
+    rows = [f"t,{at(n // 50 * DAY):%F},{int(failed)}" for n, failed in enumerate(RESULTS)]
+    for listed in (rows, rows[::-1]):
+        result = diagnose(["test,date,failed", *listed], model=MODEL)
+        assert result["t"].log_odds == BELIEF
+        assert any("no time or build number" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "other"),
+    [
+        ("Enclosure,Slot", ["1,4", "2,4"], "Enclosure"),
+        ("JBOD id,disk", ["1,4", "2,4"], "JBOD id"),
+        ("bank of drives,slot", ["1,4", "2,4"], "bank of drives"),
+        ("server_id,device", ["a,sda", "b,sda"], "server_id"),
+        ("cluster,node", ["a,1", "b,1"], "cluster"),
+        ("channel,host,dimm", ["0,a,1", "1,a,1"], "channel"),
+        ("rack,gpu", ["1,4"] * 3000 + ["2,4"], "rack"),
+        ("suite,result,test", ["a,pass,init", "b,fail,init"], "suite"),
+    ],
+)
+def test_a_key_that_is_unique_only_within_another_column_is_not_guessed(
+    diagnose, header, rows, other
+):
+    lines = [f"{header},time", *(f"{row},{iso(0)}" for row in rows)]
+    with pytest.raises(fw.InputError, match=f"different {other}: .*--component"):
+        diagnose(lines)
+    assert len(diagnose(lines, component=[other, header.split(",")[-1]])) == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "options"),
+    [
+        ("rack,serial", ["1,4", "2,4"], {}),
+        ("sector,disk", ["1,4", "2,4"], {}),
+        ("rack,disk", ["1,4", "1,4"], {}),
+        ("enclosure,slot", ["1,4", "2,4", "1,4"], {"where": "enclosure=1"}),
+    ],
+)
+def test_a_key_that_no_column_splits_is_guessed(diagnose, header, rows, options):
+    lines = [f"{header},time", *(f"{row},{iso(0)}" for row in rows)]
+    assert counts(diagnose(lines, **options)) == {"4": 2}
+
+
+@pytest.mark.parametrize(
+    ("zone", "start"),
+    [("Europe/Berlin", "2026-10-24T22:10Z"), ("America/Denver", "2026-11-01T05:10Z")],
+)
+@pytest.mark.parametrize("minutes", [20, 60])
+@pytest.mark.parametrize("order", ["time", "newest first", "component"])
+def test_local_times_through_the_repeated_hour(write, zone, start, minutes, order):
+    times = pd.date_range(start, periods=300 // minutes, freq=f"{minutes}min")
+    frame = pd.DataFrame([(name, time) for time in times for name in "ab"], columns=HEADER[:2])
+    if order == "component":
+        frame = frame.sort_values(["component", "time"])
+    frame = frame[::-1] if order == "newest first" else frame
+    expected = fw.diagnose(frame)
+    assert [part.failed_rounds for part in expected] == [5, 5]
+    local = frame.assign(time=frame["time"].dt.tz_convert(zone).dt.tz_localize(None))
+    for source in (local, write(local.to_csv(index=False))):
+        assert verdicts(fw.diagnose(source, timezone=zone)) == verdicts(expected)
+
+
+def test_a_repeated_hour_that_the_order_does_not_settle_is_noted(diagnose):
+    result = diagnose(["component,time", "a,2026-10-25 02:30"], timezone="Europe/Berlin")
+    assert result["a"].first.isoformat() == "2026-10-25T00:30:00+00:00"
+    assert any("first pass (1 line)" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"), [("count", "-1"), ("errors", "-2"), ("ue_count", "-1"), ("count", "many")]
+)
+def test_a_column_of_bad_counts_is_not_ignored(diagnose, column, cell):
+    with pytest.raises(fw.InputError, match=f"line 2: '{cell}' in column '{column}'"):
+        diagnose([f"component,time,{column}", *[f"a,{iso(0)},{cell}"] * 3])
+
+
+@pytest.mark.parametrize(
+    "time", ["9999-12-31T00:00:00Z", "1899-12-30", "01/01/0001", "1.1.3026 10:00", "99999999999"]
+)
+def test_a_year_out_of_range_is_refused_as_such(diagnose, time):
+    for rows in ([f"a,{time}"], [f"a,{time}", *[f"a,{iso(0)}"] * 3]):
+        with pytest.raises(fw.InputError, match=r"line 2: .* outside the years 1900 to 2999"):
+            diagnose(["component,time", *rows])
+
+
+def test_a_year_out_of_range_in_a_frame_is_no_blank():
+    with pytest.raises(fw.InputError, match=r"row 2: .* outside the years"):
+        fw.diagnose(pa.table({"disk": [1, 1], "time": [at(0), at(0).replace(year=9999)]}))
+
+
+def test_wide_tables(diagnose):
+    def wide(width):
+        header = [*(f"column{n}" for n in range(width)), "component", "time"]
+        return [",".join(header), *["0," * width + f"a,{iso(0)}"] * 3]
+
+    assert counts(diagnose(wide(5000))) == {"a": 3}
+    keys = {f"column{n}": 0 for n in range(5000)}
+    assert counts(diagnose([json.dumps(keys | {"part": "a", "time": iso(0)})])) == {"a": 1}
+    with pytest.raises(fw.InputError, match="header is longer than the limit of 256 KiB"):
+        diagnose(wide(50_000))
+
+
+@pytest.mark.parametrize(
+    ("options", "flag"),
+    [
+        ({"year": 2020}, "--year"),
+        ({"boot_time": iso(0)}, "--boot-time"),
+        ({"host": "n9"}, "--host"),
+    ],
+)
+def test_options_that_no_input_uses_are_refused(write, tmp_path, options, flag):
+    frame = pd.DataFrame({"host": ["n2"], "disk": ["sda"], "time": [iso(0)]})
+    frame.to_parquet(tmp_path / "t.parquet")
+    text = write(frame.to_csv(index=False))
+    for source in (frame, text, tmp_path / "t.parquet"):
+        with pytest.raises(fw.InputError, match=flag):
+            fw.diagnose(source, **options)
+    stamp = "[    1.000000]" if flag == "--boot-time" else "[Mar 1 09:05]"
+    log = write([f"{stamp} {CE}"])
+    assert len(fw.diagnose([text, log], **options)) == 2
+
+
+def test_options_for_the_other_kind_of_table_are_refused(diagnose):
+    with pytest.raises(fw.InputError, match="--result"):
+        diagnose(table(), failed="broken")
+    with pytest.raises(fw.InputError, match="--address does not apply"):
+        diagnose(history(), address="time")
+
+
+def test_the_default_host_fills_blank_cells(diagnose):
+    rows = ["host,disk,time", f"n1,sda,{iso(0)}", f",sda,{iso(0)}"]
+    assert counts(diagnose(rows, host="n2")) == {"n1/sda": 1, "n2/sda": 1}
+
+
+def test_the_date_order_applies_to_dates_with_dots(diagnose):
+    rows = ["component,time", "a,03.04.2026"]
+    assert diagnose(rows)["a"].first.month == 4
+    assert diagnose(rows, date_order="mdy")["a"].first.month == 3
+    assert diagnose([*rows, "a,03.25.2026"])["a"].last.day == 25
+
+
+def test_an_unknown_kind_is_never_silent(diagnose):
+    rows = ["component,time,kind", f"a,{iso(0)},Disk", f"b,{iso(0)},dimm"]
+    with pytest.raises(fw.InputError, match=r"line 3: 'dimm'.*the kinds are memory"):
+        diagnose(rows)
+    assert {part.kind for part in diagnose(rows, kind="gpu")} == {"gpu"}
+    assert any("'kind' is not used" in note for note in diagnose(rows[::2]).notes)
+
+
+@pytest.mark.parametrize("dress", ["\x1b[1;31m{}\x1b[0m", "\xa0{}\u202f", "\u200b{}"])
+def test_cells_are_read_as_they_show(write, dress):
+    expected = verdicts(fw.diagnose(write(table())))
+    dressed = [{key: dress.format(value) for key, value in row.items()} for row in objects()]
+    for source in (
+        write(table(cell=dress.format)),
+        write(map(json.dumps, dressed)),
+        pd.DataFrame(dressed),
+        pa.Table.from_pylist(dressed),
+    ):
+        assert verdicts(fw.diagnose(source)) == expected
+    runs = write(history(words=(dress.format("pass"), dress.format("fail"))))
+    assert fw.diagnose(runs, failed="fail", model=MODEL)["t"].log_odds == BELIEF
+
+
+def test_a_key_that_appears_late_in_json_lines_is_not_dropped(diagnose):
+    row = {"component": "a", "time": iso(0)}
+    rows = [json.dumps(row)] * 3000
+    assert counts(diagnose([*rows, json.dumps(row | {"remark": "x"})])) == {"a": 3001}
+    with pytest.raises(fw.InputError, match="line 3001: the key 'uncorrected'"):
+        diagnose([*rows, json.dumps(row | {"uncorrected": True})])

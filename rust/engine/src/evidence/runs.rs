@@ -16,7 +16,7 @@ use crate::Progress;
 use crate::input::read_at;
 
 const IN_MEMORY: usize = 1 << 19;
-const RUN_BYTES: usize = 32;
+const RUN_BYTES: usize = 40;
 /// Runs read back at a time from each sorted stretch.
 const READ_AHEAD: usize = 512;
 
@@ -25,6 +25,8 @@ const READ_AHEAD: usize = 512;
 pub struct Run {
     id: u32,
     time: i64,
+    /// Orders the runs of one time. 0 if there is none.
+    build: u64,
     source: u32,
     /// Its place in its source.
     place: u64,
@@ -44,13 +46,25 @@ impl Run {
         count: u64,
         severity: Severity,
     ) -> Self {
-        Self { id: id.0, time, source: source as u32, place, errors: count << 2 | severity as u64 }
+        Self {
+            id: id.0,
+            time,
+            build: 0,
+            source: source as u32,
+            place,
+            errors: count << 2 | severity as u64,
+        }
     }
 
-    fn to_words(self) -> [u64; 4] {
+    pub fn of_build(self, build: u64) -> Self {
+        Self { build, ..self }
+    }
+
+    fn to_words(self) -> [u64; 5] {
         [
             u64::from(self.id) << 32 | u64::from(self.source),
             self.time as u64,
+            self.build,
             self.place,
             self.errors,
         ]
@@ -58,8 +72,9 @@ impl Run {
 
     fn from_bytes(bytes: &[u8; RUN_BYTES]) -> Self {
         let words = bytes.as_chunks::<8>().0;
-        let [key, time, place, errors] = [0, 1, 2, 3].map(|index| u64::from_ne_bytes(words[index]));
-        Self { id: (key >> 32) as u32, time: time as i64, source: key as u32, place, errors }
+        let [key, time, build, place, errors] =
+            [0, 1, 2, 3, 4].map(|index| u64::from_ne_bytes(words[index]));
+        Self { id: (key >> 32) as u32, time: time as i64, build, source: key as u32, place, errors }
     }
 }
 
@@ -128,7 +143,7 @@ impl Runs {
         writer.flush()
     }
 
-    /// Each test's history. Of the runs that several sources hold for one test and time, those of
+    /// Each test's history. Of the runs that several sources hold for one test, time and build, those of
     /// the source with the most stand.
     pub fn histories(
         mut self,
@@ -205,7 +220,8 @@ impl Folder {
     fn take(&mut self, run: Run) {
         let previous = self.previous.replace(run);
         let same_test = previous.is_some_and(|previous| previous.id == run.id);
-        if !same_test || run.time == Run::UNTIMED || previous.is_some_and(|p| p.time != run.time) {
+        let same_build = previous.is_some_and(|p| (p.time, p.build) == (run.time, run.build));
+        if !same_test || run.time == Run::UNTIMED || !same_build {
             self.close_source();
             self.close_time();
         } else if previous.is_some_and(|previous| previous.source != run.source) {

@@ -72,14 +72,29 @@ fn decompressor(head: &[u8]) -> Option<(&'static str, Decoder)> {
 
 /// What to do with a file of a known format that is not read.
 fn unreadable(head: &[u8]) -> Option<&'static str> {
+    // Those that can be read are turned into text before they come here.
+    const ZIP: &str = "it is a zip archive or a spreadsheet, which is read only if it is whole and \
+        holds one file, and not through a pipe, compression, --state or watch: unpack it, or save it as CSV";
+    const OFFICE: &str = "it is an Office document, which is read only if it is a spreadsheet with no \
+        password, and not through a pipe, compression, --state or watch: save it as CSV";
+    const FEATHER: &str = "it is a Feather file, which is not read through a pipe, compression, \
+        --state or watch";
     const ADVICE: [(usize, &[u8], &str); 9] = [
-        (0, b"PK\x03\x04", "it is a zip archive or a spreadsheet: unpack it, or save it as CSV"),
-        (0, b"\xd0\xcf\x11\xe0", "it is a spreadsheet: save it as CSV"),
+        (0, b"PK\x03\x04", ZIP),
+        (0, b"\xd0\xcf\x11\xe0", OFFICE),
         (257, b"ustar", "it is a tar archive: unpack it, and name the folder"),
         (0, b"LPKSHHRH", "it is a binary journal: pipe it through journalctl -o json --file"),
-        (0, b"SQLite format 3\0", "a database is read only from a file that is not compressed"),
-        (0, b"PAR1\x15", "a Parquet file is read only as it is, by name, and with others like it"),
-        (0, b"ARROW1\0", "it is an Arrow file: load it as a data frame for faultwise.diagnose"),
+        (
+            0,
+            b"SQLite format 3\0",
+            "it is a database, which is not read through a pipe, compression, --state or watch, and only if it is rasdaemon's",
+        ),
+        (
+            0,
+            b"PAR1\x15",
+            "it is a Parquet file, which is not read through a pipe, compression, --state or watch",
+        ),
+        (0, b"ARROW1\0", FEATHER),
         (0, b"\x04\x22\x4d\x18", "it is compressed with LZ4: pipe it through lz4cat"),
         (0, b"\xff\xfe\0\0", "it is UTF-32: save it as UTF-8"),
     ];

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use faultwise_logs::junit;
 use faultwise_logs::table::{Dialect, Plan, Purpose, Sample};
 use faultwise_logs::text::Survey;
 use faultwise_logs::time::DatesSeen;
+use faultwise_logs::{Problem, junit};
 
-use super::Settings;
-use crate::input::{Body, Cut};
+use super::{Outcome, Settings};
+use crate::input::{Body, Cut, HEAD};
 use crate::{Error, Input, Progress, Result};
 
 pub struct Table {
@@ -81,6 +81,55 @@ impl Surveyed {
     }
 }
 
+/// A problem in a stretch of a table that begins after `before` lines or rows.
+pub fn locate(name: &str, dialect: Dialect, problem: &Problem, before: u64) -> Error {
+    match problem.line.filter(|_| dialect.has_rows()) {
+        Some(row) => Error::Input(format!("{name}, row {}: {problem}", row + before)),
+        None => Error::at(name, problem, before),
+    }
+}
+
+/// Refuses the options that only logs use, for a run that has no log.
+pub fn refuse_log_options(name: &str, settings: &Settings) -> Result<()> {
+    let option = match (settings.year, settings.boot_time) {
+        (Some(_), _) => "--year applies only to logs whose stamps have no year",
+        (_, Some(_)) => "--boot-time applies only to logs whose stamps are uptimes",
+        (None, None) => return Ok(()),
+    };
+    Err(Error::in_file(name, format!("{option}, and the input holds no log")))
+}
+
+pub fn unused_host(name: &str) -> Error {
+    Error::in_file(
+        name,
+        "every row names its host, so --host and --host-from-path do not apply: \
+         select rows with --where",
+    )
+}
+
+/// Refuses the options that apply to none of the inputs, as those are tables.
+pub fn refuse_unused_by_tables(
+    inputs: &[Input],
+    surveys: &[Surveyed],
+    outcomes: &[Outcome],
+    settings: &Settings,
+) -> Result<()> {
+    let read = || (0..inputs.len()).filter(|&at| outcomes[at].understood);
+    let is_log = |at: usize| matches!(surveys[at].format, Format::Log(_));
+    // The other shares may hold logs.
+    let Some(first) = read().next().filter(|_| !settings.is_share) else { return Ok(()) };
+    if !read().any(is_log) {
+        refuse_log_options(&inputs[first].name, settings)?;
+    }
+    let mut hosted = read().filter(|&at| inputs[at].host.is_some()).peekable();
+    match hosted.peek().copied() {
+        Some(at) if hosted.all(|at| outcomes[at].names_all_hosts) => {
+            Err(unused_host(&inputs[at].name))
+        }
+        _ => Ok(()),
+    }
+}
+
 pub fn classify(head: &[u8], input: &Input, settings: &Settings) -> Result<Format> {
     let foreign = |cause: &str| {
         if input.found {
@@ -98,6 +147,13 @@ pub fn classify(head: &[u8], input: &Input, settings: &Settings) -> Result<Forma
         None => {}
     }
     let survey = Survey::of(head, &settings.patterns);
+    let delimiters = || head.iter().filter(|byte| b",;\t|\x1f".contains(byte)).count();
+    if head.len() >= HEAD && !head.contains(&b'\n') && !survey.is_log && delimiters() > 1000 {
+        let limit = HEAD >> 10;
+        return foreign(&format!(
+            "its first row or header is longer than the limit of {limit} KiB"
+        ));
+    }
     let named = settings.table.named_columns();
     let sample = (!survey.is_log || !named.is_empty()).then(|| Sample::of(head, &named)).flatten();
     // Rows may hold whole log lines. Then the columns that the user names make it a table.

@@ -5,6 +5,7 @@ use faultwise_logs::time::DateOrder;
 use rayon::prelude::*;
 
 use super::Settings;
+use super::format::{refuse_log_options, unused_host};
 use super::ledger::Ledger;
 use super::table::{Remains, Worker};
 use crate::judge::{Diagnosis, Policies};
@@ -27,6 +28,7 @@ pub fn diagnose_frame(
     progress: &Progress,
 ) -> Result<Diagnosis> {
     on_all_cores(|| {
+        refuse_log_options(NAME, settings)?;
         let mut ledger = Ledger::new(settings, policies, 1)?;
         let mut remains = read(input, &ledger, None, progress)?;
         if remains.dates.day_first
@@ -35,7 +37,15 @@ pub fn diagnose_frame(
             ledger = Ledger::new(settings, ledger.policies, 1)?;
             remains = read(input, &ledger, Some(DateOrder::DayFirst), progress)?;
         }
-        ledger.close(&[NAME], &[remains.into_outcome(NAME, input.plan)?], progress)
+        remains
+            .record_deferred(&ledger, input.plan, 0)
+            .map_err(|cause| Error::in_file(NAME, cause))?;
+        let outcome = remains.into_outcome(NAME, input.plan)?;
+        // Another share of the table may have rows without a host.
+        if input.host.is_some() && outcome.names_all_hosts && !settings.is_share {
+            return Err(unused_host(NAME));
+        }
+        ledger.close(&[NAME], &[outcome], progress)
     })
 }
 
@@ -46,7 +56,11 @@ fn read(
     progress: &Progress,
 ) -> Result<Remains> {
     let blocks = (0..input.frame.rows.div_ceil(BLOCK_ROWS)).into_par_iter().map_init(
-        || Worker::new(ledger, input.plan, order, input.host, 0),
+        || {
+            let mut worker = Worker::new(ledger, input.plan, order, input.host, 0);
+            worker.defers_repeated_hour = true;
+            worker
+        },
         |worker, index| {
             progress.check()?;
             let rows = index * BLOCK_ROWS..input.frame.rows.min((index + 1) * BLOCK_ROWS);

@@ -7,6 +7,7 @@ use faultwise_logs::Problem;
 use faultwise_logs::table::{Listed, Options, Plan, Purpose, Rows, Sample, listing};
 
 use super::Settings;
+use super::format::locate;
 use crate::{Error, Input, Result};
 
 const MAX_BYTES: u64 = 256 << 20;
@@ -29,13 +30,13 @@ fn whole_text(input: &Input) -> Result<Vec<u8>> {
 /// Each row's component and time. Every row must be readable, as each changes a verdict.
 pub fn read_marks(input: &Input, settings: &Settings) -> Result<Vec<(String, i64)>> {
     let text = whole_text(input)?;
-    let fail = |problem: Problem, lines| Error::at(&input.name, &problem, lines);
     if text.trim_ascii().is_empty() {
         return Ok(Vec::new());
     }
     let sample = Sample::of(&text, &[]).ok_or_else(|| {
-        fail(Problem::new("it must be a table with a header such as component,time"), 0)
+        Error::in_file(&input.name, "it must be a table with a header such as component,time")
     })?;
+    let fail = |problem: Problem, lines| locate(&input.name, sample.dialect, &problem, lines);
     // The columns may be named as in the evidence.
     let like_evidence =
         Options { component: settings.table.component.clone(), ..Options::default() };

@@ -82,6 +82,8 @@ pub(crate) struct Outcome {
     undated_errors: bool,
     /// It had runs of tests without real times.
     undated_runs: bool,
+    /// It is a table in which every row names its host.
+    names_all_hosts: bool,
     /// It had times that name no zone.
     without_zone: bool,
     /// The earliest and latest times whose year was assumed.
@@ -148,6 +150,7 @@ pub fn diagnose_files(
             });
         }
         ledger.unused_options = unused_options;
+        format::refuse_unused_by_tables(inputs, &surveys, &outcomes, settings)?;
         ledger.close(&names, &outcomes, progress)
     })
 }

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use crate::scan::tidy;
-use crate::{Kind, Severity, Skipped, decode};
+use super::values;
+use crate::{Kind, Severity, Skipped};
 
 /// Stands between the cells of a key that has several.
 pub(super) const JOINT: u8 = 0x1f;
@@ -29,14 +29,11 @@ impl<'a> Key<'a> {
     pub fn name(self) -> Cow<'a, str> {
         if !self.text().contains(&JOINT)
             && let Ok(text) = str::from_utf8(self.text())
-            && text.is_ascii()
+            && text.bytes().all(|byte| byte.is_ascii() && byte != 0x1b)
         {
             return text.trim().into();
         }
-        let cells = self
-            .text()
-            .split(|&byte| byte == JOINT)
-            .map(|cell| tidy(decode(cell)).trim().to_owned());
+        let cells = self.text().split(|&byte| byte == JOINT).map(values::visible);
         cells.collect::<Vec<_>>().join("/").into()
     }
 }
@@ -54,6 +51,8 @@ pub struct Row {
     pub count: u64,
     pub severity: Severity,
     pub kind: Option<Kind>,
+    /// If its local time comes twice, `time` is the first, and the second is so many minutes later.
+    pub repeat_minutes: u16,
 }
 
 /// The rows of one block.
@@ -63,6 +62,10 @@ pub struct Batch {
     pub(super) rows: Vec<Row>,
     /// Hashes of where errors were, each with the position of its row.
     pub addresses: Vec<(usize, u64)>,
+    /// The build of each row, if the table has builds as well as times.
+    pub builds: Vec<u64>,
+    /// Rows with a blank host, which took the default one.
+    pub default_hosts: u64,
     pub lines: u64,
     pub skipped: Skipped,
     /// Rows that the user's filters left out.

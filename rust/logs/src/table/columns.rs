@@ -12,8 +12,10 @@ pub const PARTS: Names = "component|componentid|componentname|part|partid|device
     disk|drive|gpu|gpuid|cpu|test|testname|testcase|testid|name|serial|serialnumber|sn|slot|module|unit";
 pub const TIMES: Names = "time|timestamp|ts|datetime|date|when|epoch|unixtime|logtime|eventtime|\
     errortime|lastrun|timems|timestampms|epochms|timeutc|timestamputc|epochseconds|times|t";
-pub const RUN_NUMBERS: Names =
-    "run|runid|runnumber|cycle|build|buildid|buildnumber|round|iteration|seq|step";
+pub const RUN_NUMBERS: Names = "buildnumber|buildnum|buildno|buildnr|build|buildid|runnumber|runnum|runno|run|runid|cycle|round|\
+    iteration|seq|step";
+/// These order runs only among those of one time.
+const PIPELINES: Names = "pipelinenumber|pipelineid|pipeline|jobnumber|jobid";
 pub const RESULTS: Names = "result|verdict|outcome|testresult|conclusion|passfail";
 pub const SET_WHEN_FAILED: Names =
     "failed|fail|failure|isfailed|isfailure|exitcode|exitstatus|returncode";
@@ -70,8 +72,17 @@ impl Sample {
 
     pub(super) fn is_numeric(&self, column: usize) -> bool {
         self.mostly(column, |cell| {
-            DateReader::number(cell).is_some() || values::count(cell, b'.').is_some()
+            let magnitude = cell.strip_prefix(b"-").unwrap_or(cell);
+            DateReader::number(magnitude).is_some() || values::count(magnitude, b'.').is_some()
         })
+    }
+
+    /// The column that best tells one build from the next. It goes by name and not by how the
+    /// numbers vary, so that files of one build each agree on it.
+    pub(super) fn build_column(&self) -> Option<usize> {
+        let names = RUN_NUMBERS.split('|').chain(PIPELINES.split('|'));
+        let numbered = |&column: &usize| self.mostly(column, |c| values::build_number(c).is_some());
+        names.flat_map(|name| self.named(name)).find(numbered)
     }
 
     /// Columns of dates, whatever they are called, and columns of numbers that are called times.
@@ -79,14 +90,15 @@ impl Sample {
         let mut dates = DateReader::default();
         let mut is_time = |column: usize| {
             let name = &self.header[column];
+            let says_time = ["time", "date", "epoch"].iter().any(|w| simplified(name).contains(w));
             if self.is_numeric(column) {
-                let says_time =
-                    ["time", "date", "epoch"].iter().any(|w| simplified(name).contains(w));
                 let is_recent =
                     |cell: &[u8]| DateReader::number(cell).is_some_and(|(n, _)| n > 300_000_000);
                 is_among(name, TIMES) || (says_time && self.mostly(column, is_recent))
             } else {
-                self.mostly(column, |cell| dates.read(cell).is_some())
+                self.mostly(column, |cell| {
+                    dates.read(cell).is_some() || (says_time && DateReader::is_out_of_range(cell))
+                })
             }
         };
         (0..self.header.len()).filter(|&column| is_time(column)).collect()

@@ -59,6 +59,17 @@ impl<'a> Record<'a> {
         }
     }
 
+    /// The same record with other cells, each of which lies between two `bounds`.
+    pub fn with_cells<'b>(&self, bytes: &'b [u8], bounds: &'b [usize]) -> Record<'b> {
+        Record { bytes, bounds, gap: 0, line: self.line, cut: self.cut }
+    }
+
+    /// Newlines within its quoted cells.
+    pub fn line_breaks(&self) -> u64 {
+        let text = &self.bytes[self.bounds[0].wrapping_add(self.gap)..self.bounds[self.len()]];
+        memchr::memchr_iter(b'\n', text).count() as u64
+    }
+
     pub fn cells(&self) -> impl Iterator<Item = &'a [u8]> {
         (0..self.len()).map(|cell| self.cell(cell))
     }

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::rows::{Cells, Rows};
+use super::rows::{Cells, Rows, Unusable};
+use super::values;
 use crate::Problem;
-use crate::time::{self, DateReader};
+use crate::time::{self, DateReader, OUT_OF_RANGE};
 
 pub enum Column<'a> {
     /// Each row's index into `values`. One outside them is a blank.
@@ -25,6 +26,21 @@ pub enum Column<'a> {
     Unused,
 }
 
+impl Column<'_> {
+    /// Whether any of `rows` may have colour codes or unusual spaces.
+    fn may_hide(&self, rows: &Range<usize>) -> bool {
+        match self {
+            Self::Coded { values, .. } => {
+                values.len() > rows.len() || values.iter().any(|v| values::may_hide(v.as_bytes()))
+            }
+            Self::Text { offsets, bytes } => (offsets.get(rows.start).zip(offsets.get(rows.end)))
+                .and_then(|(&start, &end)| bytes.get(start as usize..end as usize))
+                .is_some_and(values::may_hide),
+            Self::Times { .. } | Self::Unused => false,
+        }
+    }
+}
+
 pub struct Frame<'a> {
     pub columns: Vec<Column<'a>>,
     pub rows: usize,
@@ -33,10 +49,15 @@ pub struct Frame<'a> {
 struct FrameRow<'a> {
     frame: &'a Frame<'a>,
     row: usize,
+    /// The cells that show otherwise than they are written, by column.
+    visible: Vec<(usize, String)>,
 }
 
 impl Cells for FrameRow<'_> {
     fn cell(&self, column: usize) -> &[u8] {
+        if let Some((_, cell)) = self.visible.iter().find(|(at, _)| *at == column) {
+            return cell.as_bytes();
+        }
         let value = match self.frame.columns.get(column) {
             Some(Column::Coded { codes, values }) => codes
                 .get(self.row)
@@ -49,15 +70,23 @@ impl Cells for FrameRow<'_> {
         value.unwrap_or_default().trim_ascii()
     }
 
-    fn time(&self, column: usize, dates: &mut DateReader) -> Option<Option<i64>> {
+    fn time(&self, column: usize, dates: &mut DateReader) -> Option<Result<i64, Unusable>> {
         let Column::Times { times, zoned } = &self.frame.columns[column] else { return None };
-        let time = times.get(self.row).copied().filter(|&time| DateReader::is_plausible(time));
-        Some(time.map(|time| dates.instant(time, zoned.then_some(0))))
+        Some(match times.get(self.row) {
+            // NumPy's "not a time".
+            None | Some(&i64::MIN) => Err(Unusable::BLANK_TIME),
+            Some(&time) if DateReader::is_plausible(time) => {
+                Ok(dates.instant(time, zoned.then_some(0)))
+            }
+            Some(_) => Err(Unusable::Bad(format!("its time {OUT_OF_RANGE}"))),
+        })
     }
 
     fn text(&self) -> String {
         let cell = |column| match self.time(column, &mut DateReader::default()) {
-            Some(time) => time.map(time::format).unwrap_or_default(),
+            Some(Ok(time)) => time::format(time),
+            Some(Err(Unusable::Bad(cause))) => cause,
+            Some(Err(Unusable::Skipped(_))) => String::new(),
             None => String::from_utf8_lossy(self.cell(column)).into(),
         };
         let used = |&column: &usize| !matches!(self.frame.columns[column], Column::Unused);
@@ -69,8 +98,18 @@ impl Rows<'_> {
     /// Reads some rows of a frame into `batch`.
     pub fn read_frame(&mut self, frame: &Frame, rows: Range<usize>) -> Result<(), Problem> {
         self.batch.clear();
-        rows.into_iter()
-            .try_for_each(|row| self.read_row(&FrameRow { frame, row }))
-            .map(|()| self.batch.seal())
+        let suspects: Vec<usize> =
+            (0..frame.columns.len()).filter(|&at| frame.columns[at].may_hide(&rows)).collect();
+        for row in rows {
+            let mut cells = FrameRow { frame, row, visible: Vec::new() };
+            for &column in &suspects {
+                if values::may_hide(cells.cell(column)) {
+                    cells.visible.push((column, values::visible(cells.cell(column))));
+                }
+            }
+            self.read_row(&cells)?;
+        }
+        self.batch.seal();
+        Ok(())
     }
 }

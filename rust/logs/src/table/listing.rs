@@ -3,8 +3,7 @@
 use super::columns::{self as names, is_among, simplified};
 use super::delimited::{OpenQuote, split};
 use super::sample::{Dialect, Sample};
-use super::values::is_comment;
-use crate::scan::tidy;
+use super::values::{is_comment, visible};
 use crate::{Problem, decode};
 
 /// A row's line, its name with its host before it if it has one, and the cells that were asked for.
@@ -32,12 +31,12 @@ pub fn listing(text: &[u8], columns: &[&str]) -> Result<Vec<Listed>, Problem> {
     let (host, mut rows) = (find(names::HOSTS), Vec::new());
     let outcome = split(&text[sample.header_bytes..], delimiter, |record| {
         let cell = |column: Option<usize>| {
-            column.map_or_else(String::new, |column| tidy(decode(record.cell(column))).into())
+            column.map_or_else(String::new, |column| visible(record.cell(column)))
         };
         if record.cells().all(<[u8]>::is_empty) || is_comment(&decode(record.cell(0))) {
             return Ok(());
         }
-        let line = sample.header_lines + record.line + 1;
+        let line = sample.header_lines.max(1) + record.line + 1;
         let name = match (cell(host), cell(Some(part))) {
             (_, part) if part.is_empty() => {
                 return Err(Problem::at(line, "the component is blank"));

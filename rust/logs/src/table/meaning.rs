@@ -5,12 +5,14 @@ use super::plan::{Failures, Plan, Uncorrected};
 use super::rows::{Cells, Rows, Unusable};
 use super::values::{self, Verdict};
 use crate::scan::quoted;
+use crate::time::{DateReader, OUT_OF_RANGE, SECOND};
 use crate::{Kind, Severity, decode};
 
 impl Rows<'_> {
     #[inline(always)]
     pub(super) fn read_cells(&mut self, cells: &impl Cells, line: u64) -> Result<(), Unusable> {
         let plan = self.plan;
+        self.dates.repeat = 0;
         let time = self.time(cells);
         if !plan.filters.is_empty()
             && !plan.filters.iter().all(|filter| filter.holds(cells.cell(filter.column)))
@@ -37,8 +39,12 @@ impl Rows<'_> {
             };
             errors
         };
-        let kind = plan.kind.map(|column| self.kind(cells, column)).transpose()?;
-        let mut row = Row { key_end: 0, line: line as u32, time, count, severity, kind };
+        let kind_column = plan.kind.filter(|_| self.reads_kind);
+        let kind = kind_column.map(|column| self.kind(cells, column)).transpose()?;
+        let repeat_minutes =
+            if self.dates.repeat == 0 { 0 } else { (self.dates.repeat / (60 * SECOND)) as u16 };
+        let mut row =
+            Row { key_end: 0, line: line as u32, time, count, severity, kind, repeat_minutes };
         if count > 0 || plan.is_history() {
             self.push(cells, row)?;
         }
@@ -61,11 +67,19 @@ impl Rows<'_> {
             let before = keys.len();
             cells.append(column, keys);
             if keys.len() == before {
-                keys.truncate(start);
-                return Err(Unusable::Skipped("its component is blank"));
+                let Some(host) = self.host.filter(|_| self.plan.host_column() == Some(column))
+                else {
+                    keys.truncate(start);
+                    return Err(Unusable::Skipped("its component is blank"));
+                };
+                keys.extend_from_slice(host.as_bytes());
+                self.batch.default_hosts += 1;
             }
         }
         self.batch.rows.push(Row { key_end: keys.len() as u32, ..row });
+        if let Some(column) = self.plan.build {
+            self.batch.builds.push(values::build_number(cells.cell(column)).unwrap_or(0));
+        }
         if !self.plan.addresses.is_empty() {
             self.push_addresses(cells);
         }
@@ -97,10 +111,9 @@ impl Rows<'_> {
 
     #[inline(always)]
     fn time(&mut self, cells: &impl Cells) -> Result<i64, Unusable> {
-        const BLANK: Unusable = Unusable::Skipped("its time is blank");
         let Some(column) = self.plan.time else { return Ok(0) };
         if let Some(time) = cells.time(column, &mut self.dates) {
-            return time.ok_or(BLANK);
+            return time;
         }
         let cell = cells.cell(column);
         let time = match self.plan.clock {
@@ -108,7 +121,8 @@ impl Rows<'_> {
             Some(clock) => self.dates.read([cell, cells.cell(clock)].join(&b' ').trim_ascii()),
         };
         time.ok_or_else(|| match self.dates.order {
-            _ if values::is_blank(cell) => BLANK,
+            _ if values::is_blank(cell) => Unusable::BLANK_TIME,
+            _ if DateReader::is_out_of_range(cell) => self.bad(cells, column, OUT_OF_RANGE),
             Some(_) => self.bad(
                 cells,
                 column,
@@ -120,8 +134,11 @@ impl Rows<'_> {
 
     fn kind(&self, cells: &impl Cells, column: usize) -> Result<Kind, Unusable> {
         let cell = cells.cell(column);
-        let kind = Kind::from_name(cell).or(cell.is_empty().then_some(Kind::Other));
-        kind.ok_or_else(|| self.bad(cells, column, "is no kind of component"))
+        let kind = Kind::from_name(cell).or(values::is_blank(cell).then_some(Kind::Other));
+        kind.ok_or_else(|| {
+            let kinds = Kind::ALL.map(Kind::name).join(", ");
+            self.bad(cells, column, &format!("is no kind of component; the kinds are {kinds}"))
+        })
     }
 
     fn count(&self, cells: &impl Cells, column: usize) -> Result<u64, Unusable> {

@@ -50,7 +50,7 @@ impl Options {
 }
 
 impl Sample {
-    fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
+    pub(super) fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
         let names: Vec<&str> =
             columns.into_iter().map(|column| self.header[column].as_str()).collect();
         excerpt(&names.join(", "), 600)

@@ -1,11 +1,13 @@
 //! Decides which column means what. A column is picked only where one reading is plausible.
 
+use hashbrown::HashMap;
+
 use super::columns::{self as names, is_among};
 use super::options::{Options, Selection};
 use super::sample::{Dialect, Sample};
 use super::values::{self, Verdict};
 use crate::scan::quoted;
-use crate::time::{DateReader, DatesSeen, Numbers};
+use crate::time::{DAY, DateReader, DatesSeen, Numbers};
 use crate::{Kind, Problem};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +51,12 @@ pub struct Plan {
     pub(super) time: Option<usize>,
     /// The time of day, when `time` holds the date alone.
     pub(super) clock: Option<usize>,
+    /// The build, which orders the runs of one time.
+    pub(super) build: Option<usize>,
+    /// The runs are listed from the last to the first.
+    pub is_newest_first: bool,
+    /// What the user should know of the choice of columns.
+    pub notes: Vec<String>,
     /// The length of the sampled times, if most agree.
     pub(super) time_length: Option<usize>,
     pub(super) result: Option<(usize, Failures)>,
@@ -64,6 +72,8 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(sample: &Sample, options: &Options, purpose: Purpose) -> Result<Self, Problem> {
+        let visible = (sample.dialect == Dialect::Frame).then(|| sample.visible());
+        let sample = visible.as_ref().unwrap_or(sample);
         let mut plan = Self {
             dialect: sample.dialect,
             numbers: Numbers::Epoch,
@@ -71,6 +81,9 @@ impl Plan {
             component: Vec::new(),
             time: None,
             clock: None,
+            build: None,
+            is_newest_first: false,
+            notes: Vec::new(),
             time_length: None,
             result: None,
             failures_so_far: None,
@@ -90,12 +103,18 @@ impl Plan {
         if purpose == Purpose::Evidence {
             plan.choose_result(sample, options)?;
             plan.choose_counts(sample, options)?;
-            let holds_kinds =
-                |&column: &usize| sample.all(column, |cell| Kind::from_name(cell).is_some());
-            plan.kind = sample.named("kind").into_iter().find(holds_kinds);
+            plan.choose_kind(sample);
         }
         plan.choose_time(sample, options)?;
-        plan.choose_component(sample, options)?;
+        plan.choose_component(sample, options, purpose)?;
+        if plan.is_history() {
+            if !plan.addresses.is_empty() {
+                return Err(Problem::new(
+                    "it holds runs of tests, to which --address does not apply",
+                ));
+            }
+            plan.choose_order(sample);
+        }
         Ok(plan)
     }
 
@@ -120,7 +139,19 @@ impl Plan {
 
     /// The component's name begins with a host.
     pub fn names_hosts(&self) -> bool {
-        self.component.iter().any(|&column| is_among(&self.header[column], names::HOSTS))
+        self.host_column().is_some()
+    }
+
+    pub(super) fn host_column(&self) -> Option<usize> {
+        self.component.iter().copied().find(|&column| is_among(&self.header[column], names::HOSTS))
+    }
+
+    /// A column called kind that is not read, as it holds no kind of component.
+    pub fn unused_kind_column(&self) -> Option<&str> {
+        let used = self.columns();
+        let is_unused =
+            |&column: &usize| is_among(&self.header[column], "kind") && !used.contains(&column);
+        (0..self.header.len()).find(is_unused).map(|column| self.header[column].as_str())
     }
 
     /// What the dates of the sample show of their order.
@@ -191,6 +222,45 @@ impl Plan {
         Ok(())
     }
 
+    /// A column called kind may be about something else, such as the kind of error.
+    fn choose_kind(&mut self, sample: &Sample) {
+        let holds_kinds = |&column: &usize| {
+            sample.all(column, |cell| Kind::from_name(cell).is_some())
+                || sample
+                    .values(column)
+                    .any(|c| Kind::from_name(c).is_some_and(|k| k != Kind::Other))
+        };
+        self.kind = sample.named("kind").into_iter().find(holds_kinds);
+    }
+
+    /// Finds the direction in which each test's runs are listed. It decides among equal times.
+    fn choose_order(&mut self, sample: &Sample) {
+        let Some(time) = self.time else { return };
+        let order = self.sampled_dates(sample).proven_order();
+        let mut dates = DateReader { numbers: self.numbers, order, ..DateReader::default() };
+        let (mut previous, mut rises, mut falls) = (HashMap::new(), false, false);
+        for row in &sample.rows {
+            let cell = |column: usize| row.get(column).map_or(&b""[..], String::as_bytes);
+            let stamp = [cell(time), self.clock.map(cell).unwrap_or_default()].join(&b' ');
+            let Some(time) = dates.read(stamp.trim_ascii()) else { continue };
+            let rank = (time, self.build.and_then(|build| values::build_number(cell(build))));
+            let test: Vec<&[u8]> = self.component.iter().copied().map(cell).collect();
+            if let Some(before) = previous.insert(test, rank) {
+                rises |= rank > before;
+                falls |= rank < before;
+            }
+        }
+        self.is_newest_first = falls && !rises;
+        let is_day = |cell: &[u8]| dates.read(cell).is_some_and(|time| time % DAY == 0);
+        if self.is_dated() && self.build.or(self.clock).is_none() && sample.all(time, is_day) {
+            self.notes.push(
+                "runs have a date but no time or build number, so those of one day are ordered by \
+                 their rows, and count once if several files hold that day"
+                    .into(),
+            );
+        }
+    }
+
     fn choose_counts(&mut self, sample: &Sample, options: &Options) -> Result<(), Problem> {
         self.uncorrected = options
             .uncorrected
@@ -212,6 +282,11 @@ impl Plan {
         let mut candidates = numeric(names::COUNTS);
         if candidates.is_empty() {
             candidates = numeric(names::CORRECTED_COUNTS);
+        }
+        if candidates.is_empty() {
+            // These names leave no doubt, so a cell that is no number is an error.
+            candidates = sample.named("count|errorcount|errcount|cecount");
+            candidates.retain(|&column| sample.values(column).next().is_some());
         }
         self.count = sample.choose(options.count.as_deref(), "count", candidates)?;
         if self.uncorrected.is_some() {
@@ -264,6 +339,9 @@ impl Plan {
             Some(column) => {
                 self.numbers = sample.numbers(column, self.is_history());
                 self.clock = sample.clock_column(column);
+                if self.is_history() && self.is_dated() {
+                    self.build = sample.build_column().filter(|&build| build != column);
+                }
                 let lengths: Vec<usize> = sample.values(column).map(<[u8]>::len).collect();
                 if let [first, rest @ .., _] = lengths.as_slice() {
                     let alike = rest.iter().filter(|&length| length == first).count();
@@ -277,7 +355,12 @@ impl Plan {
         }
     }
 
-    fn choose_component(&mut self, sample: &Sample, options: &Options) -> Result<(), Problem> {
+    fn choose_component(
+        &mut self,
+        sample: &Sample,
+        options: &Options,
+        purpose: Purpose,
+    ) -> Result<(), Problem> {
         if !options.component.is_empty() {
             self.component =
                 options.component.iter().map(|name| sample.find(name)).collect::<Result<_, _>>()?;
@@ -311,17 +394,32 @@ impl Plan {
                     "no column names the component: add one, or choose it with --component",
                 ));
             }
-            ([], []) if rest.len() == 1 => rest,
+            ([], []) if rest.len() == 1 => rest.clone(),
             ([], []) => return Err(sample.undecided("component", rest)),
             _ => return Err(sample.undecided("component", hosts.into_iter().chain(parts))),
         };
+        let is_kept = |row: &&Vec<String>| {
+            let cell = |column: usize| row.get(column).map_or(&b""[..], String::as_bytes);
+            self.filters.iter().all(|filter| filter.holds(cell(filter.column)))
+        };
+        let rows: Vec<_> = sample.rows.iter().filter(is_kept).collect();
+        let others: Vec<usize> = rest.into_iter().filter(|c| !self.component.contains(c)).collect();
+        let missing = sample.missing_from_key(&self.component, &others, &rows, self.is_history());
+        if purpose == Purpose::Evidence && !missing.is_empty() {
+            return Err(Problem::new(format!(
+                "cannot tell which columns name the component, as {} may be the same for different \
+                 {}: give each column of the name with --component",
+                sample.list(self.component.iter().copied()).replace(", ", " + "),
+                sample.list(missing),
+            )));
+        }
         Ok(())
     }
 
     /// The columns of the roles that have one at most.
-    fn single_columns(&self) -> [Option<usize>; 6] {
+    fn single_columns(&self) -> [Option<usize>; 7] {
         let result = self.result.as_ref().map(|result| result.0).or(self.failures_so_far);
-        [self.time, self.clock, self.count, self.kind, result, self.severity_column()]
+        [self.time, self.clock, self.build, self.count, self.kind, result, self.severity_column()]
     }
 
     fn severity_column(&self) -> Option<usize> {
@@ -356,6 +454,7 @@ impl Plan {
             _ => format!("time {time}"),
         });
         let others = [
+            ("build", self.build),
             ("result", self.result.as_ref().map(|r| r.0)),
             ("count", self.count),
             ("uncorrected", self.severity_column()),
@@ -368,6 +467,7 @@ impl Plan {
             parts.push(format!("address {}", joined(&mut columns.iter().copied())));
         }
         let what = if self.is_history() { "runs of tests" } else { "errors" };
-        format!("{what}, by {}", parts.join(", "))
+        let order = if self.is_newest_first { ", newest first" } else { "" };
+        format!("{what}{order}, by {}", parts.join(", "))
     }
 }

@@ -1,13 +1,16 @@
 //! Takes rows out of blocks of text, and sets aside those that are damaged or are no rows.
 
+use hashbrown::HashMap;
+
 use super::batch::Batch;
+use super::columns::{self as names, is_among};
 use super::delimited::{self, OpenQuote, Record};
 use super::json;
 use super::plan::Plan;
 use super::sample::Dialect;
 use super::values;
 use crate::time::DateReader;
-use crate::{Problem, decode};
+use crate::{Problem, Severity, decode};
 
 /// The cells of one row, wherever they are kept.
 pub(super) trait Cells {
@@ -17,9 +20,8 @@ pub(super) trait Cells {
         out.extend_from_slice(self.cell(column));
     }
 
-    /// The time, if the column holds times as such. `Some(None)` is a missing one.
-    #[allow(clippy::option_option)]
-    fn time(&self, _column: usize, _dates: &mut DateReader) -> Option<Option<i64>> {
+    /// The time, if the column holds times as such.
+    fn time(&self, _column: usize, _dates: &mut DateReader) -> Option<Result<i64, Unusable>> {
         None
     }
 
@@ -61,12 +63,20 @@ pub(super) enum Unusable {
     Bad(String),
 }
 
+impl Unusable {
+    pub const BLANK_TIME: Self = Self::Skipped("its time is blank");
+}
+
 pub struct Rows<'a> {
     pub(super) plan: &'a Plan,
     pub dates: DateReader,
     pub batch: Batch,
     /// A bad row is skipped, and does not stop the reading.
     pub is_lenient: bool,
+    /// The column of kinds is read, as the user has chosen no kind.
+    pub reads_kind: bool,
+    /// Stands in for a blank in the column of hosts.
+    pub host: Option<&'a str>,
     pub(super) decimal_mark: u8,
     /// The fewest cells that hold all the columns in use.
     needed: usize,
@@ -79,6 +89,8 @@ impl<'a> Rows<'a> {
             dates: DateReader { numbers: plan.numbers, ..dates },
             batch: Batch::default(),
             is_lenient: false,
+            reads_kind: true,
+            host: None,
             decimal_mark: if plan.dialect == Dialect::Delimited(b';') { b',' } else { b'.' },
             needed: plan.columns().into_iter().max().map_or(0, |last| last + 1),
         }
@@ -108,16 +120,49 @@ impl<'a> Rows<'a> {
     fn read_lines(&mut self, block: &[u8]) -> Result<(), Problem> {
         let before = self.batch.lines;
         let Dialect::Delimited(delimiter) = self.plan.dialect else { return self.read_json(block) };
-        match delimited::split(
-            block,
-            delimiter,
-            #[inline(always)]
-            |record| self.read_record(record, before),
-        )? {
+        let outcome = if values::may_hide(block) {
+            self.read_visible(block, delimiter)
+        } else {
+            delimited::split(
+                block,
+                delimiter,
+                #[inline(always)]
+                |record| self.read_record(record, before),
+            )
+        };
+        match outcome? {
             Ok(lines) => self.batch.lines += lines,
             Err(OpenQuote(line)) => self.batch.open_quote = Some(before + line + 1),
         }
         Ok(())
+    }
+
+    /// The slow route, for a block in which cells may have colour codes or unusual spaces.
+    #[inline(never)]
+    fn read_visible(
+        &mut self,
+        block: &[u8],
+        delimiter: u8,
+    ) -> Result<Result<u64, OpenQuote>, Problem> {
+        let (before, used) = (self.batch.lines, self.plan.columns());
+        let (mut bytes, mut bounds) = (Vec::new(), Vec::new());
+        delimited::split(block, delimiter, |record| {
+            if !used.iter().any(|&column| values::may_hide(record.cell(column))) {
+                return self.read_record(record, before);
+            }
+            bytes.clear();
+            bounds.clear();
+            bounds.push(0);
+            for cell in record.cells() {
+                if values::may_hide(cell) {
+                    bytes.extend_from_slice(values::visible(cell).as_bytes());
+                } else {
+                    bytes.extend_from_slice(cell);
+                }
+                bounds.push(bytes.len());
+            }
+            self.read_record(&record.with_cells(&bytes, &bounds), before)
+        })
     }
 
     #[inline(always)]
@@ -156,7 +201,21 @@ impl<'a> Rows<'a> {
             || (self.plan.time == Some(last) && is_short)
     }
 
+    /// Whether a key that the sample lacked says how many errors there were, or how grave.
+    fn would_be_read(&self, name: &str, value: &str) -> bool {
+        let (plan, cell) = (self.plan, value.as_bytes());
+        let number = values::count(cell, b'.');
+        let is_count = is_among(name, names::COUNTS) && number.is_some_and(|count| count != 1);
+        let is_set = values::flag(cell) == Some(true) || number.is_some_and(|count| count > 0);
+        let is_grave = (is_among(name, names::UNCORRECTED_COUNTS) && is_set)
+            || values::severity(cell).is_some_and(|severity| severity > Severity::Corrected);
+        !plan.is_history()
+            && ((is_count && plan.count.is_none()) || (is_grave && plan.uncorrected.is_none()))
+    }
+
     fn read_json(&mut self, block: &[u8]) -> Result<(), Problem> {
+        let columns: HashMap<&str, usize> =
+            self.plan.header.iter().map(String::as_str).zip(0..).collect();
         for text in block.split_inclusive(|&byte| byte == b'\n') {
             let (line, cut) = (self.batch.lines, !text.ends_with(b"\n"));
             self.batch.lines += u64::from(!cut);
@@ -164,12 +223,24 @@ impl<'a> Rows<'a> {
             let outcome = match json::cells(text.trim_ascii()) {
                 _ if text.trim_ascii().is_empty() => Ok(()),
                 Ok(cells) => {
+                    let mut late_key = None;
                     for (name, value) in cells {
-                        if let Some(column) = self.plan.header.iter().position(|own| *own == name) {
-                            row[column] = value;
+                        match columns.get(name.as_str()) {
+                            Some(&column) if values::may_hide(value.as_bytes()) => {
+                                row[column] = values::visible(value.as_bytes());
+                            }
+                            Some(&column) => row[column] = value,
+                            None if self.would_be_read(&name, &value) => late_key = Some(name),
+                            None => {}
                         }
                     }
-                    self.read_cells(&row, line)
+                    match late_key {
+                        Some(name) => Err(Unusable::Bad(format!(
+                            "the key '{name}' is missing from the first rows, by which the columns \
+                             are chosen: give it there too"
+                        ))),
+                        None => self.read_cells(&row, line),
+                    }
                 }
                 Err(error) => {
                     row = vec![decode(text).trim().into()];

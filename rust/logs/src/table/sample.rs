@@ -1,15 +1,22 @@
 //! Finds the shape of a table from its first bytes: its delimiter, its header, and some rows.
 
+use hashbrown::HashMap;
+
 use super::columns::{is_known_name, simplified};
 use super::delimited::split;
-use super::json;
-use crate::decode;
+use super::{json, values};
 use crate::time::DateReader;
 
 /// How many title rows may come before the header.
 const MAX_TITLES: usize = 30;
-const MAX_ROWS: usize = 2000;
-const MAX_COLUMNS: usize = 4096;
+pub(super) const MAX_ROWS: usize = 2000;
+/// A wide table is sampled in fewer rows.
+const MAX_CELLS: usize = 1 << 20;
+/// Spreadsheets and Arrow files are handed over as text with ASCII's unit separator between cells,
+/// and a line for each row.
+const UNIT_SEPARATOR: u8 = 0x1f;
+/// In such a text, this marks a header that is no row of the original.
+const START_OF_HEADING: u8 = 0x01;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
@@ -17,6 +24,13 @@ pub enum Dialect {
     JsonLines,
     /// Columns in memory.
     Frame,
+}
+
+impl Dialect {
+    /// Whether the original has rows, and no lines.
+    pub fn has_rows(self) -> bool {
+        matches!(self, Self::Delimited(UNIT_SEPARATOR) | Self::Frame)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -33,7 +47,9 @@ impl Sample {
     /// `head` must end where a line or the file does. `named` are the columns that the user named.
     pub fn of(head: &[u8], named: &[&str]) -> Option<Self> {
         Self::json(head).or_else(|| {
-            let candidates = b"|\t;,".iter().filter_map(|&mark| Self::delimited(head, mark, named));
+            let candidates = [b'|', b'\t', b';', b',', UNIT_SEPARATOR]
+                .into_iter()
+                .filter_map(|mark| Self::delimited(head, mark, named));
             candidates.max_by_key(|(score, _)| *score).map(|(_, sample)| sample)
         })
     }
@@ -45,33 +61,39 @@ impl Sample {
         if objects.is_empty() || objects.len() * 2 < lines.len() {
             return None;
         }
-        let mut header: Vec<String> = Vec::new();
+        let (mut header, mut columns) = (Vec::new(), HashMap::new());
         for (name, _) in objects.iter().flatten() {
-            if header.len() < MAX_COLUMNS && !header.contains(name) {
+            columns.entry(name).or_insert_with(|| {
                 header.push(name.clone());
-            }
+                header.len() - 1
+            });
         }
         let row = |cells: &Vec<(String, String)>| {
-            let value = |column| {
-                cells.iter().find(|(name, _)| name == column).map(|(_, v)| v.trim().into())
-            };
-            header.iter().map(|column| value(column).unwrap_or_default()).collect()
+            let mut row = vec![String::new(); header.len()];
+            for (name, value) in cells {
+                row[columns[name]] = values::visible(value.as_bytes());
+            }
+            row
         };
-        let rows = objects.iter().take(MAX_ROWS * 16 / header.len().max(16)).map(row).collect();
+        let rows = objects.iter().take(MAX_CELLS.div_ceil(header.len().max(1))).map(row).collect();
         Some(Self { dialect: Dialect::JsonLines, header, rows, header_lines: 0, header_bytes: 0 })
     }
 
     /// The best reading with this delimiter, and a score to compare it with others.
     fn delimited(head: &[u8], delimiter: u8, named: &[&str]) -> Option<((usize, usize), Self)> {
+        // Each record that is not empty, with the line on which it ends.
         let mut records: Vec<(u64, Vec<String>)> = Vec::new();
+        let is_heading = delimiter == UNIT_SEPARATOR && head.first() == Some(&START_OF_HEADING);
+        let mut cells = 0;
         // An error only stops the sampling.
-        let _ = split(head, delimiter, |record| {
-            if record.len() > MAX_COLUMNS || records.len() >= MAX_ROWS {
+        let _ = split(&head[is_heading.into()..], delimiter, |record| {
+            if cells + record.len() > MAX_CELLS || records.len() >= MAX_ROWS {
                 return Err(());
             }
             if record.cells().any(|cell| !cell.is_empty() && !cell.iter().all(|&b| b == b'-')) {
-                records
-                    .push((record.line, record.cells().map(|cell| decode(cell).into()).collect()));
+                cells += record.len();
+                let last_line = record.line + record.line_breaks();
+                records.push((last_line, record.cells().map(values::visible).collect()));
             }
             Ok(())
         });
@@ -80,15 +102,21 @@ impl Sample {
             .min_by_key(|&(_, score)| std::cmp::Reverse(score))?;
         let mut records = records.into_iter().skip(index);
         let (line, mut header) = records.next()?;
-        // Blocks are handed over by lines, and a name may have a line break in it.
-        let header_lines =
-            line + 1 + header.iter().map(|name| name.matches('\n').count() as u64).sum::<u64>();
+        let header_lines = line + 1;
         let ends = memchr::memchr_iter(b'\n', head).nth(header_lines as usize - 1);
         header[0] = header[0].trim_start_matches(['\u{feff}', '#', ' ']).into();
         let rows = records.map(|(_, row)| row).filter(|row| *row != header).collect();
         let dialect = Dialect::Delimited(delimiter);
         let header_bytes = ends.map_or(head.len(), |end| end + 1);
+        let header_lines = header_lines - u64::from(is_heading);
         Some((score, Self { dialect, header, rows, header_lines, header_bytes }))
+    }
+
+    /// The same with each cell as it shows, as a sample of text has them from the start.
+    pub(super) fn visible(&self) -> Self {
+        let row =
+            |cells: &Vec<String>| cells.iter().map(|c| values::visible(c.as_bytes())).collect();
+        Self { header: row(&self.header), rows: self.rows.iter().map(row).collect(), ..*self }
     }
 
     /// Whether the header has each of `named`.

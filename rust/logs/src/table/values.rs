@@ -1,7 +1,8 @@
 //! What the words and numbers in a cell mean.
 
-use crate::Severity;
 use crate::event::MAX_COUNT;
+use crate::scan::{Scan, tidy};
+use crate::{Severity, decode};
 
 /// The result of one run of a test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,6 +14,42 @@ pub enum Verdict {
 
 fn is_among(cell: &[u8], words: &str) -> bool {
     words.split('|').any(|word| word.as_bytes().eq_ignore_ascii_case(cell))
+}
+
+/// A cell as it shows: without colour codes, invisible marks and the spaces around it.
+pub fn visible(cell: &[u8]) -> String {
+    let text = tidy(decode(cell));
+    let mut pieces = text.split("\x1b[");
+    let mut shown = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let rest = piece.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';');
+        shown.push_str(rest.strip_prefix(['m', 'K']).unwrap_or(piece));
+    }
+    shown.trim().to_owned()
+}
+
+/// Whether a text may hold what [`visible`] takes away: the first byte of an escape code, or of an
+/// unusual space or invisible mark in UTF-8 or Windows-1252.
+#[inline]
+pub fn may_hide(text: &[u8]) -> bool {
+    let is_suspect = |byte: u8| matches!(byte, 0x1b | 0xa0 | 0xe2 | 0xe3 | 0xef);
+    // Without an early exit within a chunk, this compiles to vector instructions.
+    text.chunks(256).any(|chunk| chunk.iter().fold(false, |any, &byte| any | is_suspect(byte)))
+}
+
+/// The rank of a build or run such as `17`, `#17`, `build-17` or `20260301.2`.
+pub fn build_number(cell: &[u8]) -> Option<u64> {
+    let text = decode(cell);
+    let digits = text.trim_start_matches(|c: char| !c.is_ascii_digit());
+    let (major, minor) = match (count(digits.as_bytes(), b'.'), digits.decimal()?) {
+        (Some(whole), _) | (None, (whole, "")) => (whole, 0),
+        (None, (major, rest)) => match rest.strip_prefix(['.', '-', '_'])?.decimal()? {
+            (minor, "") => (major, minor.min(9999)),
+            _ => return None,
+        },
+    };
+    // Identifiers too long to scale keep their order, above all shorter ones.
+    Some(if major < 1 << 48 { major * 10_000 + minor } else { major.saturating_add(1 << 62) })
 }
 
 /// An empty cell, or what spreadsheets and data frames write for one.

@@ -1,14 +1,15 @@
 //! Calendar arithmetic, time zones, and the ISO 8601 form that most machines write.
 
 use jiff::Timestamp;
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use crate::Problem;
 
 pub const SECOND: i64 = 1_000_000;
 pub const DAY: i64 = 86_400 * SECOND;
 /// The years that are taken for real, and the same span in microseconds.
-const YEARS: std::ops::RangeInclusive<i64> = 1900..=2999;
+pub(super) const YEARS: std::ops::RangeInclusive<i64> = 1900..=2999;
+pub const OUT_OF_RANGE: &str = "is outside the years 1900 to 2999";
 pub(super) const TIMES: std::ops::Range<i64> = -25_567 * DAY..376_200 * DAY;
 
 /// Midnight of a date, on a clock with no zone.
@@ -120,8 +121,8 @@ pub fn format(time: i64) -> String {
 pub struct Zone {
     /// `None` is UTC.
     zone: Option<TimeZone>,
-    /// The last minute converted, and its offset.
-    cached: Option<(i64, i64)>,
+    /// The last minute converted, its offset, and how much later it comes again.
+    cached: Option<(i64, i64, i64)>,
 }
 
 impl Zone {
@@ -159,19 +160,28 @@ impl Zone {
         })
     }
 
-    /// The instant of a wall-clock time. Of an hour that repeats, the first is taken.
+    /// The first instant of a wall-clock time, and how much later it comes again: 0, but for the
+    /// hour that repeats when daylight saving time ends.
     #[inline(always)]
-    pub(crate) fn instant(&mut self, wall: i64) -> i64 {
-        let Some(zone) = &self.zone else { return wall };
+    pub(crate) fn instants(&mut self, wall: i64) -> (i64, i64) {
+        let Some(zone) = &self.zone else { return (wall, 0) };
         let minute = wall - wall.rem_euclid(60 * SECOND);
-        let offset = match self.cached {
-            Some((cached, offset)) if cached == minute => offset,
-            _ => zone
-                .to_timestamp(Offset::UTC.to_datetime(timestamp(minute)))
-                .map_or(0, |instant| minute - instant.as_microsecond()),
+        let (offset, repeat) = match self.cached {
+            Some((cached, offset, repeat)) if cached == minute => (offset, repeat),
+            _ => offset_and_repeat(zone, minute),
         };
-        self.cached = Some((minute, offset));
-        wall - offset
+        self.cached = Some((minute, offset, repeat));
+        (wall - offset, repeat)
+    }
+}
+
+fn offset_and_repeat(zone: &TimeZone, wall: i64) -> (i64, i64) {
+    let micros = |offset: Offset| i64::from(offset.seconds()) * SECOND;
+    match zone.to_ambiguous_timestamp(Offset::UTC.to_datetime(timestamp(wall))).offset() {
+        AmbiguousOffset::Unambiguous { offset } | AmbiguousOffset::Gap { before: offset, .. } => {
+            (micros(offset), 0)
+        }
+        AmbiguousOffset::Fold { before, after } => (micros(before), micros(before) - micros(after)),
     }
 }
 

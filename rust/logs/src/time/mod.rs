@@ -6,7 +6,7 @@ mod reader;
 mod words;
 mod written;
 
-pub use calendar::{DAY, SECOND, Zone, format, year_of};
+pub use calendar::{DAY, OUT_OF_RANGE, SECOND, Zone, format, year_of};
 pub(crate) use calendar::{civil, iso_prefix, time_of_day};
 pub use numbers::Numbers;
 pub use reader::{DateOrder, DateReader, DatesSeen};

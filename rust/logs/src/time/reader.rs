@@ -1,6 +1,6 @@
 //! Reads the times of one input, and remembers what it had to assume.
 
-use super::calendar::{TIMES, Zone, civil, iso_prefix};
+use super::calendar::{TIMES, YEARS, Zone, civil, iso_prefix};
 use super::numbers::{self, Numbers};
 use super::written::{self, Date, full_year};
 use crate::Problem;
@@ -63,6 +63,8 @@ pub struct DateReader {
     pub order: Option<DateOrder>,
     pub numbers: Numbers,
     pub seen: DatesSeen,
+    /// How much later the last local time comes again, if it lies in the repeated hour; else 0.
+    pub repeat: i64,
 }
 
 impl DateReader {
@@ -81,14 +83,28 @@ impl DateReader {
         self.read_unusual(text)
     }
 
-    /// The instant of a wall-clock time, with its own offset or else in the zone.
+    /// The instant of a wall-clock time, with its own offset or else in the zone. Of an hour that
+    /// repeats, the first is taken.
     #[inline(always)]
     pub fn instant(&mut self, written: i64, offset: Option<i64>) -> i64 {
         if let Some(offset) = offset {
             return written - offset;
         }
         self.seen.without_zone = true;
-        self.zone.instant(written)
+        let (first, repeat) = self.zone.instants(written);
+        self.repeat = repeat;
+        first
+    }
+
+    /// Whether a text that cannot be read is a date, but for its year.
+    pub fn is_out_of_range(text: &[u8]) -> bool {
+        let year = match written::parse(&crate::decode(text)).map(|written| written.date) {
+            _ if numbers::whole(text).is_some() => return Self::default().read(text).is_none(),
+            Some(Date::Known(year, ..)) => year,
+            Some(Date::Either(.., year) | Date::Dotted(.., year)) => full_year(year),
+            Some(Date::Unknown(..)) | None => return false,
+        };
+        !YEARS.contains(&year)
     }
 
     /// Whether a time in microseconds is in the years that are taken for real.
@@ -118,7 +134,14 @@ impl DateReader {
         let written = written::parse(text)?;
         let date = match (written.date, self.order) {
             (Date::Known(year, month, day), _) => civil(year, month, day),
-            (Date::Either(a, b, c) | Date::Unknown(a, b, c), Some(order)) => match order {
+            (Date::Dotted(day, month, year), None) => civil(full_year(year), month, day),
+            (Date::Dotted(day, month, year), Some(DateOrder::YearFirst)) if year > 99 => {
+                civil(year, month, day)
+            }
+            (
+                Date::Either(a, b, c) | Date::Dotted(a, b, c) | Date::Unknown(a, b, c),
+                Some(order),
+            ) => match order {
                 DateOrder::DayFirst => civil(full_year(c), b, a),
                 DateOrder::MonthFirst => civil(full_year(c), a, b),
                 DateOrder::YearFirst => civil(full_year(a), b, c).filter(|_| c <= 31),

@@ -11,6 +11,8 @@ pub(super) enum Date {
     Known(i64, i64, i64),
     /// Day and month in either order, and the year.
     Either(i64, i64, i64),
+    /// Day, month and year between dots, which are in that order unless another is given.
+    Dotted(i64, i64, i64),
     /// Three pairs of digits between dashes: the year may be first or last.
     Unknown(i64, i64, i64),
 }
@@ -163,20 +165,24 @@ impl<'a> Pieces<'a> {
     }
 
     fn date(&self) -> Option<Date> {
-        let value = |digits: &str| digits.parse::<i64>().ok().filter(|_| digits.len() <= 4);
+        let value = |digits: &str| digits.parse::<i64>().ok().filter(|_| digits.len() <= 6);
+        // The year 0001 is not short for 2001. Any year that is out of range can stand for it.
+        let last_year =
+            |digits: &str| Some(value(digits)?.max(if digits.len() > 2 { 100 } else { 0 }));
         Some(match (self.month, self.numbers.as_slice()) {
             (Some(month), [year, day]) if year.len() == 4 => {
                 Date::Known(value(year)?, month, value(day)?)
             }
             (Some(month), [day, year]) if year.len() >= 2 => {
-                Date::Known(full_year(value(year)?), month, value(day)?)
+                Date::Known(full_year(last_year(year)?), month, value(day)?)
             }
-            (None, [a, b, c]) if a.len() == 4 => Date::Known(value(a)?, value(b)?, value(c)?),
-            (None, [a, b, c]) if c.len() >= 2 => {
-                let (first, second, last) = (value(a)?, value(b)?, value(c)?);
+            (None, [a, b, c]) if a.len() >= 4 && b.len() <= 2 && c.len() <= 2 => {
+                Date::Known(value(a)?, value(b)?, value(c)?)
+            }
+            (None, [a, b, c]) if a.len() <= 2 && b.len() <= 2 && c.len() >= 2 => {
+                let (first, second, last) = (value(a)?, value(b)?, last_year(c)?);
                 match self.separator {
-                    // Dots put the day first wherever they are used.
-                    Some('.') if second <= 12 => Date::Known(full_year(last), second, first),
+                    Some('.') if second <= 12 => Date::Dotted(first, second, last),
                     Some('-') if c.len() == 2 => Date::Unknown(first, second, last),
                     _ => Date::Either(first, second, last),
                 }
