@@ -525,3 +525,23 @@ def test_a_key_that_appears_late_in_json_lines_is_not_dropped(diagnose):
     assert counts(diagnose([*rows, json.dumps(row | {"remark": "x"})])) == {"a": 3001}
     with pytest.raises(fw.InputError, match="line 3001: the key 'uncorrected'"):
         diagnose([*rows, json.dumps(row | {"uncorrected": True})])
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [(";", "."), ("\t", ",")])
+@pytest.mark.parametrize("date", [["2026-03-01"], []])
+def test_build_numbers_with_grouped_digits(diagnose, delimiter, mark, date):
+    rows = [
+        ["t", f"{900 + n:,}".replace(",", mark), str(int(failed)), *date]
+        for n, failed in enumerate(RESULTS)
+    ]
+    header = ["test", "build", "failed", "date"][: len(rows[0])]
+    assert diagnose(map(delimiter.join, [header, *rows]), model=MODEL)["t"].log_odds == BELIEF
+
+
+def test_results_among_other_events_are_not_read_as_errors(diagnose):
+    rows = [*history("action"), *[f"t,{iso(0)},output"] * 1000]
+    rows[1:] = random.Random(0).sample(rows[1:], len(rows) - 1)
+    with pytest.raises(fw.InputError, match="'action' holds passes and failures among other"):
+        diagnose(rows)
+    options = {"where": "action=pass,fail", "result": "action", "failed": "fail"}
+    assert diagnose(rows, model=MODEL, **options)["t"].log_odds == BELIEF

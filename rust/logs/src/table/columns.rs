@@ -81,7 +81,9 @@ impl Sample {
     /// numbers vary, so that files of one build each agree on it.
     pub(super) fn build_column(&self) -> Option<usize> {
         let names = RUN_NUMBERS.split('|').chain(PIPELINES.split('|'));
-        let numbered = |&column: &usize| self.mostly(column, |c| values::build_number(c).is_some());
+        let numbered = |&column: &usize| {
+            self.mostly(column, |c| values::build_number(c, self.dialect.decimal_mark()).is_some())
+        };
         names.flat_map(|name| self.named(name)).find(numbered)
     }
 

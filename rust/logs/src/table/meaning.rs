@@ -5,7 +5,7 @@ use super::plan::{Failures, Plan, Uncorrected};
 use super::rows::{Cells, Rows, Unusable};
 use super::values::{self, Verdict};
 use crate::scan::quoted;
-use crate::time::{DateReader, OUT_OF_RANGE, SECOND};
+use crate::time::{DateReader, Numbers, OUT_OF_RANGE, SECOND};
 use crate::{Kind, Severity, decode};
 
 impl Rows<'_> {
@@ -78,7 +78,9 @@ impl Rows<'_> {
         }
         self.batch.rows.push(Row { key_end: keys.len() as u32, ..row });
         if let Some(column) = self.plan.build {
-            self.batch.builds.push(values::build_number(cells.cell(column)).unwrap_or(0));
+            self.batch
+                .builds
+                .push(values::build_number(cells.cell(column), self.decimal_mark).unwrap_or(0));
         }
         if !self.plan.addresses.is_empty() {
             self.push_addresses(cells);
@@ -117,6 +119,7 @@ impl Rows<'_> {
         }
         let cell = cells.cell(column);
         let time = match self.plan.clock {
+            None if self.plan.numbers == Numbers::Ordinal => self.run_number(cell),
             None => self.dates.read(cell),
             Some(clock) => self.dates.read([cell, cells.cell(clock)].join(&b' ').trim_ascii()),
         };
@@ -130,6 +133,13 @@ impl Rows<'_> {
             ),
             None => self.bad(cells, column, "is not a time"),
         })
+    }
+
+    /// Its digits may be grouped, as those of a count are.
+    #[inline(never)]
+    fn run_number(&mut self, cell: &[u8]) -> Option<i64> {
+        let grouped = values::count(cell, self.decimal_mark).map(|number| number as i64);
+        grouped.or_else(|| self.dates.read(cell))
     }
 
     fn kind(&self, cells: &impl Cells, column: usize) -> Result<Kind, Unusable> {

@@ -192,6 +192,18 @@ impl Plan {
             }
         }
         let Some(column) = sample.choose(options.result.as_deref(), "result", candidates)? else {
+            // Results among other events, as in `go test -json`, are no errors.
+            let has_results = |&column: &usize| {
+                let has = |word| sample.values(column).any(|cell| values::is_among(cell, word));
+                has("pass|passed") && has("fail|failed") && self.filters.is_empty()
+            };
+            if let Some(column) = (0..sample.header.len()).find(has_results) {
+                let name = &sample.header[column];
+                return Err(Problem::new(format!(
+                    "column '{name}' holds passes and failures among other values: choose the \
+                     runs with --where, and give --result and --failed"
+                )));
+            }
             let only_failures = |&column: &usize| {
                 sample.all(column, |cell| values::verdict(cell) == Some(Verdict::Failed))
             };
@@ -243,7 +255,12 @@ impl Plan {
             let cell = |column: usize| row.get(column).map_or(&b""[..], String::as_bytes);
             let stamp = [cell(time), self.clock.map(cell).unwrap_or_default()].join(&b' ');
             let Some(time) = dates.read(stamp.trim_ascii()) else { continue };
-            let rank = (time, self.build.and_then(|build| values::build_number(cell(build))));
+            let rank = (
+                time,
+                self.build.and_then(|build| {
+                    values::build_number(cell(build), self.dialect.decimal_mark())
+                }),
+            );
             let test: Vec<&[u8]> = self.component.iter().copied().map(cell).collect();
             if let Some(before) = previous.insert(test, rank) {
                 rises |= rank > before;

@@ -91,7 +91,7 @@ impl<'a> Rows<'a> {
             is_lenient: false,
             reads_kind: true,
             host: None,
-            decimal_mark: if plan.dialect == Dialect::Delimited(b';') { b',' } else { b'.' },
+            decimal_mark: plan.dialect.decimal_mark(),
             needed: plan.columns().into_iter().max().map_or(0, |last| last + 1),
         }
     }

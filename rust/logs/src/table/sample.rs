@@ -27,6 +27,10 @@ pub enum Dialect {
 }
 
 impl Dialect {
+    pub(super) fn decimal_mark(self) -> u8 {
+        if self == Self::Delimited(b';') { b',' } else { b'.' }
+    }
+
     /// Whether the original has rows, and no lines.
     pub fn has_rows(self) -> bool {
         matches!(self, Self::Delimited(UNIT_SEPARATOR) | Self::Frame)

@@ -12,7 +12,7 @@ pub enum Verdict {
     NotRun,
 }
 
-fn is_among(cell: &[u8], words: &str) -> bool {
+pub fn is_among(cell: &[u8], words: &str) -> bool {
     words.split('|').any(|word| word.as_bytes().eq_ignore_ascii_case(cell))
 }
 
@@ -38,10 +38,10 @@ pub fn may_hide(text: &[u8]) -> bool {
 }
 
 /// The rank of a build or run such as `17`, `#17`, `build-17` or `20260301.2`.
-pub fn build_number(cell: &[u8]) -> Option<u64> {
+pub fn build_number(cell: &[u8], decimal_mark: u8) -> Option<u64> {
     let text = decode(cell);
     let digits = text.trim_start_matches(|c: char| !c.is_ascii_digit());
-    let (major, minor) = match (count(digits.as_bytes(), b'.'), digits.decimal()?) {
+    let (major, minor) = match (count(digits.as_bytes(), decimal_mark), digits.decimal()?) {
         (Some(whole), _) | (None, (whole, "")) => (whole, 0),
         (None, (major, rest)) => match rest.strip_prefix(['.', '-', '_'])?.decimal()? {
             (minor, "") => (major, minor.min(9999)),
