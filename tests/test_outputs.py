@@ -1,13 +1,16 @@
 """No output overwrites an input or another output, and each is written whole or not at all."""
 
 import os
+import signal
 import stat
 import subprocess
 import sys
 import threading
+import time
+from contextlib import suppress
 
 import pytest
-from conftest import CE, DAY, HOUR, ROOT, counts, line
+from conftest import CE, DAY, HOUR, OFF_THE_BUS, ROOT, counts, line
 
 import faultwise as fw
 from faultwise import _atomic
@@ -233,7 +236,7 @@ def test_a_full_disk_leaves_the_old_files(arguments):
         env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
     )
     assert done.returncode == 2
-    assert b"File too large" in done.stderr
+    assert done.stderr.endswith((b" m.toml: File too large\n", b" truth.csv: File too large\n"))
     assert snapshot() == before
 
 
@@ -261,6 +264,34 @@ def test_an_interrupted_write_leaves_nothing():
     with pytest.raises(KeyboardInterrupt):
         _atomic.write("m.toml", chunks())
     assert snapshot() == before
+
+
+def test_a_terminated_simulation_leaves_nothing():
+    os.mkdir("out")
+    arguments = "simulate --hosts 200 --acceleration 100 --noise 100000 --output out/log".split()
+    with subprocess.Popen([sys.executable, "-m", "faultwise", *arguments]) as process:
+        try:
+            while process.poll() is None and not has_content("out"):
+                time.sleep(0.01)
+        finally:
+            process.terminate()
+    assert process.returncode == -signal.SIGTERM
+    assert os.listdir("out") == []
+
+
+def has_content(folder):
+    with suppress(FileNotFoundError):
+        return any(entry.stat().st_size for entry in list(os.scandir(folder)))
+
+
+def test_watch_may_append_to_its_own_output_in_an_input_folder(write):
+    write([line(0, OFF_THE_BUS)], "logs/gpu.log")
+    for _ in range(2):
+        with open("logs/changes", "a") as sink:
+            assert spawn("watch logs --once --clock log", stdout=sink).returncode == 0
+    lines = read("logs/changes").splitlines()
+    assert lines
+    assert lines[: len(lines) // 2] * 2 == lines
 
 
 def test_a_pipe_is_written_to_and_stays_a_pipe():

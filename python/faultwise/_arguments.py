@@ -91,9 +91,10 @@ def tolerance(value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
+    is_numpy_bool = getattr(value, "dtype", None) == "bool" and value.ndim == 0
+    if not (isinstance(value, bool) or is_numpy_bool):
         raise ArgumentError(f"{name} must be true or false, not {value!r}")
-    return value
+    return bool(value)
 
 
 def seed_of(value: Any) -> int:

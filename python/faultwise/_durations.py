@@ -50,6 +50,13 @@ def _from_text(name: str, text: str) -> timedelta:
     units = {word: unit for words, unit in _UNITS.items() for word in words.split()}
     simple = text.strip().lower()
     terms = re.findall(_TERM, simple) if len(simple) < 100 else []
+    # M is months to some and minutes to others, unless it stands beside hours or seconds.
+    has_clock_unit = any(units.get(unit) in (HOUR, timedelta(seconds=1)) for _, unit in terms)
+    if re.search(r"[\d.]\s*M(?![A-Za-z])", text) and not has_clock_unit:
+        raise ArgumentError(
+            f"{name} {text!r} is ambiguous, as M may be months or minutes: "
+            "write days or minutes, such as 180d or 6min"
+        )
     if not terms or re.sub(_TERM, "", simple) or any(unit not in units for _, unit in terms):
         raise ArgumentError(f"{name} must be a duration such as 30s, 10min, 1h or 1d, not {text!r}")
     return sum((float(amount) * units[unit] for amount, unit in terms), timedelta(0))

@@ -25,13 +25,17 @@ _OUTPUTS = {
 }
 
 
+class _DefaultTop(int):
+    """The value of --top when it is not given."""
+
+
 def add_arguments(add: Callable[..., object], top: int | None = None) -> None:
     add("--format", choices=("table", "json", "csv"), default="table", help="(default: table)")
     if top is not None:
         add(
             "--top",
             type=int,
-            default=top,
+            default=_DefaultTop(top),
             metavar="N",
             help=f"rows in a table (default {top}; 0 for all)",
         )
@@ -40,8 +44,11 @@ def add_arguments(add: Callable[..., object], top: int | None = None) -> None:
 
 def check(options: argparse.Namespace) -> None:
     """Before the work is done."""
-    if getattr(options, "top", 0) < 0:
+    top = getattr(options, "top", 0)
+    if top < 0:
         raise ArgumentError("--top must be at least 0")
+    if top and not isinstance(top, _DefaultTop) and options.format != "table":
+        tell([f"note: --top shortens only the table, and --format {options.format} gives all rows"])
 
 
 def guard_files(options: argparse.Namespace) -> AbstractContextManager[Guard]:

@@ -12,6 +12,21 @@ from faultwise.workflows._reading import OPTIONS
 FLEET = ("fleet_size", "since", "seed")
 
 
+class Once(argparse.Action):
+    """For an option that looks as if it could be repeated: the last value would hide the others."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        if getattr(namespace, self.dest) not in (None, values):
+            raise argparse.ArgumentError(self, "it can be given only once")
+        setattr(namespace, self.dest, values)
+
+
 def keywords(options: argparse.Namespace, *others: str) -> dict[str, Any]:
     """These options and some others, as the arguments of a workflow."""
     names = {*OPTIONS, "model", "round", *others}
@@ -29,10 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
 
     add = parser.add_argument_group("evidence").add_argument
     add(
-        "--model", metavar="FILE", help="models, costs and patterns, in TOML (default: the presets)"
+        "--model", action=Once, metavar="FILE", help="models, costs and patterns, in TOML (default: the presets)"
     )
     add(
-        "--kind",
+        "--kind", action=Once,
         choices=KINDS,
         type=str.lower,
         metavar="KIND",
@@ -44,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
         help="errors within one round are one piece of evidence (default 1h)",
     )
     add(
-        "--replaced", metavar="FILE", help="a table of component and time: start its history afresh"
+        "--replaced", action=Once, metavar="FILE", help="a table of component and time: start its history afresh"
     )
     if ends:
         add(
@@ -67,11 +82,11 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
         metavar="COL",
         help="names the part; repeat it to join columns",
     )
-    add("--time", metavar="COL", help="holds dates or epoch times")
+    add("--time", action=Once, metavar="COL", help="holds dates or epoch times")
     if ends:
-        add("--result", metavar="COL", help="holds pass or fail: each row is a run of a test")
-        add("--failed", metavar="VALUES", help="the results that are failures, such as red,amber")
-    add("--count", metavar="COL", help="holds the number of errors")
+        add("--result", action=Once, metavar="COL", help="holds pass or fail: each row is a run of a test")
+        add("--failed", action=Once, metavar="VALUES", help="the results that are failures, such as red,amber")
+    add("--count", action=Once, metavar="COL", help="holds the number of errors")
     add(
         "--address",
         action="append",
@@ -84,17 +99,17 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
         metavar="COL=VALUES",
         help="use only these rows; != excludes, and * is anything but a blank",
     )
-    add("--uncorrected", metavar="COL=VALUES", help="the rows of uncorrected errors")
-    add("--fatal", metavar="COL=VALUES", help="the rows of errors that took a part out of service")
+    add("--uncorrected", action=Once, metavar="COL=VALUES", help="the rows of uncorrected errors")
+    add("--fatal", action=Once, metavar="COL=VALUES", help="the rows of errors that took a part out of service")
 
     add = parser.add_argument_group("names and times").add_argument
-    add("--host", metavar="NAME", help="the host of lines that name none")
+    add("--host", action=Once, metavar="NAME", help="the host of lines that name none")
     add(
-        "--host-from-path",
+        "--host-from-path", action=Once,
         metavar="PATTERN",
         help="find that host in the path, as in 'logs/([^/]+)/'",
     )
-    add("--labels", metavar="FILE", help="a table of component and label, to show labels instead")
+    add("--labels", action=Once, metavar="FILE", help="a table of component and label, to show labels instead")
     add("--year", type=int, help="in which logs without years begin (default: by the file's age)")
     add(
         "--timezone",
@@ -111,7 +126,7 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
 
 
 def add_verdict_arguments(add: Callable[..., object]) -> None:
-    add("--cleared", metavar="FILE", help="a table of component and time: lift its holds")
+    add("--cleared", action=Once, metavar="FILE", help="a table of component and time: lift its holds")
     add("--horizon", metavar="LENGTH", help="how far the forecast looks (default 30d, or one run)")
     add("--state", metavar="FILE", help="keep the evidence here, and read only what is new")
     add("--late", metavar="LENGTH", help="how far errors may lag what was read before (default 7d)")
@@ -119,7 +134,7 @@ def add_verdict_arguments(add: Callable[..., object]) -> None:
 
 def add_fleet_arguments(add: Callable[..., object]) -> None:
     add(
-        "--fleet-size",
+        "--fleet-size", action=Once,
         type=_fleet_size,
         metavar="N",
         help="parts in service, as logs lack those that never erred: 400, or memory=6400,disk=800",

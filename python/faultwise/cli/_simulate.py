@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from faultwise.workflows._outputs import guard
 
@@ -62,7 +66,28 @@ def run(options: argparse.Namespace) -> tuple[None, int]:
     arguments = {name: value for name, value in vars(options).items() if name != "run"}
     output, truth = arguments.pop("log_file"), arguments.pop("truth_file")
     output = None if output == "-" else output
-    with guard({"log": output, "truth": truth}, [options.model]):
+    with guard({"log": output, "truth": truth}, [options.model]), _unwinding_on_sigterm():
         as_table = str(output).lower().endswith(".csv")
         simulate(**arguments, output=output, truth=truth, as_table=as_table)
     return None, 0
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Lets a large temporary file be removed before the signal ends the process."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received = []
+
+    def unwind(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        if received:
+            signal.raise_signal(signal.SIGTERM)

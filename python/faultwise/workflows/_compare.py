@@ -12,7 +12,7 @@ from faultwise._errors import ArgumentError, InputError
 from faultwise.diagnosis import Costs, Model
 from faultwise.workflows import _rivals
 from faultwise.workflows._holdout import Trial, trial
-from faultwise.workflows._observed import observe
+from faultwise.workflows._observed import observe, refitting_notes
 from faultwise.workflows._reading import Reading
 from faultwise.workflows._replay import Comparison, replay
 from faultwise.workflows._rulebook import rulebook
@@ -58,14 +58,16 @@ def compare(
     foreign: dict[str, Any] = {"rules": rules, "truth": truth, "costs": costs}
     if holdout is None:
         foreign = {"horizon": horizon, "fleet_size": fleet_size}
-    for name in (name for name, value in foreign.items() if value is not None):
-        raise ArgumentError(f"{name} {'needs' if holdout is None else 'does not go with'} holdout")
+    if misplaced := [name for name, value in foreign.items() if value is not None]:
+        relation = "needs" if holdout is None else "does not go with"
+        raise ArgumentError(f"{misplaced[0]} {relation} holdout")
+    seed = seed_of(seed)
     reading, book = Reading(options), rulebook(model, costs, round, horizon)
     if holdout is not None:
         choice("holdout", holdout, ("machine", "time"))
         observed = observe(source, reading, book, fleet_size, since)
         kind, lives = observed.only("--holdout")
-        return trial(lives, book.rules[kind], holdout, seed_of(seed), observed.notes)
+        return trial(lives, book.rules[kind], holdout, seed, refitting_notes(book) + observed.notes)
     chosen = _rivals.DEFAULTS if rules is None else list(rules) if is_sequence(rules) else [rules]
     for rule in chosen:
         _rivals.parse(rule)

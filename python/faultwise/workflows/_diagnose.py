@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from faultwise._errors import ArgumentError
 from faultwise.diagnosis import Costs, Diagnosis, Model
 from faultwise.workflows._following import diagnose_on
+from faultwise.workflows._frames import is_frame
 from faultwise.workflows._inputs import named_file
 from faultwise.workflows._outputs import guard
 from faultwise.workflows._reading import OPTIONS, Reading
@@ -98,6 +99,8 @@ def diagnose(
         raise ArgumentError("late needs state")
     if state is not None and not (isinstance(state, str | os.PathLike) and named_file(state).path):
         raise ArgumentError(f"state must be the path of a file, not {state!r}")
+    if state is not None and is_frame(source):
+        raise ArgumentError("state needs files, and a data frame has no position to resume from")
     with guard({"state": state}, [source, model, labels, replaced, cleared]):
         reading, book = Reading(given), rulebook(model, costs, round, horizon)
         if state is not None:

@@ -26,7 +26,7 @@ from faultwise.diagnosis._learning import (
 from faultwise.diagnosis._lives import FIRST_ERROR, Lives
 from faultwise.diagnosis._rules import HORIZON
 from faultwise.workflows._fitted import WIDEST, Estimate, Fit
-from faultwise.workflows._observed import Observed, observe
+from faultwise.workflows._observed import Observed, observe, refitting_notes
 from faultwise.workflows._outputs import guard
 from faultwise.workflows._reading import Reading
 from faultwise.workflows._rulebook import Rulebook, rulebook
@@ -84,7 +84,8 @@ def fit(
             from faultwise.workflows._fit_analysis import fit_analysis
 
             result = fit_analysis(source, reading, book, fleet_size, since, target, end)
-    return replace(result, _inputs=tuple(files.inputs.items()))
+    notes = (*refitting_notes(book), *result.notes)
+    return replace(result, notes=notes, _inputs=tuple(files.inputs.items()))
 
 
 def _fit_models(observed: Observed, book: Rulebook, categories: int | None, seed: int) -> Fit:

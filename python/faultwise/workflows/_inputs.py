@@ -56,7 +56,12 @@ def gather(
         )
     inputs = [each for path in paths for each in _expand(named_file(path))]
     inputs.sort(key=lambda each: (_natural(each.name), each.found))
-    return hosted(_without_links(inputs, pattern), host, pattern, stack)
+    files = hosted(_without_links(inputs, pattern), host, pattern, stack)
+    if pattern is not None and files and all(file.host is None for file in files):
+        raise InputError(
+            f"host_from_path '{pattern}' finds no host in any path, such as {files[0].name}"
+        )
+    return files
 
 
 def _without_links(inputs: list[Input], pattern: str | None) -> list[Input]:

@@ -54,6 +54,8 @@ def observe(
     starts = [int(each.rounds["first"].min()) for each in histories.values() if not each.by_runs]
     since_logs = min(starts, default=None) if begin is None else begin
     sizes = _fleet_sizes(fleet_size, histories)
+    if unused := [kind for kind in sizes if kind not in histories or histories[kind].by_runs]:
+        notes.append(f"--fleet-size is not used for {', '.join(unused)}, with no logged errors")
     lives = {
         kind: Lives.of(own, begin if own.by_runs else since_logs, reading.replaced, sizes.get(kind))
         for kind, own in histories.items()
@@ -68,6 +70,13 @@ def observe(
             f"such as '{strangers[0]}'"
         )
     return Observed(lives, notes, since_logs)
+
+
+def refitting_notes(book: Rulebook) -> list[str]:
+    """For a task that fits its own model, though the user gave one."""
+    if not book.given_kinds():
+        return []
+    return ["of --model, only the patterns and the length of a round are used: the rest is fitted"]
 
 
 def _fleet_sizes(value: Any, histories: Mapping[str, Histories]) -> dict[str, int]:
@@ -88,4 +97,8 @@ def _fleet_sizes(value: Any, histories: Mapping[str, Histories]) -> dict[str, in
                 f"--fleet-size is {size:,}, but {seen:,} parts of kind {kind} have errors: "
                 "count parts, not machines"
             )
+    if sizes.keys().isdisjoint(logged):
+        raise ArgumentError(
+            f"--fleet-size names no kind of part that the input has: {', '.join(logged)}"
+        )
     return sizes

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from faultwise import _core
+from faultwise._arguments import flag, is_integer, whole_number
 from faultwise._errors import ArgumentError
 from faultwise._progress import progress_line
 from faultwise._times import instant, iso
@@ -29,12 +30,15 @@ class Reading:
     def __init__(
         self, given: Mapping[str, Any], filters: Iterable[tuple[str, list[str], bool]] = ()
     ) -> None:
-        for name in sorted(given.keys() - set(OPTIONS)):
-            raise ArgumentError(f"there is no option called {name!r}")
+        if unknown := given.keys() - set(OPTIONS):
+            raise ArgumentError(f"there is no option called {min(unknown)!r}")
         self.given = given = dict.fromkeys(OPTIONS) | dict(given)
         year = given["year"]
-        if year is not None and not (isinstance(year, int) and 1970 <= year <= 2900):
-            raise ArgumentError(f"year must be a whole number from 1970 to 2900, not {year!r}")
+        if year is not None:
+            year = whole_number("year", year, 1970, 2900, "be a whole number from 1970 to 2900")
+        strict = given["strict"]
+        if strict is not None and not (is_integer(strict) and strict in (0, 1)):
+            flag("strict", strict)
         self.settings = _core.Settings(
             kind=self._text("kind"),
             timezone=self._text("timezone"),
@@ -87,6 +91,8 @@ class Reading:
     def diagnose(self, source: Any, book: Rulebook, tick: int | None = None) -> Diagnosis:
         settings, rules = self.prepare(book, tick, marked=tick is None), book.to_core()
         if _frames.is_frame(source):
+            if self.given["host_from_path"] is not None:
+                raise ArgumentError("host_from_path needs files, and a data frame has no path")
             return self.result(_frames.diagnose(source, self.host, settings, rules), book)
         with ExitStack() as stack:
             inputs = self.inputs(source, stack)
@@ -98,6 +104,7 @@ class Reading:
 
     def result(self, handle: _core.Diagnosis, book: Rulebook) -> Diagnosis:
         diagnosis = Diagnosis._of(handle, book.rules)
+        book.check_horizon(diagnosis._rules)
         if self.given["strict"]:
             _options.refuse_skipped(diagnosis._summary)
         return diagnosis

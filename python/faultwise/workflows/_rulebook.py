@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -37,6 +37,20 @@ class Rulebook(NamedTuple):
     def to_core(self) -> list[_core.Rules]:
         return [each.to_core() for each in self.rules.values()]
 
+    def check_horizon(self, kinds: Iterable[str]) -> None:
+        """A forecast is for whole rounds, so it cannot look less far than one."""
+        for kind in kinds:
+            horizon, length = self.rules[kind].horizon, self.rules[kind].model._length
+            if horizon is not None and horizon < length:
+                raise ArgumentError(
+                    f"horizon must be at least one round, which for {kind} is "
+                    f"{format_duration(length)}, not {format_duration(horizon)}"
+                )
+
+    def given_kinds(self) -> list[str]:
+        """The kinds whose model is the user's, and no preset."""
+        return [kind for kind, rules in self.rules.items() if rules.source != "preset"]
+
 
 def rulebook(model: Any, costs: Any, round: Any, horizon: Any = None) -> Rulebook:
     source = "given"
@@ -55,7 +69,7 @@ def rulebook(model: Any, costs: Any, round: Any, horizon: Any = None) -> Ruleboo
     length = next(iter(lengths)) if len(lengths) == 1 else HOUR
     if round is not None:
         length = parse_duration("round", round)
-        for other in sorted(lengths - {length}):
+        if other := min(lengths - {length}, default=None):
             raise ArgumentError(
                 f"the round is {format_duration(length)}, but the model's probabilities are for "
                 f"rounds of {format_duration(other)}" + (f" ({source})" if from_file else "")
@@ -74,9 +88,12 @@ def rulebook(model: Any, costs: Any, round: Any, horizon: Any = None) -> Ruleboo
         return _with_costs(preset, own)
 
     try:
-        return Rulebook({kind: replace(rules(kind), horizon=ahead) for kind in KINDS}, patterns)
+        book = Rulebook({kind: replace(rules(kind), horizon=ahead) for kind in KINDS}, patterns)
     except ArgumentError as error:
         raise (InputError(f"{source}: {error}") if from_file else error) from None
+    # Kinds with longer rounds are checked once it is known that the input has them.
+    book.check_horizon([min(KINDS, key=lambda kind: book.rules[kind].model._length)])
+    return book
 
 
 def _with_costs(preset: Rules, costs: Costs) -> Rules:

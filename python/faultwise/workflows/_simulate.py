@@ -11,11 +11,12 @@ from datetime import timedelta
 from faultwise import _core
 from faultwise._arguments import per_category
 from faultwise._atomic import descriptor, replacing, write
-from faultwise._durations import MICROSECOND
+from faultwise._durations import MICROSECOND, format_duration
 from faultwise._errors import ArgumentError
 from faultwise._times import instant
 from faultwise.diagnosis import Model
 from faultwise.diagnosis._rules import Rules
+from faultwise.workflows._inputs import valid_text
 from faultwise.workflows._rulebook import rulebook
 
 # What each host holds.
@@ -48,11 +49,16 @@ def simulate(
     for name, value, low, high in limits:
         if not low <= value <= high:
             raise ArgumentError(f"--{name} must be between {low:,} and {high:,}, not {value}")
-    rules, _ = rulebook(model, None, None)
+    book = rulebook(model, None, None)
+    if model is not None and PARTS.keys().isdisjoint(book.given_kinds()):
+        raise ArgumentError(f"{model}: it has no model for memory, disk or gpu, the kinds simulated")
+    rules = book.rules
     length, *others = {rules[kind].model._length for kind in PARTS}
     if others:
         raise ArgumentError("memory, disk and gpu must have rounds of one length")
-    step, rounds = length // MICROSECOND, max(1, timedelta(days=days) // length)
+    step, rounds = length // MICROSECOND, timedelta(days=days) // length
+    if not rounds:
+        raise ArgumentError(f"--days must be at least one round, which is {format_duration(length)}")
     begin = instant("start", start) // step * step
     if begin + step * rounds >= _YEAR_3000:
         raise ArgumentError("the log must end before the year 3000")
@@ -65,6 +71,7 @@ def simulate(
     with nullcontext() if output is None or is_printed else replacing(output) as destination:
         truths = _core.simulate(
             destination,
+            name="standard output" if destination is None else valid_text(str(output)),
             hosts=hosts,
             parts=parts,
             start=begin,

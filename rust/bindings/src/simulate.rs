@@ -13,11 +13,12 @@ use crate::filter::Filter;
 type TruthFields = (String, &'static str, &'static str, Option<(usize, String)>);
 
 #[pyfunction]
-#[pyo3(signature = (path, *, hosts, parts, start, round, rounds, noise, seed, as_table))]
+#[pyo3(signature = (path, *, name, hosts, parts, start, round, rounds, noise, seed, as_table))]
 #[allow(clippy::too_many_arguments, clippy::needless_pass_by_value)]
 pub fn simulate(
     py: Python,
     path: Option<PathBuf>,
+    name: &str,
     hosts: u32,
     parts: Vec<(String, u32, PyRef<Filter>)>,
     start: i64,
@@ -40,7 +41,7 @@ pub fn simulate(
         seed,
         as_table,
     };
-    let truths = long_call(py, None, |progress| fleet.write(path.as_deref(), progress))?;
+    let truths = long_call(py, None, |progress| fleet.write(path.as_deref(), name, progress))?;
     Ok(truths
         .into_iter()
         .map(|truth| (truth.component, truth.kind.name(), truth.state, truth.fault))

@@ -106,13 +106,13 @@ impl Fault {
 }
 
 impl Fleet {
-    /// Writes the log to `path` or else to standard output, and returns the truth about every part.
-    pub fn write(&self, path: Option<&Path>, progress: &Progress) -> Result<Vec<Truth>> {
+    /// Appends the log to `path` or else to standard output, and returns the truth about every part.
+    /// Errors give the output's `name`, as `path` may be a temporary file.
+    pub fn write(&self, path: Option<&Path>, name: &str, progress: &Progress) -> Result<Vec<Truth>> {
         let mut rng = Pcg64::seed_from_u64(self.seed);
         let (faults, truths) = self.live(&mut rng, progress)?;
-        let name = path.map_or("standard output".into(), Path::to_string_lossy);
         let out: Box<dyn Write> = match path {
-            Some(path) => Box::new(File::create(path).map_err(|error| Error::io(&name, &error))?),
+            Some(path) => Box::new(File::options().append(true).open(path).map_err(|error| Error::io(name, &error))?),
             None => Box::new(io::stdout()),
         };
         let mut out = io::BufWriter::with_capacity(1 << 18, out);
@@ -124,7 +124,7 @@ impl Fleet {
         progress.check()?;
         match written.and_then(|()| out.flush()) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(Error::io(&name, &error))
+                Err(Error::io(name, &error))
             }
             _ => Ok(truths),
         }
