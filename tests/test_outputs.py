@@ -268,8 +268,8 @@ def test_an_interrupted_write_leaves_nothing():
 
 def test_a_terminated_simulation_leaves_nothing():
     os.mkdir("out")
-    arguments = "simulate --hosts 200 --acceleration 100 --noise 100000 --output out/log".split()
-    with subprocess.Popen([sys.executable, "-m", "faultwise", *arguments]) as process:
+    arguments = "simulate --hosts 200 --acceleration 100 --noise 100000 --output out/log"
+    with subprocess.Popen([sys.executable, "-m", "faultwise", *arguments.split()]) as process:
         try:
             while process.poll() is None and not has_content("out"):
                 time.sleep(0.01)

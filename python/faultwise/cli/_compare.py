@@ -22,7 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="repeat it for several (default: count=10, bucket=10/24h, window=10/10min, "
         "alpha=3/0.99, frames)",
     )
-    add("--truth", action=_reading.Once, metavar="FILE", help="a table of component and since: when parts became faulty")
+    add(
+        "--truth",
+        action=_reading.Once,
+        metavar="FILE",
+        help="a table of component and since: when parts became faulty",
+    )
 
     add = parser.add_argument_group("held-out trial").add_argument
     add(

@@ -16,7 +16,12 @@ SUMMARY = "Say which parts are probably broken for good, from error logs and tes
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("verdicts").add_argument
     _output.add_arguments(add, top=20)
-    add("--explain", action=_reading.Once, metavar="COMPONENT", help="show its evidence, and how the belief moved")
+    add(
+        "--explain",
+        action=_reading.Once,
+        metavar="COMPONENT",
+        help="show its evidence, and how the belief moved",
+    )
     add("--check", action="store_true", help="exit 1 if any part is to be watched or replaced")
     _reading.add_verdict_arguments(add)
     _reading.add_arguments(parser)

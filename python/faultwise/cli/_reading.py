@@ -44,10 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
 
     add = parser.add_argument_group("evidence").add_argument
     add(
-        "--model", action=Once, metavar="FILE", help="models, costs and patterns, in TOML (default: the presets)"
+        "--model",
+        action=Once,
+        metavar="FILE",
+        help="models, costs and patterns, in TOML (default: the presets)",
     )
     add(
-        "--kind", action=Once,
+        "--kind",
+        action=Once,
         choices=KINDS,
         type=str.lower,
         metavar="KIND",
@@ -59,7 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
         help="errors within one round are one piece of evidence (default 1h)",
     )
     add(
-        "--replaced", action=Once, metavar="FILE", help="a table of component and time: start its history afresh"
+        "--replaced",
+        action=Once,
+        metavar="FILE",
+        help="a table of component and time: start its history afresh",
     )
     if ends:
         add(
@@ -84,8 +91,18 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
     )
     add("--time", action=Once, metavar="COL", help="holds dates or epoch times")
     if ends:
-        add("--result", action=Once, metavar="COL", help="holds pass or fail: each row is a run of a test")
-        add("--failed", action=Once, metavar="VALUES", help="the results that are failures, such as red,amber")
+        add(
+            "--result",
+            action=Once,
+            metavar="COL",
+            help="holds pass or fail: each row is a run of a test",
+        )
+        add(
+            "--failed",
+            action=Once,
+            metavar="VALUES",
+            help="the results that are failures, such as red,amber",
+        )
     add("--count", action=Once, metavar="COL", help="holds the number of errors")
     add(
         "--address",
@@ -100,16 +117,27 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
         help="use only these rows; != excludes, and * is anything but a blank",
     )
     add("--uncorrected", action=Once, metavar="COL=VALUES", help="the rows of uncorrected errors")
-    add("--fatal", action=Once, metavar="COL=VALUES", help="the rows of errors that took a part out of service")
+    add(
+        "--fatal",
+        action=Once,
+        metavar="COL=VALUES",
+        help="the rows of errors that took a part out of service",
+    )
 
     add = parser.add_argument_group("names and times").add_argument
     add("--host", action=Once, metavar="NAME", help="the host of lines that name none")
     add(
-        "--host-from-path", action=Once,
+        "--host-from-path",
+        action=Once,
         metavar="PATTERN",
         help="find that host in the path, as in 'logs/([^/]+)/'",
     )
-    add("--labels", action=Once, metavar="FILE", help="a table of component and label, to show labels instead")
+    add(
+        "--labels",
+        action=Once,
+        metavar="FILE",
+        help="a table of component and label, to show labels instead",
+    )
     add("--year", type=int, help="in which logs without years begin (default: by the file's age)")
     add(
         "--timezone",
@@ -126,7 +154,12 @@ def add_arguments(parser: argparse.ArgumentParser, ends: bool = True) -> None:
 
 
 def add_verdict_arguments(add: Callable[..., object]) -> None:
-    add("--cleared", action=Once, metavar="FILE", help="a table of component and time: lift its holds")
+    add(
+        "--cleared",
+        action=Once,
+        metavar="FILE",
+        help="a table of component and time: lift its holds",
+    )
     add("--horizon", metavar="LENGTH", help="how far the forecast looks (default 30d, or one run)")
     add("--state", metavar="FILE", help="keep the evidence here, and read only what is new")
     add("--late", metavar="LENGTH", help="how far errors may lag what was read before (default 7d)")
@@ -134,7 +167,8 @@ def add_verdict_arguments(add: Callable[..., object]) -> None:
 
 def add_fleet_arguments(add: Callable[..., object]) -> None:
     add(
-        "--fleet-size", action=Once,
+        "--fleet-size",
+        action=Once,
         type=_fleet_size,
         metavar="N",
         help="parts in service, as logs lack those that never erred: 400, or memory=6400,disk=800",

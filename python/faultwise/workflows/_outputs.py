@@ -15,11 +15,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from faultwise._atomic import check_writable, descriptor, output_path, write
+from faultwise._atomic import check_writable, descriptor, output_path
 from faultwise._errors import ArgumentError, InputError
 from faultwise.workflows import _signatures
-
-__all__ = ["admit", "check_apart", "guard", "write"]
 
 _STANDARD_OUTPUT = "standard output"
 
@@ -155,11 +153,6 @@ def admit(path: str | os.PathLike[str], in_folder: bool = False) -> bool:
     """
     current = _active.get()
     return current is None or current.admit(os.fspath(path), in_folder)
-
-
-def check_apart(output: Any, inputs: Iterable[Any]) -> None:
-    with guard({"export": output}, inputs):
-        pass
 
 
 def _identities(file: str | int) -> frozenset[Hashable]:

@@ -51,14 +51,18 @@ def simulate(
             raise ArgumentError(f"--{name} must be between {low:,} and {high:,}, not {value}")
     book = rulebook(model, None, None)
     if model is not None and PARTS.keys().isdisjoint(book.given_kinds()):
-        raise ArgumentError(f"{model}: it has no model for memory, disk or gpu, the kinds simulated")
+        raise ArgumentError(
+            f"{model}: it has no model for memory, disk or gpu, the kinds simulated"
+        )
     rules = book.rules
     length, *others = {rules[kind].model._length for kind in PARTS}
     if others:
         raise ArgumentError("memory, disk and gpu must have rounds of one length")
     step, rounds = length // MICROSECOND, timedelta(days=days) // length
     if not rounds:
-        raise ArgumentError(f"--days must be at least one round, which is {format_duration(length)}")
+        raise ArgumentError(
+            f"--days must be at least one round, which is {format_duration(length)}"
+        )
     begin = instant("start", start) // step * step
     if begin + step * rounds >= _YEAR_3000:
         raise ArgumentError("the log must end before the year 3000")

@@ -108,11 +108,18 @@ impl Fault {
 impl Fleet {
     /// Appends the log to `path` or else to standard output, and returns the truth about every part.
     /// Errors give the output's `name`, as `path` may be a temporary file.
-    pub fn write(&self, path: Option<&Path>, name: &str, progress: &Progress) -> Result<Vec<Truth>> {
+    pub fn write(
+        &self,
+        path: Option<&Path>,
+        name: &str,
+        progress: &Progress,
+    ) -> Result<Vec<Truth>> {
         let mut rng = Pcg64::seed_from_u64(self.seed);
         let (faults, truths) = self.live(&mut rng, progress)?;
         let out: Box<dyn Write> = match path {
-            Some(path) => Box::new(File::options().append(true).open(path).map_err(|error| Error::io(name, &error))?),
+            Some(path) => Box::new(
+                File::options().append(true).open(path).map_err(|error| Error::io(name, &error))?,
+            ),
             None => Box::new(io::stdout()),
         };
         let mut out = io::BufWriter::with_capacity(1 << 18, out);
@@ -123,9 +130,7 @@ impl Fleet {
         };
         progress.check()?;
         match written.and_then(|()| out.flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(Error::io(name, &error))
-            }
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::io(name, &error)),
             _ => Ok(truths),
         }
     }
