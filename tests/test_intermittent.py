@@ -270,7 +270,7 @@ def test_the_intervals_of_the_simulation_cover_the_truth(name):
     runs = np.array(
         [model._system._core.simulate(times, seed, 2000, (10**9, None)) for seed in range(200)]
     )
-    value, lower, upper = runs.T
+    value, lower, upper = runs.T[:3]
     assert np.all(np.abs(((truth >= lower.T) & (truth <= upper.T)).mean(axis=0) - 0.95) < 0.045)
     assert np.all(np.abs(value.mean(axis=1) - truth) < 4 * value.std(axis=1) / math.sqrt(200))
 

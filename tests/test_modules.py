@@ -73,7 +73,10 @@ def test_the_intervals_of_the_simulation_cover_the_truth(up, down, time):
     started = modules._process._started("up", 0)
     arguments = (started.start, [False, True], modules._structure.gates, 1.0, [time])
     runs = np.array(
-        [started.core.simulate(*arguments, (seed, 1000), (10**9, None))[0] for seed in range(100)]
+        [
+            started.core.simulate(*arguments, (seed, 1000), (10**9, None))[0][0]
+            for seed in range(100)
+        ]
     )
     assert ((runs[:, 1] <= truth) & (truth <= runs[:, 2])).sum() >= 88
     assert abs(runs[:, 0].mean() - truth) < 0.4 * runs[:, 0].std() < 0.04 * truth
@@ -96,14 +99,15 @@ def test_weibull_modules_against_missions_played_out():
     assert (result.upper[0], result.markov[1] < result.failure_probability[1] / 3) == (0, True)
 
 
-def test_a_simulation_names_the_choices_that_it_may_miss():
+def test_a_rare_choice_that_adds_little_leaves_the_simulation_trusted():
     laws = {
         ("up", "down"): Weibull(0.7, 100),
         ("down", "up"): Fixed(2),
         ("up", "dead"): Exponential(1e-9),
     }
     result = Modules(Process(laws), 3, 2, down=["down", "dead"]).solve(5)
-    assert result.assumptions[-1].endswith("need the rare step up to dead")
+    assert result.trusted
+    assert result.upper < 1.1 * result.lower
 
 
 def test_the_duration_correlation_under_a_shared_process():

@@ -65,7 +65,7 @@ DEFINITIONS = {
 }
 
 
-_LATER_KEYS = ("measure",)
+_LATER_KEYS = ("measure", "dependence", "simulation", "mission_time_trusted", "warnings")
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,25 @@ class Uncertainty:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SimulationCheck:
+    """Whether a simulation can be trusted at one time, and the `reason` if it cannot.
+
+    Attributes:
+        estimate: What the simulation gave, before it was held against exact bounds.
+        effective_samples: The square of the sum of the weights over the sum of their squares.
+        largest_share: The share of the estimate that comes from one mission.
+    """
+
+    time: float
+    estimate: float
+    samples: int
+    effective_samples: float
+    largest_share: float
+    trusted: bool
+    reason: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Analysis(Result):
     """The chance that a system has been down, with what is known of its error.
 
@@ -98,6 +117,10 @@ class Analysis(Result):
 
     `measure` is set where a fault tree's `failure_probability` is not the probability of having
     been down: "unavailability", "failure_probability_without_repair" or "top_event_probability".
+
+    `simulation` has a check for each time. Where one is not trusted, the bounds are those that hold
+    without the estimate, and `failure_probability` is the upper one. If `mission_time_trusted` is
+    False, the mission time is only a lower bound. `dependence` says which causes are shared.
     """
 
     times: Figures | None = None
@@ -135,17 +158,52 @@ class Analysis(Result):
     input_sha256: str | None = None
     version: str = VERSION
     measure: str | None = None
+    dependence: tuple[str, ...] = ()
+    simulation: tuple[SimulationCheck, ...] = ()
+    mission_time_trusted: bool | None = None
+
+    @property
+    def trusted(self) -> bool:
+        """False if the result rests on a simulation that cannot be trusted at the latest time.
+
+        The probability never falls, so the latest time bounds the others.
+        """
+        if self.method != "simulation" or not self.simulation:
+            return True
+        return max(self.simulation, key=lambda check: check.time).trusted
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What cannot be trusted, and why."""
+        sentences = []
+        if doubted := [check for check in self.simulation if not check.trusted]:
+            latest = max(doubted, key=lambda check: check.time)
+            unit = f" {self.time_unit}" if self.time_unit else ""
+            earlier = f", nor at {len(doubted) - 1:,} of the earlier times" * (len(doubted) > 1)
+            sentences.append(
+                f"the simulation cannot be trusted at time {latest.time:.8g}{unit} "
+                f"({latest.reason}){earlier}; only bounds that hold without its estimate are "
+                "given, and the figure is the upper one"
+            )
+        if self.mission_time_trusted is False:
+            sentences.append(
+                "the simulation cannot be trusted near the mission time, so that is a lower bound"
+            )
+        return tuple(sentences)
 
     @property
     def passes(self) -> bool | None:
-        """Whether the upper bound stays within `max_failure_probability`, if there is one."""
+        """Whether the upper bound stays within `max_failure_probability`, if there is one.
+
+        A result that is not `trusted` does not pass.
+        """
         if self.max_failure_probability is None or self.upper is None:
             return None
-        return max(each(self.upper)) <= self.max_failure_probability
+        return self.trusted and max(each(self.upper)) <= self.max_failure_probability
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON has it. What was not asked for is left out."""
-        found = {**plain(self), "passes": self.passes}
+        found = {**plain(self), "passes": self.passes, "warnings": list(self.warnings)}
         found["definitions"] = DEFINITIONS if self.importance else None
         # New keys go after those that earlier releases wrote.
         found |= {key: found.pop(key) for key in _LATER_KEYS}
@@ -171,6 +229,8 @@ class Analysis(Result):
         if self.steady_state:
             shares = (f"{name!r}: {share:.6g}" for name, share in self.steady_state.items())
             parts.append(f"steady_state={{{', '.join(shares)}}}")
+        if not self.trusted:
+            parts.append("trusted=False")
         if self.measure:
             parts.append(f"measure={self.measure!r}")
         return (
@@ -206,4 +266,5 @@ def curve_fields(curve: Curve, times: NDArray[np.float64] | None) -> dict[str, A
         "upper": figures(curve.upper, times),
         "bound_kind": curve.bound_kind,
         "method": curve.method,
+        "simulation": curve.checks,
     }

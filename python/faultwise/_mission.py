@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from faultwise._analysis import SimulationCheck
+
 MAX_TIMES = 100_000
 SMALLEST = 1e-300
 # The most missions that a simulation draws for one stretch of times.
@@ -32,6 +34,8 @@ class Curve(NamedTuple):
     upper: NDArray[np.float64]
     method: str
     bound_kind: str
+    # One for each time, if a simulation was run.
+    checks: tuple[SimulationCheck, ...] = ()
 
     @classmethod
     def of(cls, rows: list[tuple[float, float, float]], method: str, bound_kind: str) -> Curve:
@@ -45,6 +49,9 @@ class Curve(NamedTuple):
 
         error = np.maximum(self.upper - self.value, self.value - self.lower)
         return (error > rtol * self.lower) | ((error > 0) & (self.bound_kind == "confidence"))
+
+    def is_trusted(self) -> bool:
+        return all(check.trusted for check in self.checks)
 
     def spread(self) -> float:
         """The widest gap between the bounds, as a share of the upper one."""
@@ -121,7 +128,8 @@ class Voter:
             own = self.probability - (1 - self.probability) * np.expm1(-self.rate * times)
         value, lower, upper = (own + (1 - own) * rest for rest in curve[:3])
         slack = np.where(own > 0, 1e-15, 0)
-        return Curve(value, lower * (1 - slack), np.minimum(upper * (1 + slack), 1), *curve[3:])
+        lower, upper = lower * (1 - slack), np.minimum(upper * (1 + slack), 1)
+        return curve._replace(value=value, lower=lower, upper=upper)
 
     def solved(self, times: NDArray[np.float64], solve: Callable[[list[float]], Curve]) -> Curve:
         """Has `solve` see each time once, in rising order, and adds the voter."""
@@ -130,7 +138,7 @@ class Voter:
         points, places = np.unique(times, return_inverse=True)
         found = solve(points.tolist())
         value, lower, upper = (values[places] for values in found[:3])
-        return self.after(Curve(value, lower, upper, *found[3:]), times)
+        return self.after(Curve(value, lower, upper, found.method, found.bound_kind), times)
 
 
 def assumptions(voter: Voter, coverage: float) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, overload
 
-from faultwise import _arguments, _groups, _mechanism
+from faultwise import _arguments, _dependence, _groups, _mechanism
 from faultwise._analysis import Analysis, curve_fields, figures
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._limits import reserve
@@ -45,6 +45,13 @@ class Mechanisms:
         self._table: Table | None = None
         self._mechanisms: list[Mechanism] = []
         self._activities: list[Activity] = []
+
+    def __copy__(self) -> Self:
+        """What is added to the copy does not reach the original."""
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._mechanisms, twin._activities = list(self._mechanisms), list(self._activities)
+        return twin
 
     @classmethod
     def dense(
@@ -290,7 +297,7 @@ class Mechanisms:
     ) -> float:
         """When the reliability falls below this: 0 if it starts below, and infinite if never."""
         question = Question.of(self._elements, needed, fails_when, active, voter, coverage)
-        return question.mission_time(self._model(), reliability, exact=True)
+        return question.mission_time(self._model(), reliability, exact=True)[0]
 
     def solve(
         self,
@@ -309,13 +316,13 @@ class Mechanisms:
         `reliability` asks for the mission time, which serves as the time if there is no other.
         """
         question = Question.of(self._elements, needed, fails_when, active, voter, coverage, seed)
-        model, mission_time = self._model(), None
+        model, mission_time, is_trusted = self._model(), None, None
         assumptions = question.assumptions(model)
         if reliability is not None:
             try:
-                mission_time = question.mission_time(model, reliability, exact=True)
+                mission_time, is_trusted = question.mission_time(model, reliability, exact=True)
             except LimitError:
-                mission_time = question.mission_time(model, reliability, exact=False)
+                mission_time, is_trusted = question.mission_time(model, reliability, exact=False)
                 assumptions.append(ROUGH_TIME)
             times = mission_time if times is None and mission_time < math.inf else times
         points = question.times(model, times)
@@ -326,12 +333,16 @@ class Mechanisms:
         ranks = risk > 0 and not curve.misses(TOLERANCE)[last][0]
         if self._activities and not any(each.sideways for each in self._activities):
             assumptions.append("no flaw crosses from one aspect to another")
+        independent = question.solver(model.independent())(points)
+        mechanisms = model.mechanisms if isinstance(model, Listed) else ()
         return Analysis(
             **curve_fields(curve, asked),
             assumptions=tuple(assumptions),
-            independent=figures(question.solver(model.independent())(points).value, asked),
+            independent=figures(independent.value, asked) if independent.is_trusted() else None,
+            dependence=tuple(_dependence.of_mechanisms(mechanisms)),
             reliability=None if reliability is None else float(reliability),
             mission_time=mission_time,
+            mission_time_trusted=is_trusted,
             ranking=question.changes(model.parts() if ranks else (), points[last], risk),
             diversification=question.changes(
                 self._diversified() if ranks else (), points[last], risk

@@ -11,6 +11,7 @@ from faultwise._analysis import Change, ranked
 from faultwise._arguments import probability, seed_of, whole_number
 from faultwise._errors import ArgumentError
 from faultwise._mission import Voter
+from faultwise._simulation import SearchTrust
 from faultwise._structure import Elements, Structure, listing
 from faultwise.correlated import _standby
 from faultwise.correlated._routes import TOLERANCE, Listed, Part, Solver, Table
@@ -52,9 +53,10 @@ class Question:
     def solver(self, model: Listed | Table) -> Solver:
         if self.has_spares(model) and self.active and self.structure.needed:
             needed = self.structure.needed
-            solve = _standby.solver(model.listed(), self.active, needed, self.coverage, self.seed)
-        else:
-            solve = model.solver(self.structure, self.coverage)
+            return _standby.solver(
+                model.listed(), self.active, needed, self.coverage, self.voter, self.seed
+            )
+        solve = model.solver(self.structure, self.coverage)
         return lambda times: self.voter.after(solve(times), times)
 
     def times(self, model: Listed | Table, times: Any) -> Floats:
@@ -70,20 +72,26 @@ class Question:
             )
         return _mission.as_times(0 if times is None else times).reshape(-1)
 
-    def mission_time(self, model: Listed | Table, reliability: Any, exact: bool) -> float:
+    def mission_time(
+        self, model: Listed | Table, reliability: Any, exact: bool
+    ) -> tuple[float, bool | None]:
+        """The time, and whether the simulation that it rests on, if any, can be trusted."""
         allowed, solve = _mission.allowed_failure(reliability), self.solver(model)
+        search = SearchTrust(allowed)
         rates = model.rates() + [self.voter.rate] * bool(self.voter.rate)
         if not rates:
             raise ArgumentError("reliability asks for a mission time, but nothing has a rate")
 
         def failure(time: float) -> float:
-            return solve(self.times(model, time)).against(allowed, TOLERANCE if exact else None)
+            curve = search.seen(solve(self.times(model, time)))
+            return curve.against(allowed, TOLERANCE if exact else None)
 
         # By the end, whatever has a rate has struck, even if each element waits for the last.
         end = 50 * (len(model.elements) if self.has_spares(model) else 1) / min(rates)
-        return _mission.first_time(
+        time = _mission.first_time(
             failure, allowed, 0.1 / max(rates), end, 1e-10 if exact else 0.01
         )
+        return time, search.trusted()
 
     def changes(self, parts: Iterable[Part], time: Floats, risk: float) -> tuple[Change, ...]:
         """What each variant leaves of the `risk`, the best first."""

@@ -80,9 +80,12 @@ class Listed:
     def listed(self) -> Listed:
         return self
 
-    def solver(self, structure: Structure, coverage: float) -> Solver:
-        with limits() as within:
-            plan = _core.Listed(self._members(), structure.gates, within)
+    def solver(
+        self, structure: Structure, coverage: float, max_memory: int | None = None
+    ) -> Solver:
+        with limits() as (memory, progress):
+            memory = min(memory, max_memory or memory)
+            plan = _core.Listed(self._members(), structure.gates, (memory, progress))
         probability, rate, correlation = self._flat()
         batch = max(2, 4_000_000 // max(len(rate), 1))
 
@@ -90,8 +93,8 @@ class Listed:
             rows, method = [], "sparse"
             for first in range(0, len(times), batch):
                 cases = [_struck(probability, rate, t) for t in times[first : first + batch]]
-                with limits() as within:
-                    found, dense = plan.solve(cases, correlation, coverage, within)
+                with limits() as (_, progress):
+                    found, dense = plan.solve(cases, correlation, coverage, (memory, progress))
                 rows += found
                 method = "dense" if dense else method
             return Curve.of(rows, method, "rigorous")

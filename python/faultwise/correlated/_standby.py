@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from faultwise import _core
 from faultwise._errors import LimitError
 from faultwise._limits import limits
-from faultwise._mission import SAMPLES, Curve
-from faultwise._structure import Elements
+from faultwise._mission import SAMPLES, Curve, Voter
+from faultwise._simulation import BOUNDING_MEMORY, Bounds, Simulation, guarded
+from faultwise._structure import Elements, Structure
 from faultwise.correlated._routes import Listed, Solver
 
 if TYPE_CHECKING:
@@ -20,7 +22,9 @@ _MAX_STRUCK = 16
 _BOUND_KINDS = {"markov chain": "rigorous", "order of events": "estimated"}
 
 
-def solver(model: Listed, active: int, needed: int, coverage: float, seed: int) -> Solver:
+def solver(
+    model: Listed, active: int, needed: int, coverage: float, voter: Voter, seed: int
+) -> Solver:
     count, position = len(model.elements), model.elements.position
     if count > _MAX_ELEMENTS:
         raise LimitError(f"a system with spares may have {_MAX_ELEMENTS} elements, not {count:,}")
@@ -32,14 +36,45 @@ def solver(model: Listed, active: int, needed: int, coverage: float, seed: int) 
     start = _failed_at_start(model)
 
     def solve(times: Floats) -> Curve:
+        import numpy as np
+
         counts, sampling = (count, active, needed), (seed, SAMPLES)
         with limits() as within:
-            rows, method = _core.standby(
+            rows, sampled, method = _core.standby(
                 counts, coverage, hazards, start, times.tolist(), sampling, within
             )
-        return Curve.of(rows, method, _BOUND_KINDS.get(method, "confidence"))
+        if not sampled:
+            return voter.after(Curve.of(rows, method, _BOUND_KINDS[method]), times)
+        exact = _exact_bounds(model, active, needed, coverage, times)
+        return guarded(Simulation(np.array(sampled), exact), times, voter)
 
     return solve
+
+
+def _exact_bounds(
+    model: Listed, active: int, needed: int, coverage: float, times: Floats
+) -> Bounds:
+    """With every spare at the lower of its two rates throughout, and at the higher."""
+    import numpy as np
+
+    spares, structure = model.elements.names[active:], Structure.of(model.elements, needed, None)
+
+    def static(choose: Callable[[float, float], float]) -> Curve:
+        mechanisms = []
+        for mechanism in model.mechanisms:
+            pairs = zip(mechanism.elements, mechanism.rate, mechanism.dormant_rate, strict=True)
+            rates = (
+                choose(rate, dormant) if name in spares else rate for name, rate, dormant in pairs
+            )
+            mechanisms.append(replace(mechanism, rate=tuple(rates)))
+        return Listed(model.elements, mechanisms).solver(structure, coverage, BOUNDING_MEMORY)(
+            times
+        )
+
+    try:
+        return Bounds(static(min).lower, static(max).upper)
+    except LimitError:
+        return Bounds(np.zeros(len(times)), np.ones(len(times)))
 
 
 def _failed_at_start(model: Listed) -> list[tuple[int, float]]:

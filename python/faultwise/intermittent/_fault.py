@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from faultwise._arguments import RANGE, is_sequence, number, optional_text, whole_number
+from faultwise._arguments import RANGE, is_integer, is_sequence, number, optional_text, whole_number
 from faultwise._errors import ArgumentError
 from faultwise._mission import as_times, shaped
 
@@ -52,12 +52,16 @@ class Fault:
     ) -> None:
         if elements is not None and not is_sequence(elements):
             raise ArgumentError(f"elements must be a list, not {elements!r}")
+        elements = None if elements is None else tuple(elements)
+        for element in elements or ():
+            if not isinstance(element, str) and not is_integer(element):
+                raise ArgumentError(f"elements has {element!r}, neither a name nor a position")
         vars(self).update(
             onset=rate("onset", onset, True),
             activation=rate("activation", activation, True),
             recovery=rate("recovery", recovery),
             count=whole_number("count", count, 0, _MAX_COUNT),
-            elements=None if elements is None else tuple(elements),
+            elements=elements,
             name=optional_text("name", name),
         )
 

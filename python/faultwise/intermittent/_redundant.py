@@ -12,6 +12,7 @@ from faultwise._arguments import RANGE
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._mechanism import Mechanism
 from faultwise._mission import Curve, Voter, VoterSpec, as_times, shaped
+from faultwise._simulation import SearchTrust
 from faultwise._structure import Elements, Structure, listing
 from faultwise._text import counted
 from faultwise.intermittent._fault import Environment, Fault, faults_of
@@ -180,7 +181,7 @@ class Redundant:
                     else system.formula(points, rtol)
                 )
             if method == "simulation":
-                return system.simulation(points, seed)
+                return system.simulation(points, seed, max_states=states)
             if method is None:
                 return system.best(points, rtol, states, seed)
             curve = system.chain(points, rtol, states)
@@ -188,10 +189,14 @@ class Redundant:
                 curve.exact(rtol)
             return curve
 
-        mission_time = None
+        mission_time = mission_time_trusted = None
         notes: list[str] = []
         if reliability is not None:
-            mission_time = self._rough_time(solve, reliability, rtol, notes)
+            search = SearchTrust(_mission.allowed_failure(reliability))
+            mission_time = self._rough_time(
+                lambda points: search.seen(solve(points)), reliability, rtol, notes
+            )
+            mission_time_trusted = search.trusted()
             times = mission_time if times is None and mission_time < math.inf else times
         if times is None:
             raise ArgumentError("times are needed, since faults take time to act")
@@ -204,13 +209,19 @@ class Redundant:
             others["classical"] = system.classical(points)
         if system.formula_fits():
             others["koren_su"] = system.formula(points, rtol)
-        claims: dict[str, Any] = {name: figures(each.value, asked) for name, each in others.items()}
+        claims: dict[str, Any] = {
+            name: figures(other.value, asked)
+            for name, other in others.items()
+            if other.is_trusted()
+        }
         return Analysis(
             **curve_fields(curve, asked),
             **claims,
             assumptions=(*self._assumptions(curve.method), *notes),
             reliability=None if reliability is None else float(reliability),
             mission_time=mission_time,
+            mission_time_trusted=mission_time_trusted,
+            dependence=system.dependence(),
             ranking=self._ranking(curve, points, rtol),
             seed=seed if curve.method == "simulation" else None,
         )

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
 
-from faultwise import _core
+from faultwise import _core, _dependence
 from faultwise._arguments import RANGE
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._limits import limits
 from faultwise._mechanism import Mechanism
 from faultwise._mission import SAMPLES, Curve, Voter, ranged_times
+from faultwise._simulation import BOUNDING_MEMORY, Bounds, Simulation, guarded
 from faultwise._structure import Elements, Structure
+from faultwise.intermittent import _bounds
 from faultwise.intermittent._fault import Environment, Fault
 
 if TYPE_CHECKING:
@@ -26,6 +30,10 @@ if TYPE_CHECKING:
 MAX_STATES = 1_000_000
 # Bounds within this share of each other are better than a simulation would give.
 _NARROW = 0.01
+# The size of the chain that checks a simulation which was asked for.
+_CHECKING_STATES = 5000
+# A fault that raises the upper limit by less than this factor is not looked into.
+_NEGLIGIBLE = 1.02
 _Cause = tuple[list[int], list[float], bool, float]
 
 
@@ -38,6 +46,10 @@ class System:
     environment: Environment | None
     voter: Voter
     coverage: float
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @functools.cached_property
     def _designs(self) -> tuple[list[list[Fault]], list[int]]:
@@ -71,8 +83,7 @@ class System:
 
     @functools.cached_property
     def _core(self) -> _core.FaultSystem:
-        designs, design_of = self._designs
-        rates = [_rates([f for f in each if f.equivalent_rate < math.inf]) for each in designs]
+        rates, design_of = list(map(_rates, self._timed_designs())), self._designs[1]
         weather = (self.environment.on, self.environment.off) if self.environment else None
         causes = list(self._causes())
         gates = self.structure.gates
@@ -95,13 +106,84 @@ class System:
 
         return self.voter.solved(ranged_times(times), solve)
 
-    def simulation(self, times: Floats, seed: int) -> Curve:
-        def solve(points: list[float]) -> Curve:
-            with limits() as within:
-                rows = self._core.simulate(points, seed, SAMPLES, within)
-            return Curve.of(rows, "simulation", "confidence")
+    def simulation(
+        self, times: Floats, seed: int, chain: Curve | None = None, max_states: int = MAX_STATES
+    ) -> Curve:
+        """It is held against the bounds of the `chain`, or else of a small one."""
+        import numpy as np
 
-        return self.voter.solved(ranged_times(times), solve)
+        times = ranged_times(times)
+        points, places = np.unique(times, return_inverse=True)
+        with limits() as within:
+            rows = np.array(self._core.simulate(points.tolist(), seed, SAMPLES, within))[places]
+        if chain is None:
+            with suppress(LimitError):
+                chain = self.chain(times, 1e-3, min(max_states, _CHECKING_STATES))
+        exact = self._exact_bounds(times)
+        simulation = Simulation(rows, exact, unforced=self._unforced(times, rows, exact.upper))
+        return guarded(simulation, times, self.voter, chain)
+
+    def _unforced(self, times: Floats, rows: Floats, ceiling: Floats) -> list[tuple[float, str]]:
+        """By what factor the simulation's upper limit may be too low, and through which step."""
+        import numpy as np
+
+        model = self.faults, len(self.elements), self.structure, self.environment
+        _, _, upper, samples, *_ = rows.T
+        factors = np.array(
+            [
+                _bounds.unforced_factors(*model, time, int(count))
+                for time, count in zip(times.tolist(), samples, strict=True)
+            ]
+        )
+        worst, is_rare = factors.max(axis=1), factors.max(axis=0) > _NEGLIGIBLE
+        is_rare[-1] = False
+        if is_rare.any():
+            # A rare fault adds no more than the probability that it wakes in a mission in which a
+            # cut set of elements are each down at some time.
+            rare, others = (
+                replace(self, faults=tuple(itertools.compress(self.faults, chosen)))
+                for chosen in (is_rare, ~is_rare)
+            )
+            wakes = rare._down_ever(times)[rare._designs[1]].sum(axis=0).clip(0, 1)
+            with suppress(LimitError):
+                without = others._static(
+                    others._down_ever(times), times, 1.0, BOUNDING_MEMORY
+                ).lower
+                added = ceiling - (1 - wakes) * without
+                share = np.divide(added, upper, out=np.zeros(len(times)), where=upper > 1e-300)
+                worst = np.minimum(worst, factors[:, ~is_rare].max(axis=1) + share)
+        steps = [f"an activation of {label}" for label in self._fault_labels()]
+        steps.append("the environment coming on")
+        return list(zip(worst.tolist(), (steps[at] for at in factors.argmax(axis=1)), strict=True))
+
+    def _timed_designs(self) -> list[list[Fault]]:
+        """Without the faults that are permanent from the start, which are among the causes."""
+        return [[f for f in faults if f.equivalent_rate < math.inf] for faults in self._designs[0]]
+
+    def _down_ever(self, times: Floats) -> Floats:
+        import numpy as np
+
+        return np.array([_bounds.down_ever(faults, times) for faults in self._timed_designs()])
+
+    def _exact_bounds(self, times: Floats) -> Bounds:
+        """The unavailability, and the failure probability if no fault ever recovered."""
+        import numpy as np
+
+        designs, design_of = self._timed_designs(), self._designs[1]
+        now = np.array([_bounds.down_now(faults, self.environment, times) for faults in designs])
+        try:
+            floor = self._static(now, times, self.coverage, BOUNDING_MEMORY).lower
+            ceiling = self._static(self._down_ever(times), times, 1.0, BOUNDING_MEMORY).upper
+        except LimitError:
+            return Bounds(np.zeros(len(times)), np.ones(len(times)))
+        if self.coverage < 1:
+            falls = np.bincount(design_of) @ [
+                _bounds.activations(faults, times) for faults in designs
+            ]
+            for _, strengths, is_timed, _ in self._causes():
+                falls += sum(strengths) * (times if is_timed else 1)
+            ceiling += (1 - self.coverage) * falls
+        return Bounds(floor * (1 - 1e-10), ceiling * (1 + 1e-10))
 
     def best(self, times: Floats, rtol: float, max_states: int, seed: int) -> Curve:
         """The chain, unless a simulation gives narrower bounds."""
@@ -109,10 +191,17 @@ class System:
         if bounds.method == "exact" or bounds.spread() <= _NARROW:
             return bounds
         try:
-            simulated = self.simulation(times, seed)
+            simulated = self.simulation(times, seed, bounds)
         except LimitError:
             return bounds
-        return min(bounds, simulated, key=Curve.spread)
+        last = times.argmax()
+        if simulated.checks[last].trusted:
+            return min(simulated, bounds, key=Curve.spread)
+        if bounds.spread() < 0.5:
+            return bounds
+        if bounds.upper[last] < min(2 * simulated.upper[last], 1):
+            return bounds._replace(value=bounds.upper, checks=simulated.checks)
+        return simulated
 
     def formula_fits(self) -> bool:
         plain = self.coverage == 1 and not self.mechanisms and self.environment is None
@@ -149,21 +238,35 @@ class System:
 
         if self.environment is not None:
             raise ArgumentError("method classical has no place for an environment")
-        rates = [rate if rate < math.inf else 0.0 for rate in self._equivalent_rates()]
-        causes = [*self._causes(), (list(range(len(rates))), rates, True, 0.0)]
-        members, strengths, timed, correlations = map(list, zip(*causes, strict=True))
-        strength = np.concatenate(strengths)
-        is_timed = np.repeat(timed, list(map(len, strengths)))
+        totals = [sum(f.count * f.equivalent_rate for f in faults) for faults in self._designs[0]]
+        rates = [rate if rate < math.inf else 0.0 for rate in totals]
 
         def solve(points: list[float]) -> Curve:
-            cases = [np.where(is_timed, -np.expm1(-strength * t), strength) for t in points]
-            with limits() as within:
-                plan = _core.Listed(members, self.structure.gates, within)
-                rows, _ = plan.solve(cases, correlations, self.coverage, within)
-            values = Curve.of(rows, "", "").value
+            by_design = -np.expm1(-np.outer(rates, points))
+            values = self._static(by_design, np.array(points), self.coverage).value
             return Curve(values, values, values, "classical", "none")
 
         return self.voter.solved(ranged_times(times), solve)
+
+    def _static(
+        self, by_design: Floats, times: Floats, coverage: float, max_memory: int | None = None
+    ) -> Curve:
+        """With the mechanisms, and each design down with a given probability at each time."""
+        import numpy as np
+
+        design_of, causes = self._designs[1], list(self._causes())
+        members = [*(cause[0] for cause in causes), list(range(len(design_of)))]
+        correlations = [*(cause[3] for cause in causes), 0.0]
+        strength = np.array([value for cause in causes for value in cause[1]])
+        is_timed = np.array([cause[2] for cause in causes for _ in cause[1]], dtype=bool)
+        cases = [
+            np.append(np.where(is_timed, -np.expm1(-strength * time), strength), down[design_of])
+            for time, down in zip(times, by_design.T, strict=True)
+        ]
+        with limits() as (memory, progress):
+            within = min(memory, max_memory or memory), progress
+            plan = _core.Listed(members, self.structure.gates, within)
+            return Curve.of(plan.solve(cases, correlations, coverage, within)[0], "", "")
 
     def scale(self) -> float:
         """A time by which something has happened with a fair chance."""
@@ -190,9 +293,17 @@ class System:
         safe = (at for at, design in enumerate(design_of) if not designs[design] and at not in hit)
         return list(self.elements.named(safe))
 
+    def _fault_labels(self) -> list[str]:
+        return [fault.name or f"fault {at}" for at, fault in enumerate(self.faults, 1)]
+
+    def dependence(self) -> tuple[str, ...]:
+        pairs = zip(self._fault_labels(), self.faults, strict=True)
+        several = [label for label, fault in pairs if len(fault.elements or self.elements) > 1]
+        return (*_dependence.of_faults(several), *_dependence.of_mechanisms(self.mechanisms))
+
     def parts(self) -> list[tuple[str, tuple[str, ...], Callable[[], System]]]:
         """Each fault and mechanism, with its elements and the system without it."""
-        labels = [fault.name or f"fault {at}" for at, fault in enumerate(self.faults, 1)]
+        labels = self._fault_labels()
         reach: dict[str, dict[str, None]] = {}
         for label, fault in zip(labels, self.faults, strict=True):
             own = self.elements.positions(fault.elements or self.elements.names)

@@ -8,12 +8,13 @@ from collections.abc import Mapping, Sequence
 from faultwise._analysis import Analysis, Change, Figures, each
 from faultwise._structure import listing
 from faultwise._text import printable
-from faultwise.report._chart import Bar, Bars, Chart, Curves
+from faultwise.report._chart import Band, Bar, Bars, Chart, Curves
 from faultwise.report._layout import Records, columns
 
 TITLE = "Analysis"
 # Bounds that agree to this many parts get no columns of their own in a table.
 _TIGHT = 2e-5
+_BANDS = {"confidence": "95% confidence interval"}
 _CLAIMS = {
     "independent": "IF INDEPENDENT",
     "classical": "IF PERMANENT",
@@ -35,6 +36,7 @@ _MEASURES = {
     ),
     "top_event_probability": ("top event probability", "The probability of the top event"),
 }
+_CHECK_COLUMNS = ("trusted", "effective_samples", "largest_share")
 _BOUNDS = {
     "rigorous": "rigorous bounds",
     "estimated": "estimated bounds",
@@ -49,13 +51,28 @@ def records(result: Analysis) -> Records:
     labels = {"bound_kind": result.bound_kind, "method": result.method}
     if result.measure:
         labels["measure"] = result.measure
-    rows = ((*row, *labels.values()) for row in zip(*series.values(), strict=True))
-    return [*series, *labels], rows
+    checks = [
+        (check.trusted, check.effective_samples, check.largest_share) for check in result.simulation
+    ]
+    figures = list(zip(*series.values(), strict=True))
+    rows = (
+        (*row, *labels.values(), *check)
+        for row, check in zip(figures, checks or [()] * len(figures), strict=True)
+    )
+    return [*series, *labels, *(_CHECK_COLUMNS if checks else ())], rows
 
 
 def charts(result: Analysis) -> list[Chart]:
     series = _series(result)
     name, title = _MEASURES[result.measure]
+    band = None
+    if _spread(result) > _TIGHT:
+        band = Band(_BANDS.get(result.bound_kind, "bounds"), series["lower"], series["upper"])
+    if doubted := [check for check in result.simulation if not check.trusted]:
+        is_partial = len(doubted) < len(result.simulation)
+        title += f" (simulation not trusted{' at some times' * is_partial})"
+        name = "estimate, or else upper bound" if is_partial else "upper bound"
+        band = band and band._replace(label="bounds that hold")
     labels = {"failure_probability": name} | {k: v.lower() for k, v in _CLAIMS.items()}
     shown: dict[str, Sequence[float]] = {v: series[k] for k, v in labels.items() if k in series}
     ours = 1
@@ -74,11 +91,15 @@ def charts(result: Analysis) -> list[Chart]:
             shown,
             is_log=True,
             ours=ours,
+            band=band,
         )
     else:
-        first = Bars(
-            title, [Bar(k, v[0], f"{v[0]:.3g}", k in list(shown)[:ours]) for k, v in shown.items()]
-        )
+        bars = [Bar(k, v[0], f"{v[0]:.3g}", k in list(shown)[:ours]) for k, v in shown.items()]
+        if band:
+            interval = band.lower[0], band.upper[0]
+            text = f"{bars[0].text} ({interval[0]:.3g} to {interval[1]:.3g})"
+            bars[0] = bars[0]._replace(text=text, interval=interval)
+        first = Bars(title, bars)
     shares = {
         "The risk that replacing each part removes": [
             (c.name, c.share) for c in result.replacements
@@ -166,6 +187,11 @@ def _curve(result: Analysis, series: dict[str, tuple[float, ...]]) -> list[str]:
     if "independent" in series:
         pairs = zip(series["failure_probability"], series["independent"], strict=True)
         cells["TRUE/INDEPENDENT"] = [_ratio(true, claim) for true, claim in pairs]
+    for row, check in enumerate(result.simulation):
+        if not check.trusted:
+            cells[heading][row] = f"at most {cells[heading][row]}"
+            if "independent" in series:
+                cells["TRUE/INDEPENDENT"][row] = "-"
     return columns(list(cells), zip(*cells.values(), strict=True), right=cells)
 
 
@@ -231,12 +257,22 @@ def _share(share: float) -> str:
     return f"{share:.1%}"
 
 
+def _verdict(result: Analysis) -> str:
+    scope = f" on the {_MEASURES[result.measure][0]} at these times" if result.measure else ""
+    limit = f"the limit of {result.max_failure_probability:g}{scope}"
+    worst = f"the upper bound reaches {max(each(result.upper or 0.0)):.4e}"
+    if result.trusted:
+        return f"{'Meets' if result.passes else 'MISSES'} {limit}: {worst}."
+    return f"NOT SHOWN to meet {limit}: the simulation cannot be trusted, and {worst}."
+
+
 def _remarks(result: Analysis) -> list[str]:
-    lines = []
+    lines = [f"WARNING: {warning}." for warning in result.warnings]
     if result.mission_time == math.inf:
         lines.append(f"The reliability never falls below {result.reliability}.")
     elif result.mission_time is not None:
         about = "about " * (_spread(result) > _TIGHT)
+        about = "at least " if result.mission_time_trusted is False else about
         time = f"{about}{result.mission_time:.6g} {result.time_unit}"
         lines.append(f"Mission time at a reliability of {result.reliability}: {time}.")
     if result.steady_unavailability is not None:
@@ -245,16 +281,24 @@ def _remarks(result: Analysis) -> list[str]:
         length = f"{life:.6g} {result.time_unit}" if life < math.inf else "infinite"
         lines.append(f"Mean time to failure: {length}.")
     if result.passes is not None:
-        verdict = "Meets" if result.passes else "MISSES"
-        worst = f"the upper bound reaches {max(each(result.upper or 0.0)):.4e}"
-        scope = f" on the {_MEASURES[result.measure][0]} at these times" if result.measure else ""
-        lines.append(f"{verdict} the limit of {result.max_failure_probability:g}{scope}: {worst}.")
+        lines.append(_verdict(result))
     bounds = _BOUNDS.get(result.bound_kind, "no bounds")
-    if 0 < _spread(result) <= _TIGHT:
+    if not result.trusted:
+        bounds = "bounds that do not rest on its estimate"
+    elif 0 < _spread(result) <= _TIGHT:
         bounds += f" that differ by {_spread(result):.0e} of the answer"
     seed = "" if result.seed is None else f", seed {result.seed}"
     bounds = "" if result.upper is None else f", with {bounds}"
     lines.append(f"Method: {result.method}{seed}{bounds}.")
+    if result.simulation:
+        last = max(result.simulation, key=lambda check: check.time)
+        if last.effective_samples:
+            lines.append(
+                f"Weights at the latest time: an effective sample size of "
+                f"{last.effective_samples:,.0f} from {last.samples:,} missions; the largest has "
+                f"{_share(last.largest_share)}."
+            )
+    lines += result.dependence
     if result.not_in_diagnosis:
         lines.append(
             f"Not in the diagnosis, so taken as sound: {listing(result.not_in_diagnosis)}."

@@ -9,6 +9,12 @@ from typing import NamedTuple, TypeAlias
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
 
 
+class Band(NamedTuple):
+    label: str
+    lower: Sequence[float]
+    upper: Sequence[float]
+
+
 class Curves(NamedTuple):
     title: str
     x_label: str
@@ -23,6 +29,8 @@ class Curves(NamedTuple):
     errors: Sequence[int] = ()
     # So many of the series are our answer. The rest are what others would claim, and are dashed.
     ours: int = 1
+    # Around the first series.
+    band: Band | None = None
 
 
 class Bar(NamedTuple):

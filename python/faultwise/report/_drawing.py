@@ -12,6 +12,7 @@ from faultwise.report._chart import COLOURS, Bars, Chart, Curves
 
 _MOST_POINTS = 1000
 _MOST_DECADES = 12
+_BAND = f"{COLOURS[0]}40"
 
 
 def text(own: str) -> str:
@@ -44,7 +45,8 @@ def _bars(chart: Bars) -> str:
 
 def _vertical(chart: Curves) -> tuple[Callable[[float], float], dict[float, str]]:
     """From a value to its share of the height, from the top; and the labels by share."""
-    logs = [math.log10(own) for values in chart.series.values() for own in values if own > 0]
+    drawn_values = [*chart.series.values(), *(chart.band[1:] if chart.band else ())]
+    logs = [math.log10(value) for values in drawn_values for value in values if value > 0]
     if not chart.is_log or not logs:
         return lambda value: 100 - 100 * value, {0: "100%", 50: "50%", 100: "0%"}
     top = math.ceil(max(logs))
@@ -80,6 +82,14 @@ def _curves(chart: Curves) -> str:
         )
         shapes.append(f'<path stroke="{COLOURS[1]}" stroke-width="3" d="{"".join(bars)}"/>')
         legend.append((COLOURS[1], f"errors, up to {max(chart.errors):,} in a bar"))
+    if chart.band:
+        edges = (
+            [f"{x:.2f} {min(height(values[at]), 100):.2f}" for at, x in places.items()]
+            for values in (chart.band.upper, chart.band.lower)
+        )
+        outline = "L".join([*next(edges), *reversed(next(edges))])
+        shapes.append(f'<path class="band" fill="{_BAND}" d="M{outline}Z"/>')
+        legend.append((_BAND, chart.band.label))
     for place, (label, values) in reversed(list(enumerate(chart.series.items()))):
         colour, points = (
             COLOURS[place % len(COLOURS)],

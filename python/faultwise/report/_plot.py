@@ -49,14 +49,27 @@ def _bars(ax: Any, chart: Bars) -> None:
 
 
 def _curves(ax: Any, chart: Curves) -> None:
-    x = [datetime.fromtimestamp(own, UTC) if chart.is_dated else own for own in chart.x]
+    order = sorted(range(len(chart.x)), key=chart.x.__getitem__)
+    x = [
+        datetime.fromtimestamp(chart.x[at], UTC) if chart.is_dated else chart.x[at] for at in order
+    ]
+    handles, labels = ax.get_legend_handles_labels()
     for place, (label, values) in enumerate(chart.series.items()):
-        shown = [own if own > 0 or not chart.is_log else math.nan for own in values]
+        shown = [values[at] if values[at] > 0 or not chart.is_log else math.nan for at in order]
         style = {"color": COLOURS[place % len(COLOURS)], "marker": "o" if len(x) < 12 else ""}
-        ax.plot(x, shown, "-" if place < chart.ours else "--", label=_text(label), **style)
+        labels.append(_text(label))
+        handles += ax.plot(x, shown, "-" if place < chart.ours else "--", label=labels[-1], **style)
+    if chart.band:
+        lower, upper = ([values[at] for at in order] for values in chart.band[1:])
+        labels.append(_text(chart.band.label))
+        shading = {"color": COLOURS[0], "alpha": 0.25, "linewidth": 0, "label": labels[-1]}
+        where = [bound > 0 for bound in upper]
+        handles.append(ax.fill_between(x, lower, upper, where=where, **shading))
     if chart.errors:
-        heights = [0.25 * math.log1p(own) / math.log1p(max(chart.errors)) for own in chart.errors]
-        ax.vlines(x, 0, heights, color=COLOURS[1], label="errors")
+        tallest = math.log1p(max(chart.errors))
+        heights = [0.25 * math.log1p(chart.errors[at]) / tallest for at in order]
+        labels.append("errors")
+        handles.append(ax.vlines(x, 0, heights, color=COLOURS[1], label="errors"))
     if chart.is_log:
         ax.set_yscale("log")
     else:
@@ -67,4 +80,9 @@ def _curves(ax: Any, chart: Curves) -> None:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_xlabel(_text(chart.x_label))
     ax.grid(alpha=0.3)
-    ax.legend(loc="center right" if chart.errors else "best")
+    # matplotlib leaves out a label that begins with an underscore, so the texts are set afterwards.
+    legend = ax.legend(
+        handles, ["-"] * len(handles), loc="center right" if chart.errors else "best"
+    )
+    for entry, label in zip(legend.get_texts(), labels, strict=True):
+        entry.set_text(label)

@@ -15,7 +15,9 @@ from faultwise._arguments import RANGE
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._limits import limits
 from faultwise._mission import SAMPLES, Curve, Voter, VoterSpec, as_times, ranged_times, shaped
+from faultwise._simulation import Bounds, SearchTrust, Simulation, guarded
 from faultwise._structure import Elements, Structure
+from faultwise.semimarkov._bounds import ModuleBounds
 from faultwise.semimarkov._graph import Start
 from faultwise.semimarkov._laws import Exponential
 from faultwise.semimarkov._process import Down, Process
@@ -26,7 +28,8 @@ if TYPE_CHECKING:
     from faultwise.semimarkov._laws import Floats
 
 _MAX_LUMPED = 100
-_RARE = 1e-3
+# The probabilities that are held at once, in cases times modules.
+_BATCH = 4_000_000
 
 
 class Modules:
@@ -63,16 +66,27 @@ class Modules:
         self._voter = Voter.of(voter)
         self._coverage = _arguments.probability("coverage", coverage)
 
-    def _combined(self, each: Curve) -> Curve:
-        """From the chance that one module is down, to that of the structure."""
+    def _system_probability(self, module: Floats, coverage: float) -> Curve:
+        """From each probability that one module is down, to that of the structure."""
         import numpy as np
 
-        count = len(self._elements)
-        cases = [np.full(count, chance) for chance in np.concatenate(each[:3])]
+        count, rows = len(self._elements), []
         with limits() as within:
             plan = _core.Listed([list(range(count))], self._structure.gates, within)
-            rows = np.reshape(plan.solve(cases, [0.0], self._coverage, within)[0], (3, -1, 3))
-        return Curve(rows[0, :, 0], rows[1, :, 1], rows[2, :, 2], *each[3:])
+            for batch in np.array_split(module, 1 + len(module) * count // _BATCH):
+                cases = [np.full(count, probability) for probability in batch]
+                rows += plan.solve(cases, [0.0], coverage, within)[0]
+        return Curve.of(rows, "", "")
+
+    def _combined(self, module: Curve) -> Curve:
+        """The same for a curve with its bounds."""
+        import numpy as np
+
+        system = self._system_probability(np.concatenate(module[:3]), self._coverage)
+        value, lower, upper = (
+            np.split(system_row, 3)[at] for at, system_row in enumerate(system[:3])
+        )
+        return module._replace(value=value, lower=lower, upper=upper)
 
     def _at_once(self, times: Floats, rtol: float, stopped: Iterable[int] = ()) -> Curve:
         started = self._process._started(*self._start, frozenset(stopped))
@@ -137,21 +151,35 @@ class Modules:
         return self._voter.after(curve, times)
 
     def _simulated(self, times: Floats, seed: int) -> Curve:
+        import numpy as np
+
         started, gates = self._process._started(*self._start), self._structure.gates
         is_down = [state in self._down for state, _ in started.origins]
-
-        def solve(points: list[float]) -> Curve:
-            with limits() as within:
-                rows = started.core.simulate(
-                    started.start, is_down, gates, self._coverage, points, (seed, SAMPLES), within
-                )
-            if points[0] == 0:
-                at_once = self._process._chance_of(started, self._down, as_times([0]), 1e-9)
-                value, lower, upper = (float(each[0]) for each in self._combined(at_once)[:3])
-                rows[0] = (value, lower, upper)
-            return Curve.of(rows, "simulation", "confidence")
-
-        return self._voter.solved(times, solve)
+        points, places = np.unique(times, return_inverse=True)
+        with limits() as within:
+            simulated = started.core.simulate(
+                started.start,
+                is_down,
+                gates,
+                self._coverage,
+                points.tolist(),
+                (seed, SAMPLES),
+                within,
+            )
+        rows, unforced_upper, repeats = map(np.array, zip(*simulated, strict=True))
+        (floor, ceiling), failures = ModuleBounds(
+            started,
+            self._process._started(*self._start, self._down),
+            self._down,
+            self._system_probability,
+            len(self._elements),
+            self._coverage,
+        ).at(points)
+        safe_upper = np.minimum(unforced_upper, failures - repeats)
+        simulation = Simulation(
+            rows[places], Bounds(floor[places], ceiling[places]), safe_upper[places]
+        )
+        return guarded(simulation, times, self._voter)
 
     def failure_probability(self, times: ArrayLike, *, rtol: float = 1e-6) -> Any:
         """The chance of having been down at least once.
@@ -183,14 +211,16 @@ class Modules:
         if reliability is not None:
             is_exact = self._exact(as_times([0]), rtol) is not None
             notes += [] if is_exact else [_mission.ROUGH_TIME]
+            search = SearchTrust(allowed := _mission.allowed_failure(reliability))
             time = _mission.first_time(
-                lambda time: float(solve(as_times([time])).value[0]),
-                _mission.allowed_failure(reliability),
+                lambda time: float(search.seen(solve(as_times([time]))).value[0]),
+                allowed,
                 self._process._scale(),
                 RANGE,
                 rtol / 10 if is_exact else 0.01,
             )
             fields |= {"reliability": float(reliability), "mission_time": time}
+            fields["mission_time_trusted"] = search.trusted()
             times = time if times is None and time < math.inf else times
         if times is None or self._coverage == 1:
             with suppress(*([] if times is None else [LimitError])):
@@ -202,26 +232,10 @@ class Modules:
                 fields["unavailability"] = figures(self._at_once(points, rtol).value, asked)
             with suppress(LimitError):
                 if not self._process._is_markov():
-                    fields["markov"] = figures(solve(points, self._forgetful()).value, asked)
+                    markov = solve(points, self._forgetful())
+                    fields["markov"] = figures(markov.value, asked) if markov.is_trusted() else None
         is_simulated = fields["method"] == "simulation"
-        notes += self._rare_choices() if is_simulated else []
         return Analysis(**fields, assumptions=tuple(notes), seed=seed if is_simulated else None)
-
-    def _rare_choices(self) -> list[str]:
-        """The simulation forces a stay to end, but leaves to chance where it leads."""
-        names, exits = self._process.states, self._process._exits
-        if all(len(own) < 2 for own in exits):
-            return []
-        try:
-            jumps = self._process._anywhere().embedded[0][0]
-        except LimitError:
-            return ["no failure hangs on a rare choice between transitions, which may go unseen"]
-        pairs = ((state, to) for state, own in enumerate(exits) for to, _ in own)
-        return [
-            f"the interval may miss failures that need the rare step {names[a]} to {names[b]}"
-            for a, b in pairs
-            if jumps[a, b] < _RARE
-        ]
 
     def _forgetful(self) -> Modules:
         twin = copy.copy(self)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from faultwise import _mission
 from faultwise._analysis import Analysis, Figures, curve_fields, figures
-from faultwise._arguments import RANGE, number, tolerance
+from faultwise._arguments import RANGE, nonnegative, number, tolerance
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._mission import Curve, as_times, ranged_times, shaped
 from faultwise._text import counted
@@ -73,6 +73,7 @@ class Process:
         return dict(zip(self.states, shares.tolist(), strict=True))
 
     def _long_run(self, start: Start, age: float, rtol: float) -> tuple[Started, Floats]:
+        nonnegative("age", age)
         started = self._anywhere() if start is None else self._started(start, age)
 
         def find(jumps: Floats, stays: Floats, first: Floats) -> Floats:
@@ -138,7 +139,7 @@ class Process:
 
         asked, own = as_times(ages, "ages"), self._states.number("state", state)
         points = asked.reshape(-1)
-        if number("time", time) < math.inf:
+        if number("time", time) != math.inf:
             when, started = float(ranged_times(time, "time")), self._started(start, age)
             return shaped(
                 started.answer("profile", points, tolerance(rtol), when, own)[0][0], asked

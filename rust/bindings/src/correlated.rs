@@ -2,14 +2,14 @@
 
 #![allow(clippy::needless_pass_by_value, clippy::too_many_arguments)] // As Python hands them over.
 
-use faultwise_core::correlated::standby::{Exposure, Hazard, Method, Standby};
+use faultwise_core::correlated::standby::{Exposure, Hazard, Solution, Standby};
 use faultwise_core::correlated::{self as core, Column, Columns, Route};
 use faultwise_core::sampling::Sampling;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::calls::{Limits, solver_call};
-use crate::structure::{Bounded, Gates, bounded};
+use crate::structure::{Bounded, Gates, SampledRow, bounded, sampled_row};
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
 
@@ -103,6 +103,7 @@ impl Listed {
 /// The elements of a hazard, each with its active and its dormant rate; and its correlation.
 type Rates = (Vec<(usize, f64, f64)>, f64);
 
+/// The rows of an exact method or else those of a simulation, and the name of the method.
 #[pyfunction]
 pub fn standby(
     py: Python,
@@ -113,7 +114,7 @@ pub fn standby(
     times: Vec<f64>,
     sampling: (u64, usize),
     limits: Limits,
-) -> PyResult<(Vec<Bounded>, &'static str)> {
+) -> PyResult<(Vec<Bounded>, Vec<SampledRow>, &'static str)> {
     let exposure = |(element, active, dormant)| Exposure { element, active, dormant };
     let hazard = |(rates, correlation): Rates| Hazard {
         exposures: rates.into_iter().map(exposure).collect(),
@@ -122,12 +123,15 @@ pub fn standby(
     let ((elements, active, needed), (seed, samples)) = (counts, sampling);
     let hazards = hazards.into_iter().map(hazard).collect();
     let system = Standby { elements, active, needed, coverage, hazards, start };
-    let (found, method) =
+    let solution =
         solver_call(py, limits, |work| system.solve(&times, Sampling { seed, samples }, work))?;
-    let method = match method {
-        Method::Chain => "markov chain",
-        Method::Cones => "order of events",
-        Method::Simulation => "simulation",
-    };
-    Ok((found.into_iter().map(bounded).collect(), method))
+    let exact =
+        |rows: Vec<_>, method| (rows.into_iter().map(bounded).collect(), Vec::new(), method);
+    Ok(match solution {
+        Solution::Chain(rows) => exact(rows, "markov chain"),
+        Solution::Cones(rows) => exact(rows, "order of events"),
+        Solution::Simulation(rows) => {
+            (Vec::new(), rows.into_iter().map(sampled_row).collect(), "simulation")
+        }
+    })
 }

@@ -7,7 +7,7 @@ use faultwise_core::sampling::Sampling;
 use pyo3::prelude::*;
 
 use crate::calls::{Limits, solver_call};
-use crate::structure::{Bounded, Gates, bounded};
+use crate::structure::{Bounded, Gates, SampledRow, bounded, sampled_row};
 
 /// The rates of onset, activation and recovery, and the count.
 type Rates = (f64, f64, f64, u32);
@@ -95,10 +95,10 @@ impl FaultSystem {
         seed: u64,
         samples: usize,
         limits: Limits,
-    ) -> PyResult<Vec<Bounded>> {
+    ) -> PyResult<Vec<SampledRow>> {
         let sampling = Sampling { seed, samples };
         let found =
             solver_call(py, limits, |work| self.0.simulate(&times, sampling, work.progress))?;
-        Ok(found.into_iter().map(bounded).collect())
+        Ok(found.into_iter().map(sampled_row).collect())
     }
 }

@@ -11,7 +11,7 @@ use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, ToPyArray};
 use pyo3::prelude::*;
 
 use crate::calls::{Limits, bad_argument, solver_call};
-use crate::structure::{Bounded, Gates, bounded};
+use crate::structure::{Bounded, Gates, SampledRow, bounded, sampled_row};
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
 /// The targets of a state's laws, its delay with the target of that, its breaks, and its Weibulls.
@@ -102,12 +102,14 @@ impl SemiMarkov {
         times: Vec<f64>,
         sampling: (u64, usize),
         limits: Limits,
-    ) -> PyResult<Vec<Bounded>> {
+    ) -> PyResult<Vec<(SampledRow, f64, f64)>> {
         let modules = Modules { structure: &gates.0, start: &start, is_down: &is_down, coverage };
         let sampling = Sampling { seed: sampling.0, samples: sampling.1 };
         let found = self
             .call(py, limits, |it, work| modules.simulate(&it, &times, sampling, work.progress))?;
-        Ok(found.into_iter().map(bounded).collect())
+        let row =
+            |at: core::Simulated| (sampled_row(at.failure), at.unforced_upper, at.repeats_lower);
+        Ok(found.into_iter().map(row).collect())
     }
 
     fn pair(&self, py: Python, seed: u64, events: usize, limits: Limits) -> PyResult<Bounded> {

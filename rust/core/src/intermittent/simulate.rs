@@ -9,8 +9,7 @@ use rand_pcg::Pcg64;
 
 use super::System;
 use super::schedule::{Change, Entry, Scheduler};
-use crate::estimate::Estimate;
-use crate::sampling::{Sampling, balanced, pick, windows};
+use crate::sampling::{Sampled, Sampling, balanced, pick, windows};
 use crate::work::{self, Progress, Result};
 
 #[derive(Clone, Copy)]
@@ -51,7 +50,7 @@ impl System {
         times: &[f64],
         sampling: Sampling,
         progress: &Progress,
-    ) -> Result<Vec<Estimate>> {
+    ) -> Result<Vec<Sampled>> {
         let mut owners = vec![Vec::new(); self.designs.len()];
         self.design_of
             .iter()
@@ -60,10 +59,10 @@ impl System {
         let threshold = self.structure.threshold();
         let window = |times: &[f64]| {
             if !self.can_fail(times[0] > 0.0) {
-                return Ok(vec![Estimate::ZERO; times.len()]);
+                return Ok(vec![Sampled::IMPOSSIBLE; times.len()]);
             }
             let scheduler = Scheduler::new(self, &owners, times[times.len() - 1]);
-            sampling.missions(times.len(), progress, |rng, failing, most| {
+            sampling.missions(times.len(), 1, progress, |rng, failing, most| {
                 let mut entries = Vec::new();
                 let weight = scheduler.draw(rng, &mut entries);
                 let mut run =

@@ -19,7 +19,7 @@ mod stay;
 pub use discrete::{Steps, step_through};
 pub use pair::Pair;
 pub use questions::{Answer, Question};
-pub use simulate::Modules;
+pub use simulate::{Modules, Simulated};
 
 use self::sojourn::{Resolution, Sojourn};
 use crate::work::{Progress, Result};

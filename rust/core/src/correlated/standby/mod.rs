@@ -11,7 +11,7 @@ mod simulate;
 
 use super::TOLERANCE;
 use crate::estimate::{Estimate, ROUNDING};
-use crate::sampling::Sampling;
+use crate::sampling::{Sampled, Sampling};
 use crate::wide::Wide;
 use crate::work::{self, Result, Work};
 
@@ -43,11 +43,12 @@ pub struct Standby {
     pub start: Vec<(u64, f64)>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Method {
-    Chain,
-    Cones,
-    Simulation,
+/// The failure probability at each time, by the method that found it.
+#[derive(Clone, Debug)]
+pub enum Solution {
+    Chain(Vec<Estimate>),
+    Cones(Vec<Estimate>),
+    Simulation(Vec<Sampled>),
 }
 
 impl Hazard {
@@ -57,12 +58,7 @@ impl Hazard {
 }
 
 impl Standby {
-    pub fn solve(
-        &self,
-        times: &[f64],
-        sampling: Sampling,
-        work: Work,
-    ) -> Result<(Vec<Estimate>, Method)> {
+    pub fn solve(&self, times: &[f64], sampling: Sampling, work: Work) -> Result<Solution> {
         let shared = self.hazards.iter().any(Hazard::is_shared);
         let exposures = self.hazards.iter().flat_map(|hazard| &hazard.exposures);
         let pace = exposures.map(|e| e.active.max(e.dormant)).sum::<f64>().max(f64::MIN_POSITIVE);
@@ -75,12 +71,12 @@ impl Standby {
             let at = |&time: &f64| self.after(&failed, pace * time, slack);
             let found: Vec<Estimate> = times.iter().map(at).collect();
             if found.iter().all(|found| found.is_final(TOLERANCE)) || steps > 3.0 * mean + 1000.0 {
-                return Ok((found, if shared { Method::Cones } else { Method::Chain }));
+                return Ok(if shared { Solution::Cones(found) } else { Solution::Chain(found) });
             }
             steps *= 2.0;
         }
         let at = |&time: &f64| simulate::failure(self, time, sampling, work.progress);
-        Ok((work::on_all_cores(|| work::map(times, at))?, Method::Simulation))
+        work::on_all_cores(|| work::map(times, at)).map(Solution::Simulation)
     }
 
     /// The chance of failure after a Poisson number of steps with this `mean`.

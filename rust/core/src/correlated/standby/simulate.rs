@@ -5,8 +5,7 @@ use rand_pcg::Pcg64;
 
 use super::Standby;
 use super::motion::{HAZARD, Mission, TIME};
-use crate::estimate::Estimate;
-use crate::sampling::{Sampling, balanced};
+use crate::sampling::{Sampled, Sampling, balanced};
 use crate::work::{Progress, Result};
 
 pub(super) fn failure(
@@ -14,9 +13,9 @@ pub(super) fn failure(
     time: f64,
     sampling: Sampling,
     progress: &Progress,
-) -> Result<Estimate> {
+) -> Result<Sampled> {
     if !system.can_fail() {
-        return Ok(Estimate::ZERO);
+        return Ok(Sampled::IMPOSSIBLE);
     }
     Ok(sampling.means(1, progress, |rng, lost| lost[0] = mission(system, time, rng))?[0])
 }
