@@ -218,3 +218,71 @@ def test_a_pattern_reads_any_alphabet(write, diagnose, name):
     model = write(f"format = 1\n[[pattern]]\nregex = 'mon: (?P<component>{name}) failed'")
     lines = [f"{iso(0)} n1 mon: {part} failed" for part in ("bay1", "bäy2", "b-")]
     assert counts(diagnose(lines, model=model)) == {"n1/bay1": 1, "n1/bäy2": 1}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"2026/03/14 21:05:00 n1 kernel: {CE}",
+        f"14.03.2026 21:05 n1 kernel: {CE}",
+        f"14 Mar 2026 21:05:00 n1 kernel: {CE}",
+        f"Mar 14, 2026 9:05:00 PM n1 kernel: {CE}",
+        f"2026-03-14 09:05:00 PM n1 kernel: {CE}",
+        f"2026-03-14t21:05:00z n1 kernel: {CE}",
+        f"Sat Mar 14 22:05:00 CET 2026 n1 kernel: {CE}",
+        f"[Sat Mar 14 09:05:00 PM 2026] {CE}",
+        f"[2026-03-14 09:05:00 PM] {CE}",
+        f"Mar 14 21:05:00\tn1\tkernel:\t{CE}",
+        f"Mär 14 21:05:00 n1 kernel: {CE}",
+    ],
+)
+def test_other_spellings_of_a_stamp(diagnose, text):
+    (part,) = diagnose(f"{text}\n".encode("cp1252"), year=2026, host="n1", strict=True)
+    assert (part.component, part.first) == (DIMM, datetime(2026, 3, 14, 21, 5, tzinfo=UTC))
+
+
+def test_a_stamp_whose_day_may_be_its_month_is_not_guessed(diagnose):
+    with pytest.raises(fw.InputError, match="pattern"):
+        diagnose([f"03/04/2026 21:05:00 n1 kernel: {CE}"])
+
+
+def test_a_log_in_one_letter_case_is_no_clean_bill(diagnose):
+    result = diagnose([line(second, io_error("sda")).upper() for second in range(5)])
+    assert result.to_dict()["skipped"] == 5
+    assert any("letter case" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("separator", [" | ", ",", " , ", ";", "\t"])
+@pytest.mark.parametrize("cell", [str, str.upper, str.lower, '"{}"'.format])
+def test_an_event_log_that_went_through_a_spreadsheet(diagnose, separator, cell):
+    rows = [
+        ["1", "03/14/2026", "09:05:07", "Memory #0x01", "Correctable ECC (7)", state]
+        for state in ("Asserted", "Deasserted", "Asserted")
+    ]
+    assert counts(diagnose([separator.join(map(cell, row)) for row in rows])) == {"7": 2}
+
+
+@pytest.mark.parametrize(
+    ("declared", "saved", "name"),
+    [
+        ("ISO-8859-1", "latin-1", "café"),
+        ("windows-1251", "cp1251", "тест"),
+        ("ISO-8859-1", "utf-8", "café"),
+        ("UTF-16", "utf-16", "тест"),
+    ],
+)
+def test_the_encoding_of_a_report(diagnose, declared, saved, name):
+    text = f'<?xml version="1.0" encoding="{declared}"?>' + suite(iso(0)).replace(
+        '"t"', f'"{name}"'
+    )
+    assert counts(diagnose(text.encode(saved))) == {f"s.{name}": 1}
+
+
+def test_the_tags_of_a_report_in_any_letter_case(diagnose):
+    text = '<TestSuite><TestCase className="c" Name="t"><Failure/></TestCase></TestSuite>'
+    assert counts(diagnose(text)) == {"c.t": 1}
+
+
+def test_a_table_with_tabs_that_quotes_the_kernel_stays_a_table(diagnose):
+    rows = ["time\thost\tdimm\tmessage", *[f"{iso(0)}\tn1\tB2\tkernel: {QUIET}"] * 3]
+    assert counts(diagnose(rows)) == {"n1/B2": 3}

@@ -87,3 +87,10 @@ def test_names_that_match_nothing_are_told(diagnose):
         f"--{flag} names {name}, of which the input has no errors"
         for flag, name in [("labels", "DIMM_A9"), ("replaced", "sda"), ("cleared", "n9/x")]
     ]
+
+
+def test_a_host_is_no_filter(diagnose):
+    result = diagnose(LOG, host="n1")
+    assert len(result) == 2
+    assert any("--host" in note for note in result.notes)
+    assert not any("--host" in note for note in diagnose(SEL, host="n1").notes)

@@ -4,7 +4,9 @@
 
 use std::io::BufRead;
 
+use encoding_rs::{Encoding, UTF_8};
 use quick_xml::Reader;
+use quick_xml::events::attributes::Attribute;
 use quick_xml::events::{BytesStart, Event};
 
 use crate::Problem;
@@ -28,9 +30,17 @@ pub struct Run<'a> {
 
 /// Whether a file that begins with `head` is XML, and if so whether it is a test report.
 pub fn is_report(head: &[u8]) -> Option<bool> {
-    let head = head.trim_ascii_start();
+    let head = &head.trim_ascii_start().to_ascii_lowercase();
     let is_xml = [&b"<?xml"[..], b"<testsuite", b"<!"].iter().any(|start| head.starts_with(start));
     is_xml.then(|| memchr::memmem::find(head, b"<testsuite").is_some())
+}
+
+/// The encoding that a report declares, unless that is a form of Unicode.
+pub fn legacy_encoding(head: &[u8]) -> Option<&'static Encoding> {
+    let mut reader = Reader::from_reader(head.trim_ascii_start());
+    let Ok(Event::Decl(declaration)) = reader.read_event() else { return None };
+    let encoding = Encoding::for_label(declaration.encoding()?.ok()?.as_bytes())?;
+    (encoding.output_encoding() != UTF_8).then_some(encoding)
 }
 
 #[derive(Default)]
@@ -50,7 +60,12 @@ struct Case {
 }
 
 fn attribute(element: &BytesStart, name: &str) -> Result<Option<String>, String> {
-    let found = element.try_get_attribute(name).map_err(|error| error.to_string())?;
+    let is_other = |attribute: &Attribute| {
+        !AsRef::<[u8]>::as_ref(attribute.key.as_ref()).eq_ignore_ascii_case(name.as_bytes())
+    };
+    let found =
+        element.attributes().with_checks(false).find(|result| !result.as_ref().is_ok_and(is_other));
+    let found = found.transpose().map_err(|error| error.to_string())?;
     let Some(found) = found else { return Ok(None) };
     let text = crate::decode(AsRef::<[u8]>::as_ref(&*found.value));
     let text = quick_xml::escape::unescape(&text).map_err(|error| error.to_string())?;
@@ -78,13 +93,15 @@ pub fn read<R: BufRead>(
         }
         let outcome = match event {
             Ok(Event::Start(element)) => report.open(&element, dates),
-            Ok(Event::End(element)) => {
-                report.close(element.local_name().as_ref().as_ref(), &mut take)
-            }
+            Ok(Event::End(element)) => report
+                .close(element.local_name().as_ref().to_ascii_lowercase().as_bytes(), &mut take),
             Ok(Event::Eof) if report.depth == 0 => return Ok(()),
             Ok(Event::Eof) => Err("the report is cut short".into()),
             Ok(_) => Ok(()),
             Err(quick_xml::Error::Io(error)) => Err(error.to_string()),
+            Err(quick_xml::Error::Encoding(_)) => {
+                Err("it is not UTF-8, and declares no other encoding".into())
+            }
             Err(error) => Err(format!("it is not well-formed XML: {error}")),
         };
         outcome.map_err(|cause| Problem::at(line(reader.get_ref().get_ref()) + 1, cause))?;
@@ -128,8 +145,8 @@ impl Report {
             }
             None => Ok(self.suites.last().and_then(|suite| suite.time)),
         };
-        let name = element.local_name();
-        match (name.as_ref().as_ref() as &[u8], &mut self.case) {
+        let name = element.local_name().as_ref().to_ascii_lowercase();
+        match (name.as_bytes(), &mut self.case) {
             (b"testsuites" | b"testsuite", _) => {
                 let suite =
                     Suite { time: time()?, name: attribute(element, "name")?.unwrap_or_default() };
@@ -152,7 +169,7 @@ impl Report {
             }
             (b"failure" | b"error", Some(case)) => case.failed = true,
             (b"skipped", Some(case)) => case.skipped = true,
-            (b"flakyFailure" | b"flakyError" | b"rerunFailure" | b"rerunError", Some(case)) => {
+            (b"flakyfailure" | b"flakyerror" | b"rerunfailure" | b"rerunerror", Some(case)) => {
                 case.retries += 1;
             }
             _ => {}

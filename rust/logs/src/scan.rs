@@ -13,7 +13,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
 }
 
 /// UTF-8, with a replacement character for bytes that are not, so that damage shows. The
-/// no-break space of Windows-1252 is no damage.
+/// no-break space of Windows-1252 is no damage, nor are its letters in the names of months.
 pub(crate) fn lossy(bytes: &[u8]) -> Cow<'_, str> {
     if let Ok(text) = str::from_utf8(bytes) {
         return Cow::Borrowed(text);
@@ -21,6 +21,9 @@ pub(crate) fn lossy(bytes: &[u8]) -> Cow<'_, str> {
     let pieces = bytes.utf8_chunks().flat_map(|chunk| match chunk.invalid() {
         [] => [chunk.valid(), ""],
         [0xa0] => [chunk.valid(), " "],
+        [0xe4] => [chunk.valid(), "ä"],
+        [0xe9] => [chunk.valid(), "é"],
+        [0xfb] => [chunk.valid(), "û"],
         _ => [chunk.valid(), "\u{fffd}"],
     });
     pieces.collect()

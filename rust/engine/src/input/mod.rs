@@ -142,7 +142,9 @@ impl Body {
 }
 
 /// The first [`HEAD`] bytes of `source`, and a reader that still begins with them.
-fn peek(mut source: Box<dyn Read + Send>) -> io::Result<(Vec<u8>, Box<dyn Read + Send>)> {
+pub(crate) fn peek(
+    mut source: Box<dyn Read + Send>,
+) -> io::Result<(Vec<u8>, Box<dyn Read + Send>)> {
     let mut head = Vec::new();
     (&mut source).take(HEAD as u64).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(source))))

@@ -233,6 +233,10 @@ impl<'a> Clerk<'a> {
         if self.used_default_host && input.host.is_none() && !self.default_host.is_empty() {
             outcome.note("no host is named, so each file counts as a machine of its own (--host, --host-from-path)");
         }
+        let has_errors = outcome.dated_errors || outcome.undated_errors;
+        if input.host.is_some() && has_errors && !self.used_default_host {
+            outcome.note("its errors name their hosts, which --host and --host-from-path neither change nor select");
+        }
         if self.unstamped_errors {
             outcome.note("the errors have no time stamps, so they count as one burst");
         } else if outcome.undated_errors {

@@ -2,6 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, Severity, junit};
 
@@ -9,7 +10,7 @@ use super::ledger::Name;
 use super::{Job, Outcome};
 use crate::error::describe;
 use crate::evidence::Run;
-use crate::input::Body;
+use crate::input::{Body, peek};
 use crate::work::lock;
 use crate::{Error, Result};
 
@@ -43,6 +44,13 @@ impl Job<'_> {
     pub(super) fn read_report(&self, once: Option<Body>) -> Result<Outcome> {
         let (ledger, name) = (self.ledger, &self.input.name);
         let stream = self.open(once)?.into_stream().map_err(|error| Error::io(name, &error))?;
+        let (head, mut stream) = peek(stream).map_err(|error| Error::io(name, &error))?;
+        // A report that an editor has saved as UTF-8 keeps its old declaration.
+        let is_utf8 = head.utf8_chunks().next().is_some_and(|chunk| !chunk.valid().is_ascii());
+        if let Some(encoding) = junit::legacy_encoding(&head).filter(|_| !is_utf8) {
+            stream =
+                Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream));
+        }
         let mut source = Counting { source: BufReader::new(stream), lines: 0 };
         let mut dates = ledger.settings.dates(None);
         let mut outcome = Outcome { understood: true, ..Outcome::default() };

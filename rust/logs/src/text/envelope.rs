@@ -56,6 +56,17 @@ pub fn without_colours(line: &str) -> Cow<'_, str> {
     Cow::Owned(plain)
 }
 
+/// The line with spaces for its tabs, if it is the kernel's. Others may be the rows of a table.
+pub fn without_tabs(line: Cow<'_, str>) -> Cow<'_, str> {
+    if memchr::memchr(b'\t', line.as_bytes()).is_none() {
+        return line;
+    }
+    let spaced = line.replace('\t', " ");
+    let is_kernels =
+        line.starts_with('[') || Envelope::open(&spaced).program.is_some_and(is_kernel);
+    if is_kernels { spaced.into() } else { line }
+}
+
 /// The line without a leading `<4>`.
 fn priority(line: &str) -> &str {
     let after = line.strip_prefix('<').and_then(Scan::decimal);
@@ -66,7 +77,9 @@ impl<'a> Envelope<'a> {
     pub fn open(line: &'a str) -> Self {
         // A mail or a ticket quotes with `>`.
         let line = line.trim_ascii().skip("\u{feff}").trim_start_matches(['>', ' ']);
-        Self::stamped(line).or_else(|| Self::behind_prefix(line)).unwrap_or_else(|| {
+        let usual = Self::stamped(line).or_else(|| Self::behind_prefix(line));
+        let tagged = usual.filter(|envelope| envelope.program.is_some());
+        tagged.or_else(|| Self::spelled_out(line)).or(usual).unwrap_or_else(|| {
             match line.strip_prefix("kernel:") {
                 Some(message) => Self::stamped(message.trim_ascii_start()).unwrap_or(Self {
                     program: Some("kernel"),
@@ -101,6 +114,22 @@ impl<'a> Envelope<'a> {
             });
         }
         Self::wall(rest).or_else(|| Self::kmsg(rest))
+    }
+
+    /// A syslog line whose date has another spelling, such as `14.03.2026 9:05` or one with `PM`.
+    /// Only the tag, the kernel's or one with a process id, shows where that ends.
+    fn spelled_out(line: &'a str) -> Option<Self> {
+        if line.starts_with('[') {
+            return None;
+        }
+        let head = &line[..line.floor_char_boundary(MAX_PREFIX)];
+        let (rest, tag) =
+            head[..head.len() - head.after(": ")?.len()].trim_end().rsplit_once(' ')?;
+        if tag != "kernel:" && !tag.ends_with("]:") {
+            return None;
+        }
+        let (date, _host) = rest.rsplit_once(' ')?;
+        Some(Self::syslog(stamp::spelled_out(date)?, line[date.len()..].trim_ascii_start()))
     }
 
     /// A kernel message, which `journalctl -o short-monotonic` precedes with a host.

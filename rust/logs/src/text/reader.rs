@@ -7,7 +7,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::clock::{Clock, Moment, Uptime};
-use super::envelope::{Envelope, kernel_text, without_colours};
+use super::envelope::{Envelope, kernel_text, without_colours, without_tabs};
 use super::host::Host;
 use super::journal::Entry;
 use super::pattern::Pattern;
@@ -109,7 +109,7 @@ impl Reader {
             host_index: HashMap::new(),
             previous: Position::default(),
             findings: Vec::new(),
-            summary: Summary::default(),
+            summary: Summary { remarks: survey.remarks(), ..Summary::default() },
             too_many_hosts: None,
         }
     }
@@ -191,7 +191,7 @@ impl Reader {
             let bytes = &block[start..end];
             let text = tidy(lossy(bytes));
             let piece = Piece {
-                text: &without_colours(&text),
+                text: &without_tabs(without_colours(&text)),
                 number: lines + line.index + 1,
                 bytes: offset + start as u64..offset + end as u64,
                 cut: block.get(end) != Some(&b'\n'),

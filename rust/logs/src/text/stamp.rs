@@ -64,7 +64,21 @@ pub fn bracketed(inside: &str) -> Option<Stamp> {
     if let Some((stamp, _)) = inside.split_once('<') {
         return bracketed(stamp);
     }
-    leading(inside).map(|(stamp, _)| stamp).or_else(|| to_the_minute(inside))
+    match leading(inside) {
+        Some((stamp, "")) => Some(stamp),
+        // What follows may be PM, or a zone and the year.
+        start => to_the_minute(inside)
+            .or_else(|| spelled_out(inside))
+            .or(start.filter(|(_, rest)| !rest.eq_ignore_ascii_case("pm")).map(|(stamp, _)| stamp)),
+    }
+}
+
+/// A date and time in any spelling that leaves no doubt which number is the day.
+pub fn spelled_out(text: &str) -> Option<Stamp> {
+    let mut dates = DateReader::default();
+    let time = dates.read_written(text).filter(|_| text.contains(':'))?;
+    let is_certain = dates.seen.ambiguous.is_none() && dates.seen.proven_order().is_none();
+    is_certain.then_some(Stamp::Dated(time, (!dates.seen.without_zone).then_some(0)))
 }
 
 /// `May19 19:57`, as `dmesg -H` writes it.

@@ -1,7 +1,9 @@
 //! What the first lines of a file say about how to read the rest.
 
+use std::collections::BTreeMap;
+
 use super::clock::YearlessStart;
-use super::envelope::{Envelope, without_colours};
+use super::envelope::{Envelope, without_colours, without_tabs};
 use super::journal::Entry;
 use super::pattern::Pattern;
 use super::reader::Reader;
@@ -22,6 +24,8 @@ pub struct Survey {
     pub(super) journal: bool,
     /// Lines depend on their neighbours, or have no trigger words.
     pub(super) needs_every_line: bool,
+    /// The lines sampled, if they are several and their letters all have one case.
+    single_case_lines: u64,
     pub yearless_start: Option<YearlessStart>,
     /// The first time that has a year, as written.
     pub dated_start: Option<i64>,
@@ -33,10 +37,11 @@ pub struct Survey {
 impl Survey {
     pub fn of(head: &[u8], patterns: &[Pattern]) -> Self {
         let mut survey = Self { needs_every_line: !patterns.is_empty(), ..Self::default() };
-        let (mut lines, mut stamps) = (0, 0);
+        let (mut lines, mut stamps, mut tabbed) = (0, 0, 0);
         let texts = head.split(|&byte| byte == b'\n' || byte == 0).map(lossy).map(tidy);
         for text in texts.filter(|text| !text.trim().is_empty()).take(SAMPLE_LINES) {
-            let text = without_colours(&text);
+            tabbed += usize::from(text.contains('\t'));
+            let text = without_tabs(without_colours(&text));
             let entry = Entry::parse(&text);
             let envelope = entry.as_ref().map_or_else(|| Envelope::open(&text), Entry::envelope);
             survey.journal |= entry.is_some();
@@ -46,11 +51,25 @@ impl Survey {
             survey.note(&envelope, text.starts_with("Message from"));
         }
         survey.is_log = stamps * 2 > lines;
+        let has_both_cases =
+            head.iter().any(u8::is_ascii_lowercase) && head.iter().any(u8::is_ascii_uppercase);
+        survey.single_case_lines = if has_both_cases || lines < 5 { 0 } else { lines as u64 };
+        // Either would hide the trigger words.
+        survey.needs_every_line |= tabbed * 2 > lines || survey.single_case_lines > 0;
         if !survey.is_log || !patterns.is_empty() {
             survey.needs_every_line = true;
             survey.try_recognisers(head, patterns);
         }
         survey
+    }
+
+    /// What the user should hear of the whole file.
+    pub(super) fn remarks(&self) -> BTreeMap<String, u64> {
+        let text = "it is all in one letter case, and errors are recognised only as the kernel writes them";
+        (self.single_case_lines > 0)
+            .then(|| (text.into(), self.single_case_lines))
+            .into_iter()
+            .collect()
     }
 
     fn note(&mut self, envelope: &Envelope, is_broadcast: bool) {

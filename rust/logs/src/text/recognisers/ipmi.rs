@@ -11,21 +11,21 @@ fn read(context: &mut Context, message: &str) -> Reading {
     if message == "SEL has no entries" {
         return Reading::Known;
     }
-    // With -c, commas stand for the bars.
-    let bar = match message.hex().map(|(_, rest)| rest.trim_ascii_start()) {
-        Some(rest) if rest.starts_with('|') => '|',
-        Some(rest)
-            if rest.starts_with(',') && message.contains_any(&[",Asserted", ",Deasserted"]) =>
-        {
-            ','
-        }
-        _ => return Reading::Unknown,
+    // With -c, commas stand for the bars, and a spreadsheet saves them in its own way.
+    let after_id = message.skip("\"").hex().map(|(_, rest)| rest.trim_start_matches(['"', ' ']));
+    let Some(bar @ ('|' | ',' | ';' | '\t')) = after_id.and_then(|rest| rest.chars().next()) else {
+        return Reading::Unknown;
     };
-    let fields: Vec<&str> = message.splitn(7, bar).map(str::trim_ascii).collect();
+    let fields: Vec<&str> =
+        message.splitn(7, bar).map(|field| field.trim_matches(['"', ' ', '\t'])).collect();
     let [_, date, time, sensor, event, ref more @ ..] = fields[..] else { return Reading::Unknown };
     // Vendors' builds put their own column before the state, or after it.
-    let is_state = |field: &&str| field.starts_with_any(&["Asserted", "Deasserted"]);
+    let is_state =
+        |field: &&str| field.to_ascii_lowercase().starts_with_any(&["asserted", "deasserted"]);
     let state = more.iter().copied().find(is_state);
+    if bar != '|' && state.is_none() {
+        return Reading::Unknown;
+    }
     let extra = more.iter().copied().find(|field| !is_state(field)).unwrap_or_default();
     let before_clock = date.starts_with("Pre-Init");
     let time = context.clock.inner_time(false, |dates| {
@@ -37,8 +37,8 @@ fn read(context: &mut Context, message: &str) -> Reading {
     {
         return Reading::Unknown;
     }
-    let Some((kind, severity)) = meaning(sensor, event).filter(|_| state != Some("Deasserted"))
-    else {
+    let is_deasserted = state.is_some_and(|state| state.eq_ignore_ascii_case("deasserted"));
+    let Some((kind, severity)) = meaning(sensor, event).filter(|_| !is_deasserted) else {
         return Reading::Known;
     };
     if time.is_none() {
@@ -52,30 +52,30 @@ fn meaning(sensor: &str, event: &str) -> Option<(Kind, Severity)> {
     use Severity::{Corrected, Fatal, Uncorrected};
     let event = event.to_ascii_lowercase();
     let is = |starts: &[&str]| event.starts_with_any(starts);
-    Some(match sensor.word().0 {
-        "Memory" if is(&["correctable ecc"]) => (Kind::Memory, Corrected),
-        "Memory" if is(&["uncorrectable ecc", "parity", "memory scrub failed"]) => {
+    Some(match sensor.word().0.to_ascii_lowercase().as_str() {
+        "memory" if is(&["correctable ecc"]) => (Kind::Memory, Corrected),
+        "memory" if is(&["uncorrectable ecc", "parity", "memory scrub failed"]) => {
             (Kind::Memory, Uncorrected)
         }
-        "Memory" if is(&["memory device disabled"]) => (Kind::Memory, Fatal),
+        "memory" if is(&["memory device disabled"]) => (Kind::Memory, Fatal),
         // Dell's warning and critical rates of corrected errors.
-        "Memory"
+        "memory"
             if is(&["transition to non-critical from ok", "transition to critical from less"]) =>
         {
             (Kind::Memory, Corrected)
         }
-        "Processor" if is(&["correctable machine check"]) => (Kind::Cpu, Corrected),
-        "Processor"
+        "processor" if is(&["correctable machine check"]) => (Kind::Cpu, Corrected),
+        "processor"
             if is(&["ierr", "uncorrectable machine check", "frb1", "sm bios uncorrectable"]) =>
         {
             (Kind::Cpu, Uncorrected)
         }
-        "Critical" if is(&["bus correctable"]) => (Kind::Pcie, Corrected),
-        "Critical" if is(&["pci perr", "pci serr", "bus uncorrectable", "bus fatal"]) => {
+        "critical" if is(&["bus correctable"]) => (Kind::Pcie, Corrected),
+        "critical" if is(&["pci perr", "pci serr", "bus uncorrectable", "bus fatal"]) => {
             (Kind::Pcie, Uncorrected)
         }
-        "Drive" if is(&["drive fault"]) => (Kind::Disk, Fatal),
-        "Drive" if is(&["predictive failure"]) => (Kind::Disk, Uncorrected),
+        "drive" if is(&["drive fault"]) => (Kind::Disk, Fatal),
+        "drive" if is(&["predictive failure"]) => (Kind::Disk, Uncorrected),
         _ => return None,
     })
 }

@@ -6,7 +6,7 @@ use crate::scan::Scan;
 pub const TRIGGERS: &[&str] =
     &["orrect", "ardware ", "ECC ", "arity ", "(pending", "edium err", "NMI: "];
 
-const SIGNS: [&str; 18] = [
+const SIGNS: [&str; 19] = [
     "medium error",
     "pci system error",
     "iock error",
@@ -14,6 +14,7 @@ const SIGNS: [&str; 18] = [
     "uncorrected",
     "corrected error",
     "correctable error",
+    "correctable ecc",
     "corrected memory error",
     "ecc error",
     "parity error",
