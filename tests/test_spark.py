@@ -1,14 +1,17 @@
-"""The diagnosis on a real Spark with two executor processes, and Parquet on one machine."""
+"""The diagnosis on a real Spark with two executor processes, and Parquet on one machine.
+
+CI runs the tests that are named `test_source_*` again on Spark 3.5.
+"""
 
 import os
 import re
 import sys
 import warnings
-from datetime import UTC
+from datetime import UTC, datetime
 
 import pandas as pd
 import pytest
-from conftest import CE, DAY, ROOT, command, iso, line, peer, verdicts
+from conftest import CE, DAY, HOUR, ROOT, at, command, iso, line, peer, verdicts
 from test_state import stormy_log
 
 import faultwise as fw
@@ -35,7 +38,8 @@ def spark(tmp_path_factory):
     import pyspark
     from pyspark.sql import SparkSession
 
-    settings = {"SPARK_HOME": os.path.dirname(pyspark.__file__), "SPARK_SCALA_VERSION": "2.13"}
+    scala = "2.12" if pyspark.__version__.startswith("3.") else "2.13"
+    settings = {"SPARK_HOME": os.path.dirname(pyspark.__file__), "SPARK_SCALA_VERSION": scala}
     settings |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
     # These short runs would spend most of their time in Java's optimising compiler.
     settings["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"
@@ -65,7 +69,11 @@ def _warnings_of_pyspark():
 
 
 def same(frame, expected):
-    found = {row["component"]: row for row in frame.toArrow().to_pylist()}
+    def value(cell):
+        return cell.astimezone(UTC) if isinstance(cell, datetime) else cell
+
+    rows = ({name: value(cell) for name, cell in row.asDict().items()} for row in frame.collect())
+    found = {row["component"]: row for row in rows}
     assert found.keys() == {part.component for part in expected} != set()
     for part in expected:
         found[part.component]["states"] = tuple(found[part.component]["states"])
@@ -92,7 +100,7 @@ def errors(tmp_path_factory):
 
 
 @pytest.mark.parametrize("partitions", [1, 7])
-def test_events_in_any_partitioning(spark, errors, partitions):
+def test_source_of_events_in_any_partitioning(spark, errors, partitions):
     from faultwise.spark import diagnose
 
     busy = errors["component"].value_counts().index[:3]
@@ -106,7 +114,7 @@ def test_events_in_any_partitioning(spark, errors, partitions):
     )
 
 
-def test_files_and_their_lines_in_any_order(spark, write):
+def test_source_of_files_and_their_lines_in_any_order(spark, write):
     from faultwise.spark import diagnose
 
     records = [line(day * DAY, text, f"h{day % 3}") for day in range(9) for text in SEVERAL_LINES]
@@ -127,11 +135,33 @@ def test_files_and_their_lines_in_any_order(spark, write):
     same(diagnose(spark.createDataFrame(shuffled).repartition(5)), expected)
 
 
+def test_source_with_odd_names_in_a_zone_of_java_or_with_no_rows(spark):
+    from faultwise.spark import diagnose
+
+    rows = [("dimm7", at(hour * HOUR), 1, 2) for hour in range(3)]
+    frame = spark.createDataFrame(rows, "a string, b timestamp, c long, d long")
+    frame = frame.toDF("part.name", "time", "extra", "extra")
+    table = pd.DataFrame([row[:2] for row in rows], columns=["part.name", "time"])
+    spark.conf.set("spark.sql.session.timeZone", "GMT+08:00")
+    try:
+        same(diagnose(frame, component="part.name"), fw.diagnose(table, component="part.name"))
+        assert diagnose(frame.limit(0), component="part.name", time="time").count() == 0
+    finally:
+        spark.conf.unset("spark.sql.session.timeZone")
+
+
 def test_bad_input_is_told_on_the_driver(spark, write):
     from faultwise.spark import diagnose
 
     with pytest.raises(fw.InputError, match="line 3: 'soon' in column 'time' is not a time"):
         diagnose(write(["component,time", f"a,{iso(0)}", "b,soon", f"a,{iso(1)}", f"a,{iso(2)}"]))
+    for option in ({"count": "n"}, {"where": "host=x"}):
+        with pytest.raises(fw.InputError, match=f"--{next(iter(option))}"):
+            diagnose([write([line(0, CE)]), write([line(1, CE)])], **option)
+    with pytest.raises(fw.ArgumentError, match="at least one round"):
+        diagnose(write([line(0, CE)]), horizon="1min")
+    with pytest.raises(fw.ArgumentError, match="host_from_path needs files"):
+        diagnose(spark.range(1), host_from_path="(.*)")
     with warnings.catch_warnings(record=True, action="always") as given:
         diagnose(write(["component,time", f"a,{iso(0)}", f",{iso(0)}"]))
     assert any("skipped 1 line" in str(each.message) for each in given)

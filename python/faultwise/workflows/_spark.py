@@ -23,7 +23,7 @@ from faultwise.diagnosis import Costs, Model
 from faultwise.workflows import _frames
 from faultwise.workflows._reading import Reading
 from faultwise.workflows._rulebook import rulebook
-from faultwise.workflows._spark_tasks import RESULT, SHARDS, Job
+from faultwise.workflows._spark_tasks import RESULT, SHARDS, STREAMS, Job, from_streams, to_streams
 
 _LINES = ("source", "offset", "line")
 _MOST_SHARDS = 256
@@ -64,7 +64,12 @@ def diagnose(
         spread = getattr(evidence, "repartitionById", evidence.repartitionByRange)
         by_host = spread(job.shards, "shard")
         verdicts = by_host.mapInArrow(lambda batches: job.judge(batches, until, is_table), RESULT)
-        return verdicts.localCheckpoint()
+        verdicts = verdicts.localCheckpoint()
+        if horizon is not None:
+            book.check_horizon(
+                sorted(row[0] for row in verdicts.select("kind").distinct().collect())
+            )
+        return verdicts
     finally:
         shards.unpersist()
 
@@ -88,9 +93,13 @@ def _reduced(
         ordered = lines.repartition("source").sortWithinPartitions("source", "offset")
         several = len(lines.select("source").distinct().take(2)) > 1
         return ordered.mapInArrow(lambda batches: job.read_lines(batches, several), SHARDS), False
-    sample = _frames.sample_of(source.limit(_frames.SAMPLE_ROWS).toArrow())
-    used = _core.FramePlan(*sample, reading.settings).columns()
+    if reading.given["host_from_path"] is not None:
+        raise ArgumentError("host_from_path needs files, and a data frame has no path")
     numbered = source.toDF(*map(str, range(len(source.columns))))
+    # Spark 3.5 has no `toArrow`.
+    streams = numbered.limit(_frames.SAMPLE_ROWS).mapInArrow(to_streams, STREAMS).collect()
+    sample = _frames.sample_of(from_streams([row[0] for row in streams], source.columns))
+    used = _core.FramePlan(*sample, reading.settings).columns()
     needed = numbered.select(*map(str, sorted(set(used))))
     return needed.mapInArrow(lambda batches: job.read_rows(batches, sample), SHARDS), True
 
@@ -104,6 +113,8 @@ def _account_for(shards: DataFrame, reading: Reading) -> int | None:
 
     if told("problem"):
         raise InputError(min(told("problem")))
+    if rows and len(told("unused_options")) == len(rows):
+        raise InputError(min(told("unused_options")))
     if skipped := sum(told("skipped")):
         example = min(told("example"), default=None)
         text = f"skipped {counted(skipped, 'line')} that looked like evidence, such as {example}"

@@ -34,19 +34,44 @@ _TYPES = {
     "timestamp": pa.timestamp("us", "UTC"),
 }
 # A row whose shard is -1 says how a reading went.
-SHARDS = "shard long, bytes binary, latest long, skipped long, example string, problem string"
+SHARDS = (
+    "shard long, bytes binary, latest long, skipped long, example string, problem string, "
+    "unused_options string"
+)
 RESULT = (
     "component string, kind string, errors long, uncorrected long, failed_rounds long, "
     "p_permanent double, log_odds double, action string, reason string, action_since timestamp, "
     "peak double, serial string, first timestamp, last timestamp, expected_loss double, "
     "forecast double, shared_rounds long, states array<double>"
 )
+STREAMS = "stream binary"
 # Rows that are reduced together, and verdicts that are handed over together.
 _ROWS, _VERDICTS = 4_000_000, 50_000
 
 
 def _schema(text: str) -> pa.Schema:
     return pa.schema((name, _TYPES[kind]) for name, kind in map(str.split, text.split(",")))
+
+
+def to_streams(batches: _Batches) -> Iterator[pa.RecordBatch]:
+    """Each batch as one cell that holds an Arrow stream, for the driver to collect."""
+    for batch in batches:
+        sink = io.BytesIO()
+        with pa.ipc.new_stream(sink, batch.schema) as writer:
+            writer.write_batch(batch)
+        yield pa.RecordBatch.from_pylist([{"stream": sink.getvalue()}], _schema(STREAMS))
+
+
+def from_streams(streams: list[bytes], names: list[str]) -> pa.Table:
+    """One table, with its zoned times in UTC: Arrow does not know all of Java's zones."""
+    if not streams:
+        return pa.table([pa.nulls(0)] * len(names), names=names)
+    table = pa.concat_tables(pa.ipc.open_stream(stream).read_all() for stream in streams)
+    columns = [
+        column.cast(_TYPES["timestamp"]) if getattr(column.type, "tz", None) else column
+        for column in table.columns
+    ]
+    return pa.table(columns, names=names)
 
 
 @dataclass(frozen=True)
@@ -77,6 +102,7 @@ class Job:
                 "latest": latest,
                 "skipped": account["skipped"],
                 "example": next(examples, None),
+                "unused_options": account.get("unused_options"),
             }
             rows.append({"shard": -1, **told})
         return pa.RecordBatch.from_pylist(rows, _schema(SHARDS))
