@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from test_fit import ONE
 
 import faultwise as fw
-from faultwise.report._forms import render
+from faultwise.report._forms import render_chunks
 
 HOSTILE = (
     "</h3><script>document.title='run'</script><img src=x onerror=alert(1)>$\\x$\"'&amp;"
@@ -133,7 +133,7 @@ def test_every_result_plots_converts_and_displays(results):
         ax = result.plot(figure.add_subplot())
         figure.savefig(io.BytesIO())
         assert ax.lines or ax.patches
-        header, *rows = csv.reader(io.StringIO(render(result, "csv")))
+        header, *rows = csv.reader(io.StringIO("".join(render_chunks(result, "csv"))))
         for frame in (result.to_pandas(), result.to_polars()):
             assert (list(frame.columns), len(frame)) == (header, len(rows))
         for html in (result._repr_html_(), result.to_html()):

@@ -100,7 +100,7 @@ def errors(tmp_path_factory):
 
 
 @pytest.mark.parametrize("partitions", [1, 7])
-def test_source_of_events_in_any_partitioning(spark, errors, partitions):
+def test_events_in_any_partitioning(spark, errors, partitions):
     from faultwise.spark import diagnose
 
     busy = errors["component"].value_counts().index[:3]

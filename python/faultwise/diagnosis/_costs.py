@@ -8,6 +8,7 @@ from typing import Any
 
 from faultwise import _core
 from faultwise._arguments import number, number_or_numbers
+from faultwise._errors import ArgumentError
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Costs:
         object.__setattr__(self, "keep_faulty", keep)
         for name in ("discard_healthy", "watch"):
             object.__setattr__(self, name, number(name, getattr(self, name)))
+        if keep == ():
+            raise ArgumentError("keep_faulty must have at least one value")
         each = keep if isinstance(keep, tuple) else [keep]
         _core.check_costs(each, self.discard_healthy, self.watch)
 

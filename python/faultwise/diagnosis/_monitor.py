@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
-import numbers
 import os
 import threading
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from faultwise import _core
+from faultwise import _atomic, _core
+from faultwise._arguments import is_integer
 from faultwise._errors import ArgumentError, InputError
 from faultwise._times import instant, instants
 from faultwise.diagnosis._arrays import booleans, rectangular
@@ -121,7 +122,7 @@ class Monitor:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the model, the costs and the evidence to one file, atomically."""
         with self._lock:
-            self._core.save(_path(path), self._settings())
+            _atomic.write(_path(path), self._core.to_bytes(self._settings()))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Monitor:
@@ -161,16 +162,16 @@ def _settings_of(checkpoint: _core.Checkpoint) -> tuple[Model, Costs, str]:
 
 
 def _path(path: Any) -> str:
-    try:
-        return os.fsdecode(os.fsencode(path))
-    except (TypeError, UnicodeError):
-        raise ArgumentError(f"path must be the path of a file, not {path!r}") from None
+    with suppress(TypeError, UnicodeError):
+        if encoded := os.fsencode(path):
+            return os.fsdecode(encoded)
+    raise ArgumentError(f"path must be the path of a file, not {path!r}")
 
 
 def _name(component: Any) -> str:
     if isinstance(component, bytes):
         component = component.decode(errors="backslashreplace")
-    if not isinstance(component, str | int | numbers.Integral) or component == "":
+    if not (is_integer(component) or (isinstance(component, str) and component)):
         raise ArgumentError(f"components must be names or whole numbers, not {component!r}")
     return str(component).encode(errors="backslashreplace").decode()
 

@@ -27,10 +27,6 @@ def form_of(result: Any) -> Form:
     return cast(Form, importlib.import_module(f"faultwise.report._{next(ours).__name__.lower()}"))
 
 
-def render(result: Any, form: str, top: int = 0) -> str:
-    return "".join(render_chunks(result, form, top))
-
-
 def render_chunks(result: Any, form: str, top: int = 0) -> Iterator[str]:
     """As a table of up to `top` rows, as JSON or as CSV, in chunks and with no final newline."""
     if form == "csv":

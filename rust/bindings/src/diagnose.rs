@@ -27,6 +27,17 @@ impl Diagnosis {
         self.0.len()
     }
 
+    fn to_bytes(&self, py: Python) -> Vec<u8> {
+        py.detach(|| self.0.to_bytes())
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python, data: &[u8], rules: RulesByKind) -> PyResult<Self> {
+        let policies = policies(rules);
+        long_call(py, None, |progress| engine::Diagnosis::from_bytes(data, policies, progress))
+            .map(Self)
+    }
+
     fn summary(&self) -> String {
         self.0.summary()
     }

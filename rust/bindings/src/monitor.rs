@@ -58,8 +58,8 @@ impl Monitor {
         long_call(py, None, |progress| self.0.diagnose(until, progress)).map(Diagnosis)
     }
 
-    fn save(&self, py: Python, path: PathBuf, settings: String) -> PyResult<()> {
-        py.detach(|| self.0.save(&path, settings)).map_err(bad_input)
+    fn to_bytes(&self, py: Python, settings: String) -> Vec<u8> {
+        py.detach(|| self.0.to_bytes(settings))
     }
 
     fn restore(&mut self, checkpoint: &Checkpoint) -> PyResult<()> {
@@ -95,6 +95,11 @@ impl Checkpoint {
     #[new]
     fn new(py: Python, path: PathBuf) -> PyResult<Self> {
         py.detach(|| engine::Checkpoint::load(&path)).map(Self).map_err(bad_input)
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python, name: &str, data: &[u8]) -> PyResult<Self> {
+        py.detach(|| engine::Checkpoint::from_bytes(name, data)).map(Self).map_err(bad_input)
     }
 
     fn settings(&self) -> &str {

@@ -1,6 +1,7 @@
 //! Voted systems.
 
 use faultwise_core::diagnosis as core;
+use faultwise_core::wide::Wide;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -59,6 +60,16 @@ impl Voter {
             PyArray1::from_iter(py, chosen.iter().map(|vote| vote.p_correct)),
             permanent.into_pyarray(py),
         ))
+    }
+
+    /// The probability of each joint state, as a mantissa and an exponent of two.
+    fn belief(&self) -> Vec<(f64, i64)> {
+        self.0.belief().iter().map(|weight| (weight.mantissa, weight.exponent)).collect()
+    }
+
+    fn set_belief(&mut self, belief: Vec<(f64, i64)>) -> PyResult<()> {
+        let weights = belief.into_iter().map(|(mantissa, exponent)| Wide { exponent, mantissa });
+        self.0.set_belief(weights.collect()).map_err(bad_argument)
     }
 
     fn replace(&mut self, channel: usize) {

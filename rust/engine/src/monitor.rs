@@ -1,7 +1,5 @@
 //! Evidence that grows batch by batch.
 
-use std::path::Path;
-
 use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, Severity};
 
@@ -79,8 +77,9 @@ impl Monitor {
         self.store.diagnose(until, self.rows, progress)
     }
 
-    pub fn save(&self, path: &Path, settings: String) -> Result<()> {
-        self.store.checkpoint(settings, self.rows, None).save(path, false)
+    /// A checkpoint.
+    pub fn to_bytes(&self, settings: String) -> Vec<u8> {
+        self.store.checkpoint(settings, self.rows, None).to_bytes()
     }
 
     /// Puts the evidence into a new monitor.

@@ -75,6 +75,19 @@ impl Voter {
         self.channels
     }
 
+    pub fn belief(&self) -> &[Wide] {
+        &self.belief
+    }
+
+    /// Takes the belief of a voter with the same model and channels.
+    pub fn set_belief(&mut self, belief: Vec<Wide>) -> Result<(), ModelError> {
+        require(belief.len() == self.belief.len(), || {
+            format!("the belief has {} joint states, not {}", belief.len(), self.belief.len())
+        })?;
+        self.belief = belief;
+        Ok(())
+    }
+
     fn digits(&self, joint: usize) -> impl Iterator<Item = usize> + use<> {
         let states = self.states;
         std::iter::successors(Some(joint), move |rest| Some(rest / states))

@@ -7,6 +7,7 @@ mod explain;
 mod histories;
 mod reason;
 mod record;
+mod serialized;
 mod settle;
 mod standing;
 mod timeline;
@@ -21,7 +22,7 @@ use faultwise_core::diagnosis::{
 use faultwise_logs::Kind;
 use hashbrown::HashMap;
 use rayon::prelude::*;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use self::dossier::Workspace;
 pub use self::histories::Histories;
@@ -92,7 +93,7 @@ pub(crate) struct Case {
 }
 
 /// A line that looked like evidence and could not be read.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Example {
     pub file: String,
     pub line: u64,
@@ -101,7 +102,8 @@ pub(crate) struct Example {
 }
 
 /// How the reading went.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Account {
     pub lines: u64,
     pub skipped: u64,
@@ -219,6 +221,11 @@ impl Case {
     /// Must be called with all cores at hand.
     pub fn judge(mut self, account: Account, progress: &Progress) -> Result<Diagnosis> {
         self.count_crowds();
+        self.rank(account, progress)
+    }
+
+    /// As `judge`, when the crowds have been counted.
+    fn rank(self, account: Account, progress: &Progress) -> Result<Diagnosis> {
         // A thread is worth its memory only if it gets a fair number of errors.
         let entries: usize = self.entries.iter().flatten().map(Vec::len).sum();
         let share = PARTITIONS / (1 + entries / 20_000).min(PARTITIONS);

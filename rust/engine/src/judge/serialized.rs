@@ -1,0 +1,153 @@
+//! A diagnosis as bytes, for pickles: its evidence, from which it is judged again.
+//!
+//! Users' pickles hold the field names of this module, so the rules of [`format1`] apply to them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use faultwise_core::work::on_all_cores;
+use serde::{Deserialize, Serialize};
+
+use super::{Account, Boots, Case, Diagnosis, Policies, Timeline};
+use crate::evidence::{Entry, Id, Overrides, PARTITIONS, Partition, TestHistory};
+use crate::persist::format1::{self, Stored};
+use crate::persist::{decode, encode};
+use crate::{Error, Progress, Result};
+
+const FORMAT: u64 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Head {
+    format: u64,
+    /// Its fields are those of the JSON output.
+    account: Account,
+    evidence: format1::Evidence,
+    /// How many of the components, which are listed partition by partition, are in each.
+    partition_sizes: Vec<usize>,
+    crowds: Vec<((format1::Kind, i64), u32)>,
+    tests: Vec<Test>,
+    tests_dated: bool,
+    until: Option<i64>,
+    /// By host: the number of each boot by the time at which it began, and the last time.
+    boots: BTreeMap<String, (BTreeMap<i64, u32>, i64)>,
+    replaced: BTreeMap<String, i64>,
+    cleared: BTreeMap<String, i64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Test {
+    component: format1::Component,
+    runs: i64,
+    failed: Vec<format1::FailedRound>,
+}
+
+impl Diagnosis {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let case = &self.case;
+        let (evidence, entries) = case.stored(0..PARTITIONS, 0);
+        let test = |(id, history): &(Id, TestHistory)| Test {
+            component: Stored::store(&case.tests[id.partition()].components[id.index()]),
+            runs: history.runs,
+            failed: Stored::store(&history.failed),
+        };
+        let head = Head {
+            format: FORMAT,
+            account: self.account.clone(),
+            evidence,
+            partition_sizes: case.partitions.iter().map(|part| part.components.len()).collect(),
+            crowds: (case.crowds.iter())
+                .map(|((kind, round), &count)| ((Stored::store(kind), *round), count))
+                .collect(),
+            tests: case.histories.iter().map(test).collect(),
+            tests_dated: case.tests_dated,
+            until: case.timeline.until,
+            boots: (case.timeline.boots.iter())
+                .map(|(host, boots)| (host.clone(), (boots.starts.clone(), boots.end)))
+                .collect(),
+            replaced: case.overrides.replaced.clone().into_iter().collect(),
+            cleared: case.overrides.cleared.clone().into_iter().collect(),
+        };
+        encode(&head, &entries)
+    }
+
+    pub fn from_bytes(bytes: &[u8], policies: Policies, progress: &Progress) -> Result<Self> {
+        let (mut head, entries) = decode::<Head>(bytes)
+            .filter(|(head, entries)| head.format == FORMAT && head.evidence.holds(entries))
+            .ok_or_else(damaged)?;
+        let account = std::mem::take(&mut head.account);
+        let case = head.into_case(&entries, policies)?;
+        on_all_cores(|| case.rank(account, progress))
+    }
+}
+
+fn damaged() -> Error {
+    Error::Input("the pickle of a diagnosis is damaged, or of a newer faultwise".into())
+}
+
+impl Head {
+    fn into_case(self, entries: &[Entry], policies: Policies) -> Result<Case> {
+        let evidence = self.evidence;
+        let total = self.partition_sizes.iter().try_fold(0, |sum: usize, &n| sum.checked_add(n));
+        if self.partition_sizes.len() != PARTITIONS || total != Some(evidence.components.len()) {
+            return Err(damaged());
+        }
+        let ids: Vec<Id> = (self.partition_sizes.iter().enumerate())
+            .flat_map(|(number, &size)| (0..size).map(move |index| Id::new(number, index)))
+            .collect();
+
+        let mut partitions = vec![Partition::default(); PARTITIONS];
+        for (id, component) in ids.iter().zip(&evidence.components) {
+            partitions[id.partition()].components.push(component.load());
+        }
+        for &(from, to) in &evidence.aliases {
+            let (from, to) = (ids[from], to.map(|to| ids[to]));
+            if to.is_some_and(|to| to.partition() != from.partition()) {
+                return Err(damaged());
+            }
+            partitions[from.partition()].aliases.insert(from.index(), to.map(Id::index));
+        }
+        for (place, identities) in &evidence.identities {
+            let id = ids[*place];
+            partitions[id.partition()].identities.insert(id.index(), identities.load());
+        }
+        let mut by_partition = vec![Vec::new(); PARTITIONS];
+        for entry in entries {
+            let id = ids[entry.index()];
+            by_partition[id.partition()].push(entry.moved(id.index(), entry.source()));
+        }
+
+        let (mut tests, mut histories) = (vec![Partition::default(); PARTITIONS], Vec::new());
+        for (place, test) in self.tests.iter().enumerate() {
+            let id = Id::new(place % PARTITIONS, place / PARTITIONS);
+            tests[id.partition()].components.push(test.component.load());
+            let failed = test.failed.load();
+            histories.push((id, TestHistory { runs: test.runs, failed, ..TestHistory::default() }));
+        }
+
+        let boots =
+            self.boots.into_iter().map(|(host, (starts, end))| (host, Boots { starts, end }));
+        Ok(Case {
+            partitions,
+            entries: vec![by_partition],
+            sightings: evidence.sightings.into_iter().map(|(at, seen)| (ids[at], seen)).collect(),
+            settled: (evidence.settled.iter())
+                .map(|(place, settled)| (ids[*place], Arc::new(settled.load())))
+                .collect(),
+            crowds: (self.crowds.into_iter())
+                .map(|((kind, round), count)| ((kind.load(), round), count))
+                .collect(),
+            tick: None,
+            sources: evidence.sources.load(),
+            tests,
+            histories,
+            tests_dated: self.tests_dated,
+            timeline: Timeline { until: self.until, boots: boots.collect() },
+            overrides: Overrides {
+                replaced: self.replaced.into_iter().collect(),
+                cleared: self.cleared.into_iter().collect(),
+                ..Overrides::default()
+            },
+            policies,
+        })
+    }
+}
