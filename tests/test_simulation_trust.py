@@ -156,6 +156,7 @@ HARD_FAULTS = {
     "rare slow recovery": ([GLITCH, Fault(math.inf, 1e-9, 1e-3)], 2, 1, 400),
     "the same, deep": ([GLITCH, Fault(math.inf, 1e-6, 1e-3)], 3, 1, 200),
     "rare environment": ([Fault(math.inf, 30, 1e5)], 2, 1, 100, Environment(1e-9, 1)),
+    "short rare environment": ([Fault(0.7, 9, 500)], 3, 2, 1, Environment(5e-6, 29)),
 }
 
 

@@ -103,11 +103,11 @@ def unforced_factors(
     cycles = [
         _cycle_rate(f) if n and f.onset else 0.0 for f, n in zip(faults, numbers, strict=True)
     ]
-    # Those that are present by chance, and one more, as a failure may need it.
+    # Those that are present by chance, and as many more as a failure may need.
+    cut = _largest_cut(structure, elements)
     recoveries = sum(n * rate for n, rate in zip(present, cycles, strict=True))
-    recoveries += max(
-        (rate * max(1 - n, 0) for n, rate in zip(present, cycles, strict=True)), default=0
-    )
+    absent = zip(numbers, present, cycles, strict=True)
+    recoveries += max((rate * min(number - n, cut) for number, n, rate in absent), default=0)
     share_on = 1.0
     if environment is not None:
         on, off = environment.on, environment.off
@@ -124,7 +124,7 @@ def unforced_factors(
         if fault.recovery or environment is not None
     ]
     lasting = sum(numbers[at] for at, _, stay in followed if recoveries * stay > 0.01)
-    depth = min(_largest_cut(structure, elements) - 1, lasting)
+    depth = min(cut - 1, lasting)
     for at, fault, stay in followed:
         # With a structure that tells elements apart, it may have to be one of them in particular.
         candidates = present[at] if structure.needed else present[at] * fault.count / numbers[at]

@@ -51,7 +51,7 @@ def records(result: Analysis) -> Records:
     labels = {"bound_kind": result.bound_kind, "method": result.method}
     if result.measure:
         labels["measure"] = result.measure
-    checks = [
+    checks: list[tuple[float, ...]] = [
         (check.trusted, check.effective_samples, check.largest_share) for check in result.simulation
     ]
     figures = list(zip(*series.values(), strict=True))
