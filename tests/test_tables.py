@@ -369,6 +369,7 @@ def test_runs_of_one_day_follow_the_direction_of_their_table(diagnose):
         ("JBOD id,disk", ["1,4", "2,4"], "JBOD id"),
         ("bank of drives,slot", ["1,4", "2,4"], "bank of drives"),
         ("server_id,device", ["a,sda", "b,sda"], "server_id"),
+        ("disk_id,node", ["1,a", "2,a"], "disk_id"),
         ("cluster,node", ["a,1", "b,1"], "cluster"),
         ("channel,host,dimm", ["0,a,1", "1,a,1"], "channel"),
         ("rack,gpu", ["1,4"] * 3000 + ["2,4"], "rack"),
@@ -545,3 +546,8 @@ def test_results_among_other_events_are_not_read_as_errors(diagnose):
         diagnose(rows)
     options = {"where": "action=pass,fail", "result": "action", "failed": "fail"}
     assert diagnose(rows, model=MODEL, **options)["t"].log_odds == BELIEF
+
+
+def test_a_code_that_reads_like_a_severity_is_not_taken_for_one(diagnose):
+    rows = ["dimm,time,PN,error_type_name", f"a,{iso(0)},CE,CE.READ", f"a,{iso(1)},CE,UE.READ"]
+    assert diagnose(rows)["a"].uncorrected == 1

@@ -175,6 +175,17 @@ impl Sample {
             (is_named || self.mostly(column, |cell| values::severity(cell).is_some()))
                 && self.values(column).any(says_so)
         };
-        (0..self.header.len()).filter(is_severity).collect()
+        let mut columns: Vec<usize> = (0..self.header.len()).filter(is_severity).collect();
+        // A code such as a part number may happen to read CE.
+        let says_so = |column: &usize| {
+            let name = simplified(&self.header[*column]);
+            ["err", "type", "sever", "class", "ecc"].iter().any(|word| name.contains(word))
+        };
+        let is_grave =
+            |cell| values::severity(cell).is_some_and(|s| s > crate::Severity::Corrected);
+        if columns.iter().any(says_so) {
+            columns.retain(|column| says_so(column) || self.values(*column).any(is_grave));
+        }
+        columns
     }
 }

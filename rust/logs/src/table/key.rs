@@ -45,6 +45,10 @@ impl Sample {
         let has_host = key.iter().any(|&column| is_host(column));
         let may_contain = |&column: &usize| {
             let name = &self.header[column];
+            // A host alone would merge the parts that a column such as `disk_id` names.
+            if is_host(last) && is_container(name, names::PARTS) {
+                return true;
+            }
             if is_history {
                 return is_container(name, AROUND_TESTS);
             }

@@ -475,6 +475,7 @@ impl Plan {
             ("result", self.result.as_ref().map(|r| r.0)),
             ("count", self.count),
             ("uncorrected", self.severity_column()),
+            ("fatal", self.fatal.as_ref().map(|selection| selection.column)),
             ("kind", self.kind),
         ];
         parts.extend(
