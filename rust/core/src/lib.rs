@@ -1,14 +1,16 @@
 //! The mathematics of faultwise, one module per model. Nothing here knows of Python or of files.
 
-mod chebyshev;
 pub mod correlated;
 pub mod diagnosis;
 pub mod estimate;
 pub mod faulttree;
 pub mod intermittent;
 mod markov;
+mod numeric;
 pub mod sampling;
 pub mod semimarkov;
 pub mod structure;
 pub mod wide;
 pub mod work;
+
+use numeric::chebyshev;

@@ -1,12 +1,12 @@
 //! All columns, with parameters that depend on a column's size alone.
 
-use super::decay::Decay;
 use super::factors;
-use super::fixed::{Fixed, with_words};
 use super::precision::{Attempt, widen};
 use super::shocks::{self, Shocks};
 use super::uncovered;
 use crate::estimate::{Estimate, ROUNDING};
+use crate::numeric::exp::Decay;
+use crate::numeric::fixed::{Fixed, with_words};
 use crate::structure::{Layers, Structure};
 use crate::wide::Wide;
 use crate::work::{self, Result, Work};

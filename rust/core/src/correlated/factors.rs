@@ -1,6 +1,6 @@
 //! The chance that a column spares a set: `c·(1 − max F) + (1 − c)·Π(1 − F)`, in fixed point.
 
-use super::fixed::Fixed;
+use crate::numeric::fixed::Fixed;
 
 /// The greatest error of a factor over `size` elements, and of multiplying by it, in units.
 pub(super) fn error<const L: usize>(size: usize) -> f64 {

@@ -1,7 +1,7 @@
 //! A list of columns, solved by whichever route is the cheaper.
 
-use super::sweep::{Budget, Sweep};
-use super::{Column, Columns, MAX_DENSE, TOLERANCE, dense, order};
+use super::frontier::{Budget, Sweep};
+use super::{Column, Columns, MAX_DENSE, TOLERANCE, dense, element_order};
 use crate::estimate::Estimate;
 use crate::structure::{Layers, Structure};
 use crate::work::{self, Refusal, Result, Work};
@@ -25,8 +25,8 @@ pub struct Listed {
 
 impl Listed {
     pub fn new(members: Vec<Vec<usize>>, structure: Structure, work: Work) -> Result<Self> {
-        let (order, layers) = order::choose(&structure, &members, work)?;
-        Ok(Self { members, structure, level_of: order::levels(&order), layers })
+        let (order, layers) = element_order::choose(&structure, &members, work)?;
+        Ok(Self { members, structure, level_of: element_order::levels(&order), layers })
     }
 
     /// The length of a case: a probability for each element of each column.

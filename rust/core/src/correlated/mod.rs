@@ -4,16 +4,14 @@
 //! and it hits the elements whose probability exceeds `U`. Otherwise it hits each on its own.
 
 mod by_size;
-mod decay;
 mod dense;
+mod element_order;
 mod factors;
-mod fixed;
+mod frontier;
 mod listed;
-mod order;
 mod precision;
 mod shocks;
 pub mod standby;
-mod sweep;
 
 pub use by_size::{by_size, one_by_one};
 pub use dense::{Columns, MAX_DENSE, dense, joint};

@@ -7,8 +7,8 @@
 //! one of the rules that operators use instead. A [`Voter`] diagnoses several channels jointly.
 
 mod belief;
+mod coincidence;
 mod costs;
-mod dense;
 mod filter;
 pub mod fit;
 mod forecast;
@@ -17,23 +17,23 @@ mod measures;
 mod model;
 mod past;
 mod policy;
+mod series;
 mod siblings;
 mod signs;
 mod simulate;
 mod thresholds;
-mod together;
 mod voter;
 
 pub use belief::{Belief, Weights};
+pub use coincidence::{Group, fail_together};
 pub use costs::{Action, Costs};
-pub use dense::{Scale, Series};
 pub use filter::Filter;
 pub use model::{Category, Model, ModelError, Outcome};
 pub use past::{Past, Totals, Track};
 pub use policy::{Basis, FailedRound, History, Policy, Step, Timing, Verdict};
+pub use series::{Scale, Series};
 pub use siblings::mark_shared;
 pub use signs::{Shares, Sign};
 pub use simulate::{Life, State};
 pub use thresholds::Threshold;
-pub use together::{Group, fail_together};
 pub use voter::{Vote, Voter};

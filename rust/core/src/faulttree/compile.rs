@@ -10,8 +10,8 @@ use foldhash::HashMap;
 
 use super::Module;
 use super::graph::{Graph, Literal};
-use super::order::{Circuit, ORDERS};
-use crate::structure::diagram::{BYTES_PER_ENTRY, Diagram, FALSE, Id, Stop, too_large};
+use super::variable_order::{Circuit, ORDERS};
+use crate::structure::bdd::{BYTES_PER_ENTRY, Diagram, FALSE, Id, Stop, too_large};
 use crate::work::{self, Refusal, Result, Work};
 
 const FIRST_STEPS: u64 = 1 << 14;

@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use super::{Module, Tree};
-use crate::structure::diagram::{BYTES_PER_ENTRY, Diagram, FALSE, Id, Node, TRUE};
+use crate::structure::bdd::{BYTES_PER_ENTRY, Diagram, FALSE, Id, Node, TRUE};
 use crate::work::{Refusal, Result, Work};
 
 /// The steps of one search, beyond those that a pass over the diagram would be worth.

@@ -8,7 +8,7 @@ mod compile;
 mod cut_sets;
 mod graph;
 mod importance;
-mod order;
+mod variable_order;
 
 pub use cut_sets::CutSet;
 pub use importance::Conditional;
@@ -16,7 +16,7 @@ pub use importance::Conditional;
 use self::graph::{Graph, Literal};
 use crate::estimate::{Estimate, ROUNDING};
 use crate::structure::Structure;
-use crate::structure::diagram::{Id, Node};
+use crate::structure::bdd::{Id, Node};
 use crate::work::{self, Result, Work};
 
 /// The chances that something does not hold, and that it does.

@@ -3,12 +3,11 @@
 //! The chain is cut into strongly connected blocks, which are eliminated one after the other. Each
 //! pivot is a sum of rates and never a difference, so slow rates keep their digits beside fast ones.
 
-mod blocks;
-mod inversion;
-mod lanes;
+mod laplace;
+mod ordering;
 mod resolvent;
 
-pub use inversion::Absorbed;
+pub use laplace::Absorbed;
 pub use resolvent::Resolvent;
 
 /// A chain with two ends: failure, and the states that were left out.

@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
-use super::lanes::{LANES, Lanes};
-use super::{Chain, blocks};
+use super::{Chain, ordering};
+use crate::numeric::complex_lanes::{LANES, Lanes};
 use crate::work::{self, Progress, Result, vectorised};
 
 /// The Laplace transforms at one point.
@@ -38,7 +38,7 @@ pub struct Resolvent {
 impl Resolvent {
     /// `None` if one solution would take more than `most` operations.
     pub fn new(chain: &Chain, most: f64, progress: &Progress) -> Result<Option<Self>> {
-        let components = blocks::components(chain);
+        let components = ordering::components(chain);
         let mut home = vec![(0, 0); chain.states()];
         for (block, states) in (0..).zip(&components) {
             (0..).zip(states).for_each(|(place, &state)| home[state as usize] = (block, place));
@@ -49,7 +49,7 @@ impl Resolvent {
             let share = |block: &[u32]| {
                 left.min(1e6 + 30.0 * most * block.len() as f64 / home.len() as f64)
             };
-            let found = work::map(batch, |b| blocks::order(chain, b, &home, share(b), progress))?;
+            let found = work::map(batch, |b| ordering::order(chain, b, &home, share(b), progress))?;
             for order in found {
                 let Some(order) = order.filter(|order| order.operations <= left) else {
                     return Ok(None);
@@ -97,7 +97,7 @@ struct Scratch {
 }
 
 impl Block {
-    fn new(chain: &Chain, order: &blocks::Order, number: &[usize]) -> Self {
+    fn new(chain: &Chain, order: &ordering::Order, number: &[usize]) -> Self {
         let first = number[order.states[0] as usize];
         let mut block = Self { first, starts: vec![0], ..Self::default() };
         for list in &order.neighbours {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use super::Structure;
-use super::diagram::{BYTES_PER_ENTRY, Diagram, FALSE, Id, TRUE, too_large};
+use super::bdd::{BYTES_PER_ENTRY, Diagram, FALSE, Id, TRUE, too_large};
 use crate::work::{Result, Work};
 
 /// The state in which the system works whatever follows. Every layer has it.

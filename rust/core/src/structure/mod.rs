@@ -1,6 +1,6 @@
 //! Which sets of failed elements bring a system down.
 
-pub(crate) mod diagram;
+pub(crate) mod bdd;
 mod layers;
 
 pub(crate) use layers::{Layers, SAFE};

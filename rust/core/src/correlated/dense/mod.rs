@@ -4,20 +4,19 @@
 //! that exactly it fails. The inversion cancels, so it is done in fixed point, where it is exact.
 
 mod columns;
-mod likely;
-mod subsets;
-mod unlikely;
+mod product;
+mod shock_rates;
 
+use crate::numeric::subset_transform::{BLOCK, Visit, transform};
 pub use columns::Columns;
 use columns::union;
-use likely::Product;
-use subsets::{BLOCK, Visit, transform};
-use unlikely::Survey;
+use product::Product;
+use shock_rates::Survey;
 
-use super::fixed::{Fixed, with_words};
 use super::precision::{Attempt, widen};
 use super::{TOLERANCE, uncovered};
 use crate::estimate::{Estimate, ROUNDING, SMALLEST};
+use crate::numeric::fixed::{Fixed, with_words};
 use crate::structure::Structure;
 use crate::wide::Wide;
 use crate::work::{self, Progress, Result, Work};

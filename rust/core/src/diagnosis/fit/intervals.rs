@@ -3,7 +3,7 @@
 //! A logit that is known well gets its estimate ± 1.96 standard errors. Any other gets the profile
 //! likelihood interval, as its likelihood is seldom near a normal one.
 
-use super::climb::{Point, Problem, Square, probability};
+use super::bfgs::{Point, Problem, Square, probability};
 use crate::sampling::QUANTILE;
 use crate::work::{self, Result};
 

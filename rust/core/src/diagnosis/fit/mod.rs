@@ -9,12 +9,12 @@
 //! given all that came before. The other signs only move the belief: they are fitted for what they
 //! say of later errors.
 
-mod chain;
-mod climb;
+mod bfgs;
+mod forward_backward;
 mod intervals;
-mod pass;
+mod parameters;
 mod sample;
 
-pub use chain::{COLUMNS, MAX_CATEGORIES};
-pub use climb::{Maximum, Problem};
+pub use bfgs::{Maximum, Problem};
+pub use parameters::{COLUMNS, MAX_CATEGORIES};
 pub use sample::{Observed, Sample, Start};

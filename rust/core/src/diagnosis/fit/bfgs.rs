@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
-use super::chain::{COLUMNS, Chain, prior_weight};
-use super::pass::pass;
+use super::forward_backward::pass;
+use super::parameters::{COLUMNS, Chain, prior_weight};
 use super::sample::Sample;
 use crate::work::{Progress, Result};
 

@@ -1,10 +1,10 @@
 //! The unlikely columns: shocks, whose rates are summed over subsets in `O(N·2^N)`.
 
 use super::columns::{Columns, bits};
-use super::subsets::{BLOCK, Visit, transform};
-use crate::correlated::decay::Decay;
-use crate::correlated::fixed::Fixed;
 use crate::correlated::shocks::{self, Shocks};
+use crate::numeric::exp::Decay;
+use crate::numeric::fixed::Fixed;
+use crate::numeric::subset_transform::{BLOCK, Visit, transform};
 use crate::work::{self, Progress, Result, vectorised};
 
 /// Which columns can be shocks, and what those add up to.

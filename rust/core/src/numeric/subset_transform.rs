@@ -3,13 +3,13 @@
 use crate::work::{self, Progress, Result};
 
 /// A block of `2^BLOCK_BITS` entries stays in the cache, and is one thread's piece of work.
-pub(super) const BLOCK_BITS: usize = 12;
-pub(super) const BLOCK: usize = 1 << BLOCK_BITS;
+pub(crate) const BLOCK_BITS: usize = 12;
+pub(crate) const BLOCK: usize = 1 << BLOCK_BITS;
 
 /// For each bit, does `step(entry with it, entry without it)`. Adding gives sums over subsets, and
 /// subtracting is Möbius inversion. The bits go in any order, so each block can be given to
 /// `before` when nothing has been done to it, or to `after` when all has.
-pub(super) fn transform<T: Copy + Send + Sync>(
+pub(crate) fn transform<T: Copy + Send + Sync>(
     table: &mut [T],
     step: impl Fn(&mut T, T) + Copy + Send + Sync,
     visit: Visit<&(impl Fn(&mut [T]) + Sync)>,
@@ -38,7 +38,7 @@ pub(super) fn transform<T: Copy + Send + Sync>(
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Visit<F> {
+pub(crate) enum Visit<F> {
     Before(F),
     After(F),
 }

@@ -5,11 +5,11 @@ use std::ops::{Add, AddAssign, Mul};
 
 use num_complex::Complex64;
 
-pub(super) const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-pub(super) struct Lanes {
+pub(crate) struct Lanes {
     re: [f64; LANES],
     im: [f64; LANES],
 }

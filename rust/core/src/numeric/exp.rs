@@ -3,7 +3,7 @@
 use super::fixed::Fixed;
 
 /// Hazards are held as `x · 2^−scale`, which is below 1.
-pub(super) struct Decay<const L: usize> {
+pub(crate) struct Decay<const L: usize> {
     scale: u32,
     /// The leading bits that are zero in every hazard.
     zeros: u32,

@@ -3,7 +3,7 @@
 //! A silence is a product of powers from tables, one per digit of its length. The backward pass sums
 //! the derivatives by table entry, and takes them back to one round once, at the end.
 
-use super::chain::PATTERNS;
+use super::parameters::PATTERNS;
 use super::sample::{DIGIT_BITS, Life, Sample, Start};
 use crate::work::{self, Result};
 

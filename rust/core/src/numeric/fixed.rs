@@ -6,7 +6,7 @@ use crate::wide::Wide;
 
 /// A number in `[0, 1)`, least significant word first. Sums and differences wrap around.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Fixed<const L: usize>([u64; L]);
+pub(crate) struct Fixed<const L: usize>([u64; L]);
 
 impl<const L: usize> Fixed<L> {
     pub const BITS: i64 = 64 * L as i64;
@@ -186,7 +186,7 @@ macro_rules! with_words {
         }
     };
 }
-pub(super) use with_words;
+pub(crate) use with_words;
 
 #[cfg(test)]
 mod tests {

@@ -7,7 +7,7 @@
 
 use super::columns::{Columns, union};
 use crate::correlated::factors;
-use crate::correlated::fixed::Fixed;
+use crate::numeric::fixed::Fixed;
 use crate::work::{self, Progress, Result};
 
 /// A thread's tables have about this many entries at most.

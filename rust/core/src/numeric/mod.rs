@@ -1,0 +1,7 @@
+//! Arithmetic and transforms that know nothing of reliability.
+
+pub(crate) mod chebyshev;
+pub(crate) mod complex_lanes;
+pub(crate) mod exp;
+pub(crate) mod fixed;
+pub(crate) mod subset_transform;
