@@ -75,8 +75,8 @@ pub fn threshold_scores<'py>(
         "count" => Threshold::Count,
         "bucket" => Threshold::Bucket(length),
         "window" => Threshold::Window(length),
-        "alpha" => Threshold::Alpha { decay, round: length },
-        _ => Threshold::Frames(length),
+        "alpha" => Threshold::AlphaCount { decay, round: length },
+        _ => Threshold::DispersionFrames(length),
     };
     let (bounds, times, weights) = (bounds.as_slice()?, times.as_slice()?, weights.as_slice()?);
     let mut scores = vec![0.0; times.len()];

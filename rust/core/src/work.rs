@@ -5,13 +5,13 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use rayon::prelude::*;
 
-/// Enough for a decision diagram that recurses once per element.
+/// The stack of a worker thread: enough for BDD operations, which recurse once per variable.
 pub const STACK_BYTES: usize = 32 << 20;
 
 /// Why a computation gave no answer.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Refusal {
-    /// Names the limit, and the way out.
+    /// The message names the limit and the remedy.
     #[error("{0}")]
     Limit(String),
     #[error("interrupted")]
@@ -52,7 +52,7 @@ impl Progress {
     }
 }
 
-/// What a solver may use.
+/// The resources of one call to a solver.
 #[derive(Clone, Copy, Debug)]
 pub struct Work<'a> {
     pub progress: &'a Progress,
@@ -61,19 +61,19 @@ pub struct Work<'a> {
 }
 
 impl Work<'_> {
-    /// Refuses `what` if it needs more `bytes` than there are.
-    pub fn reserve(&self, bytes: f64, what: &str, way_out: &str) -> Result<()> {
+    /// Refuses the `task` if it needs more `bytes` than the memory limit.
+    pub fn reserve(&self, bytes: f64, task: &str, remedy: &str) -> Result<()> {
         if bytes <= self.memory as f64 {
             return Ok(());
         }
-        let (needed, limit) = (size(bytes), size(self.memory as f64));
+        let (needed, limit) = (format_bytes(bytes), format_bytes(self.memory as f64));
         Err(Refusal::Limit(format!(
-            "{what} needs {needed} of memory, and the limit is {limit}; {way_out}"
+            "{task} needs {needed} of memory, and the limit is {limit}; {remedy}"
         )))
     }
 }
 
-fn size(bytes: f64) -> String {
+fn format_bytes(bytes: f64) -> String {
     if bytes < 1e9 { format!("{:.1} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) }
 }
 
@@ -81,34 +81,35 @@ fn in_pool() -> bool {
     rayon::current_thread_index().is_some()
 }
 
-/// Runs `work` with all cores at hand. The threads end with the call, so a process may fork later.
+/// Runs `job` in a thread pool over all cores. The threads end with the call, so a process may fork
+/// later.
 pub fn on_all_cores<T: Send, E: From<Refusal> + Send>(
-    work: impl FnOnce() -> std::result::Result<T, E> + Send,
+    job: impl FnOnce() -> std::result::Result<T, E> + Send,
 ) -> std::result::Result<T, E> {
     if in_pool() {
-        return work();
+        return job();
     }
     let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_BYTES).build();
-    pool.map_err(|error| Refusal::Limit(format!("cannot start threads: {error}")))?.install(work)
+    pool.map_err(|error| Refusal::Limit(format!("cannot start threads: {error}")))?.install(job)
 }
 
-/// As [`on_all_cores`], for work that is `large` enough to pay for starting threads.
+/// As [`on_all_cores`], for a job that is `large` enough to pay for starting threads.
 pub(crate) fn on_all_cores_if<T: Send>(
     large: bool,
-    work: impl FnOnce() -> Result<T> + Send,
+    job: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    if large { on_all_cores(work) } else { work() }
+    if large { on_all_cores(job) } else { job() }
 }
 
 /// Maps `items` in order: on all cores inside [`on_all_cores`], and on this thread elsewhere.
 pub(crate) fn map<I: Send, T: Send>(
     items: impl IntoIterator<Item = I>,
-    each: impl Fn(I) -> Result<T> + Send + Sync,
+    function: impl Fn(I) -> Result<T> + Send + Sync,
 ) -> Result<Vec<T>> {
     if in_pool() {
-        items.into_iter().collect::<Vec<_>>().into_par_iter().map(each).collect()
+        items.into_iter().collect::<Vec<_>>().into_par_iter().map(function).collect()
     } else {
-        items.into_iter().map(each).collect()
+        items.into_iter().map(function).collect()
     }
 }
 
@@ -117,8 +118,8 @@ pub(crate) fn threads() -> usize {
     if in_pool() { rayon::current_num_threads() } else { 1 }
 }
 
-/// Runs `work` with the widest instructions of this processor. It must be `#[inline(always)]`.
+/// Runs `job` with the widest SIMD instructions of this processor. It must be `#[inline(always)]`.
 #[inline(always)]
-pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
+pub(crate) fn vectorised<T>(job: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(job)
 }

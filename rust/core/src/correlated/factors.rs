@@ -1,8 +1,9 @@
-//! The chance that a column spares a set: `c·(1 − max F) + (1 − c)·Π(1 − F)`, in fixed point.
+//! One column's factor of the survival probability `q(A)`, in fixed point:
+//! `c·(1 − max F) + (1 − c)·Π(1 − F)` (Weinstein 1972, equations 4.43-4.45).
 
 use crate::numeric::fixed::Fixed;
 
-/// The greatest error of a factor over `size` elements, and of multiplying by it, in units.
+/// A bound on the error of a factor over `size` elements, and of multiplying by it, in ulps.
 pub(super) fn error<const L: usize>(size: usize) -> f64 {
     (size + 3) as f64 * (Fixed::<L>::PRODUCT_ERROR + 2.0)
 }
@@ -10,35 +11,39 @@ pub(super) fn error<const L: usize>(size: usize) -> f64 {
 /// For a column with one probability, and sets that share 0, 1, 2, … elements with it.
 #[inline(always)]
 pub(super) fn by_overlap<const L: usize>(p: f64, c: f64) -> impl Iterator<Item = Fixed<L>> {
-    let (spared, c) = (Fixed::<L>::new(p).complement(), Fixed::new(c));
-    let (together, mut apart) = (c * spared, c.complement());
+    let (survival, c) = (Fixed::<L>::new(p).complement(), Fixed::new(c));
+    let (comonotone, mut independent) = (c * survival, c.complement());
     let next = move || {
-        apart = apart * spared;
-        together + apart
+        independent = independent * survival;
+        comonotone + independent
     };
     std::iter::once(Fixed::ONE).chain(std::iter::repeat_with(next))
 }
 
 /// For a column with a probability for each element: the sets made of all the elements in `given`
-/// and a subset of those in `open`, by the bitmask of that subset.
+/// and a subset of those in `undecided`, by the bitmask of that subset.
 pub(super) fn by_subset<const L: usize>(
     given: impl Iterator<Item = f64>,
-    open: &[f64],
+    undecided: &[f64],
     c: f64,
     out: &mut Vec<Fixed<L>>,
 ) {
-    let (c, spared) = (Fixed::<L>::new(c), |p: f64| Fixed::new(p).complement());
-    let (greatest, apart) =
-        given.fold((0.0, c.complement()), |(most, apart), p| (p.max(most), apart * spared(p)));
-    let mut together = vec![(greatest, c * spared(greatest))];
+    let (c, survival) = (Fixed::<L>::new(c), |p: f64| Fixed::new(p).complement());
+    let (max_probability, independent) = given
+        .fold((0.0, c.complement()), |(max, independent), p| {
+            (p.max(max), independent * survival(p))
+        });
+    let mut comonotone = vec![(max_probability, c * survival(max_probability))];
     out.clear();
-    out.push(apart);
-    for &p in open {
-        let (spared, own) = (spared(p), (p, c * spared(p)));
+    out.push(independent);
+    for &p in undecided {
+        let (survival, candidate) = (survival(p), (p, c * survival(p)));
         for subset in 0..out.len() {
-            out.push(out[subset] * spared);
-            together.push(if together[subset].0 < p { own } else { together[subset] });
+            out.push(out[subset] * survival);
+            comonotone.push(if comonotone[subset].0 < p { candidate } else { comonotone[subset] });
         }
     }
-    out.iter_mut().zip(together).for_each(|(apart, (_, together))| *apart += together);
+    out.iter_mut()
+        .zip(comonotone)
+        .for_each(|(independent, (_, comonotone))| *independent += comonotone);
 }

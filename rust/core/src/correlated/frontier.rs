@@ -1,8 +1,10 @@
-//! The sparse route: one pass over the elements, with positive terms only.
+//! The sparse route: frontier-based dynamic programming in one sweep over the elements, with
+//! positive terms only.
 //!
-//! The pass carries, for each state of the structure, the chance of each context: what the columns
-//! that reach both behind and ahead have shown so far. A column is quiet until it hits an element.
-//! Then it has either doomed some elements ahead, or shown itself to strike independently.
+//! The frontier is the columns that have elements both behind and ahead. A context is what is known
+//! of them: a column has hit nothing yet, or is comonotone and has fixed which elements ahead it
+//! hits, or is independent. The sweep carries the joint probability of each context and each state
+//! of the structure's BDD. Improbable contexts are pruned, and their mass widens the upper bound.
 
 use std::ops::Range;
 
@@ -14,33 +16,35 @@ use crate::structure::{Layers, SAFE};
 use crate::wide::Wide;
 use crate::work::{Progress, Result, vectorised};
 
-/// Chances are held times `2^SCALE`, which keeps those near `1e-300` clear of underflow.
+/// Probabilities are held times `2^SCALE`, which keeps those near `1e-300` clear of underflow.
 const SCALE: f64 = 1000.0;
-/// What is smaller when so held is set to zero, since subnormal numbers are slow.
+/// Smaller scaled values are flushed to zero, since subnormal numbers are slow.
 const NEGLIGIBLE: f64 = 1e-100;
 /// More than everything that underflow can lose.
 const UNDERFLOW: f64 = 1e-313;
-/// With no more contexts than this, none is dropped.
-const FEW: usize = 100;
+/// With no more contexts than this, none is pruned.
+const MIN_PRUNED_CONTEXTS: usize = 100;
 /// The work of handling a context, counted in operations on a state.
-const OVERHEAD: usize = 100;
+const CONTEXT_OVERHEAD: usize = 100;
 
 /// What a shared column does at one of its elements.
 struct Visit {
-    /// The bit of a context that says it strikes independently; the next says it has struck.
-    mark: usize,
+    /// The bit of a context's key that says the column is independent. The next says it is
+    /// comonotone.
+    flag: usize,
     probability: f64,
-    /// If it is quiet, the chances that it stays so, and that it strikes here independently.
-    quiet: f64,
-    apart: f64,
-    /// The chances of the comonotone strikes that begin here, with how many of `ahead` each dooms.
-    together: Vec<(f64, usize)>,
+    /// Given no hit so far, the probabilities of none here, and of an independent hit here.
+    no_hit: f64,
+    independent: f64,
+    /// The probability of each comonotone outcome whose first hit is here, with how many of the
+    /// column's `members` it covers.
+    comonotone: Vec<(f64, usize)>,
     column: usize,
 }
 
 #[derive(Default)]
 struct Level {
-    /// The hazard of the columns that this element has to itself.
+    /// The cumulative hazard of the columns that hit this element independently of all others.
     hazard: f64,
     columns: usize,
     visits: Vec<Visit>,
@@ -50,12 +54,12 @@ pub(super) struct Sweep<'a> {
     layers: &'a Layers,
     coverage: f64,
     levels: Vec<Level>,
-    /// For each shared column, its levels by falling probability.
+    /// For each shared column, its levels by descending probability.
     members: Vec<Vec<usize>>,
     words: usize,
 }
 
-/// The bounds of a pass.
+/// The resources left for sweeping.
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
     pub operations: f64,
@@ -63,20 +67,20 @@ pub(super) struct Budget {
 }
 
 struct Context {
-    /// A bit for each doomed level, and then the marks of the columns.
+    /// A bit for each level ahead that is already hit, and then the flags of the columns.
     key: Vec<u64>,
-    /// For each state, the chance with the present element up; then the same with it down.
-    chances: Vec<f64>,
-    /// No less than the sum of the chances.
+    /// For each state, the probability with the current element up; then the same with it down.
+    probabilities: Vec<f64>,
+    /// An upper bound on the sum of the probabilities.
     total: f64,
     roundings: usize,
 }
 
-fn has(key: &[u64], bit: usize) -> bool {
+fn get_bit(key: &[u64], bit: usize) -> bool {
     key[bit / 64] >> (bit % 64) & 1 == 1
 }
 
-fn put(key: &mut [u64], bit: usize, value: bool) {
+fn set_bit(key: &mut [u64], bit: usize, value: bool) {
     key[bit / 64] = key[bit / 64] & !(1 << (bit % 64)) | u64::from(value) << (bit % 64);
 }
 
@@ -89,7 +93,7 @@ fn total(terms: &[f64]) -> f64 {
 }
 
 impl<'a> Sweep<'a> {
-    /// `level_of` gives each element's place in the order of `layers`.
+    /// `level_of` gives each element's level in `layers`.
     pub fn new(columns: &[Column], level_of: &[usize], layers: &'a Layers, coverage: f64) -> Self {
         let n = level_of.len();
         let mut levels: Vec<Level> = (0..n).map(|_| Level::default()).collect();
@@ -106,103 +110,126 @@ impl<'a> Sweep<'a> {
             }
         }
         shared.sort_by_key(|(hits, _)| hits[0].0);
-        // Columns that are never open together use the same marks.
+        // Columns that are never on the frontier together use the same flags.
         let (mut busy_until, mut members) = (Vec::new(), Vec::new());
         for (column, (hits, correlation)) in shared.iter().enumerate() {
-            let place = busy_until.iter().position(|&last| last < hits[0].0).unwrap_or_else(|| {
+            let slot = busy_until.iter().position(|&last| last < hits[0].0).unwrap_or_else(|| {
                 busy_until.push(0);
                 busy_until.len() - 1
             });
-            busy_until[place] = hits[hits.len() - 1].0;
-            let mut falling = hits.clone();
-            falling.sort_by(|a, b| b.1.total_cmp(&a.1).then(b.0.cmp(&a.0)));
-            for (level, visit) in visits(hits, &falling, *correlation, n + 2 * place, column) {
+            busy_until[slot] = hits[hits.len() - 1].0;
+            let mut descending = hits.clone();
+            descending.sort_by(|a, b| b.1.total_cmp(&a.1).then(b.0.cmp(&a.0)));
+            for (level, visit) in visits(hits, &descending, *correlation, n + 2 * slot, column) {
                 levels[level].visits.push(visit);
             }
-            members.push(falling.into_iter().map(|(level, _)| level).collect());
+            members.push(descending.into_iter().map(|(level, _)| level).collect());
         }
         Self { layers, coverage, levels, members, words: (n + 2 * busy_until.len()).div_ceil(64) }
     }
 
-    /// Drops contexts with a chance below `floor`, and widens the bounds by that. Gives `None` if
-    /// `budget` runs out.
+    /// Prunes contexts with a probability below `threshold`, and widens the bounds by that. Gives
+    /// `None` if `budget` runs out.
     pub fn run(
         &self,
-        floor: f64,
+        threshold: f64,
         budget: &mut Budget,
         progress: &Progress,
     ) -> Result<Option<Estimate>> {
         let one = SCALE.exp2();
-        let start =
-            Context { key: vec![0; self.words], chances: vec![0.0, one], total: one, roundings: 0 };
-        let mut pass = Pass { contexts: vec![start], ..Pass::default() };
+        let start = Context {
+            key: vec![0; self.words],
+            probabilities: vec![0.0, one],
+            total: one,
+            roundings: 0,
+        };
+        let mut frontier = Frontier { contexts: vec![start], ..Frontier::default() };
         for (level, step) in self.levels.iter().enumerate() {
-            pass.enter(level, step);
+            frontier.enter(level, step);
             let width = self.layers.width(level).max(self.layers.width(level + 1));
-            let most = budget.bytes / (16 * (2 * width + self.words + 12)) as f64;
+            let max_contexts = budget.bytes / (16 * (2 * width + self.words + 12)) as f64;
             for visit in step.visits.iter().map(Some).chain([None]) {
                 progress.check()?;
-                pass.floor = if pass.contexts.len() > FEW { floor * one } else { 0.0 };
+                frontier.threshold = if frontier.contexts.len() > MIN_PRUNED_CONTEXTS {
+                    threshold * one
+                } else {
+                    0.0
+                };
                 vectorised(
                     #[inline(always)]
                     || match visit {
-                        Some(visit) => pass.visit(level, visit, &self.members[visit.column], most),
-                        None => pass.leave(level, self),
+                        Some(visit) => {
+                            frontier.visit(level, visit, &self.members[visit.column], max_contexts)
+                        }
+                        None => frontier.leave(level, self),
                     },
                 );
-                budget.operations -= (pass.contexts.len() * (width + OVERHEAD)) as f64;
-                if budget.operations < 0.0 || pass.contexts.len() as f64 > most {
+                budget.operations -= (frontier.contexts.len() * (width + CONTEXT_OVERHEAD)) as f64;
+                if budget.operations < 0.0 || frontier.contexts.len() as f64 > max_contexts {
                     return Ok(None);
                 }
-                pass.merge();
+                frontier.merge();
             }
         }
-        let (value, dropped) = (pass.failed / one, 1.001 * pass.dropped / one);
-        let roundings = pass.roundings + pass.summands + self.levels.len();
+        let (value, pruned) = (frontier.failed / one, 1.001 * frontier.pruned / one);
+        let roundings = frontier.roundings + frontier.summands + self.levels.len();
         let error = roundings as f64 * ROUNDING * value + UNDERFLOW;
-        let upper = Estimate::around(value + dropped, error).upper;
+        let upper = Estimate::around(value + pruned, error).upper;
         Ok(Some(Estimate { upper, ..Estimate::around(value, error) }))
     }
 }
 
-/// The visits of a column, whose `hits` are given by level and by `falling` probability.
+/// The visits of a column, whose `hits` are given by level and by `descending` probability.
 fn visits(
     hits: &[(usize, f64)],
-    falling: &[(usize, f64)],
+    descending: &[(usize, f64)],
     correlation: f64,
-    mark: usize,
+    flag: usize,
     column: usize,
 ) -> Vec<(usize, Visit)> {
-    // The chance of being quiet so far is `c·(1 − greatest) + apart`. Its ratios telescope along
-    // a path, so its own rounding counts once.
-    let (c, mut greatest, mut apart) = (Wide::new(correlation), 0.0, Wide::new(1.0 - correlation));
-    let mut quiet = Wide::ONE;
+    // The probability of no hit so far is `c·(1 − max_probability) + independent`. Its ratios
+    // telescope along a path, so its rounding counts once.
+    let (c, mut max_probability, mut independent) =
+        (Wide::new(correlation), 0.0, Wide::new(1.0 - correlation));
+    let mut no_hit = Wide::ONE;
     let visit = |&(level, p): &(usize, f64)| {
-        let before = if quiet.is_zero() { Wide::ONE } else { quiet };
-        let given = |chance: Wide| (chance / before).to_f64();
-        let (mut together, mut top) = (Vec::new(), p);
-        if p > greatest {
-            // The uniform lies between `greatest` and `p`; each probability in between cuts that.
-            let ahead = falling.iter().enumerate().filter(|(_, hit)| hit.0 > level);
-            let cuts = ahead.map(|(rank, hit)| (rank, hit.1)).chain([(falling.len(), 0.0)]);
+        let previous = if no_hit.is_zero() { Wide::ONE } else { no_hit };
+        let conditional = |probability: Wide| (probability / previous).to_f64();
+        let (mut comonotone, mut top) = (Vec::new(), p);
+        if p > max_probability {
+            // The uniform lies between `max_probability` and `p`; each probability in between cuts
+            // that interval.
+            let ahead = descending.iter().enumerate().filter(|(_, hit)| hit.0 > level);
+            let cuts = ahead.map(|(rank, hit)| (rank, hit.1)).chain([(descending.len(), 0.0)]);
             for (rank, cut) in cuts {
-                if cut.max(greatest) < top {
-                    together.push((given(c * Wide::new(top - cut.max(greatest))), rank));
-                    top = cut.max(greatest);
+                if cut.max(max_probability) < top {
+                    comonotone
+                        .push((conditional(c * Wide::new(top - cut.max(max_probability))), rank));
+                    top = cut.max(max_probability);
                 }
             }
-            greatest = p;
+            max_probability = p;
         }
-        let strikes = given(apart * Wide::new(p));
-        apart = apart * Wide::new(1.0 - p);
-        quiet = c * Wide::new(1.0 - greatest) + apart;
-        let quiet = given(quiet);
-        (level, Visit { mark, probability: p, quiet, apart: strikes, together, column })
+        let independent_hit = conditional(independent * Wide::new(p));
+        independent = independent * Wide::new(1.0 - p);
+        no_hit = c * Wide::new(1.0 - max_probability) + independent;
+        let no_hit = conditional(no_hit);
+        (
+            level,
+            Visit {
+                flag,
+                probability: p,
+                no_hit,
+                independent: independent_hit,
+                comonotone,
+                column,
+            },
+        )
     };
     hits.iter().map(visit).collect()
 }
 
-/// The stretches of states whose `targets` follow each other, each with its first target.
+/// The runs of states whose `targets` are consecutive, each with its first target.
 fn runs(targets: impl Iterator<Item = usize>) -> Vec<(Range<usize>, usize)> {
     let mut runs: Vec<(Range<usize>, usize)> = Vec::new();
     for (state, target) in targets.enumerate() {
@@ -215,11 +242,11 @@ fn runs(targets: impl Iterator<Item = usize>) -> Vec<(Range<usize>, usize)> {
 }
 
 #[derive(Default)]
-struct Pass {
+struct Frontier {
     contexts: Vec<Context>,
-    floor: f64,
+    threshold: f64,
     failed: f64,
-    dropped: f64,
+    pruned: f64,
     /// The most roundings in any term of `failed`, and the most terms that a level added to it.
     roundings: usize,
     summands: usize,
@@ -227,78 +254,87 @@ struct Pass {
 
 impl Context {
     #[inline(always)]
-    fn strike(&mut self, hit: f64, missed: f64) {
-        let width = self.chances.len() / 2;
-        let (up, down) = self.chances.split_at_mut(width);
+    fn apply_hit(&mut self, hit: f64, missed: f64) {
+        let width = self.probabilities.len() / 2;
+        let (up, down) = self.probabilities.split_at_mut(width);
         for (up, down) in up.iter_mut().zip(down) {
             (*up, *down) = (*up * missed, *down + *up * hit);
         }
     }
 
-    /// The part of this context in which the present element is hit, with that `chance`.
+    /// The part of this context in which the current element is hit, with that `probability`.
     #[inline(always)]
-    fn branch(&self, key: Vec<u64>, chance: f64) -> Self {
-        let (up, down) = self.chances.split_at(self.chances.len() / 2);
-        let mut chances = vec![0.0; up.len()];
-        chances.extend(up.iter().zip(down).map(|(up, down)| (up + down) * chance));
-        Self { key, chances, total: self.total * chance, roundings: self.roundings }
+    fn branch(&self, key: Vec<u64>, probability: f64) -> Self {
+        let (up, down) = self.probabilities.split_at(self.probabilities.len() / 2);
+        let mut probabilities = vec![0.0; up.len()];
+        probabilities.extend(up.iter().zip(down).map(|(up, down)| (up + down) * probability));
+        Self { key, probabilities, total: self.total * probability, roundings: self.roundings }
     }
 }
 
-impl Pass {
+impl Frontier {
     fn enter(&mut self, level: usize, step: &Level) {
         let (hit, missed) = (-(-step.hazard).exp_m1(), (-step.hazard).exp());
         for context in &mut self.contexts {
-            context.chances.resize(2 * context.chances.len(), 0.0);
-            if has(&context.key, level) {
-                context.strike(1.0, 0.0);
+            context.probabilities.resize(2 * context.probabilities.len(), 0.0);
+            if get_bit(&context.key, level) {
+                context.apply_hit(1.0, 0.0);
             } else {
-                context.strike(hit, missed);
+                context.apply_hit(hit, missed);
             }
-            put(&mut context.key, level, false);
+            set_bit(&mut context.key, level, false);
             context.roundings += 2 * step.columns + 4;
         }
     }
 
     #[inline(always)]
-    fn visit(&mut self, level: usize, visit: &Visit, members: &[usize], most: f64) {
-        let ahead = |count: usize| members[..count].iter().copied().filter(|&at| at > level);
-        // Once all its elements ahead are doomed, what a column has shown no longer matters.
-        let matters = |key: &[u64]| ahead(members.len()).any(|at| !has(key, at));
+    fn visit(&mut self, level: usize, visit: &Visit, members: &[usize], max_contexts: f64) {
+        let ahead =
+            |count: usize| members[..count].iter().copied().filter(|&member| member > level);
+        // Once all its elements ahead are hit, what is known of a column no longer matters.
+        let matters = |key: &[u64]| ahead(members.len()).any(|member| !get_bit(key, member));
         let mut branches = Vec::new();
         for context in &mut self.contexts {
             context.roundings += 8;
             let matters_here = matters(&context.key);
-            if has(&context.key, visit.mark) {
-                context.strike(visit.probability, 1.0 - visit.probability);
-            } else if has(&context.key, visit.mark + 1) {
-                // Its one strike is in the key already.
+            if get_bit(&context.key, visit.flag) {
+                context.apply_hit(visit.probability, 1.0 - visit.probability);
+            } else if get_bit(&context.key, visit.flag + 1) {
+                // Its comonotone hits are in the key already.
             } else if !matters_here {
-                let together: f64 = visit.together.iter().map(|&(chance, _)| chance).sum();
-                context.strike(visit.apart + together, visit.quiet);
-                context.roundings += visit.together.len();
+                let comonotone: f64 =
+                    visit.comonotone.iter().map(|&(probability, _)| probability).sum();
+                context.apply_hit(visit.independent + comonotone, visit.no_hit);
+                context.roundings += visit.comonotone.len();
             } else {
-                let together =
-                    visit.together.iter().map(|&(chance, n)| (chance, n, visit.mark + 1));
-                for (chance, doomed, mark) in together.chain([(visit.apart, 0, visit.mark)]) {
-                    if context.total * chance <= self.floor {
-                        self.dropped += context.total * chance;
+                let comonotone = visit
+                    .comonotone
+                    .iter()
+                    .map(|&(probability, n)| (probability, n, visit.flag + 1));
+                for (probability, covered, flag) in
+                    comonotone.chain([(visit.independent, 0, visit.flag)])
+                {
+                    if context.total * probability <= self.threshold {
+                        self.pruned += context.total * probability;
                         continue;
                     }
                     let mut key = context.key.clone();
-                    ahead(doomed).for_each(|at| put(&mut key, at, true));
+                    ahead(covered).for_each(|member| set_bit(&mut key, member, true));
                     let keep = matters(&key);
-                    put(&mut key, mark, keep);
-                    branches.push(context.branch(key, chance));
+                    set_bit(&mut key, flag, keep);
+                    branches.push(context.branch(key, probability));
                 }
-                context.chances.iter_mut().for_each(|chance| *chance *= visit.quiet);
-                context.total *= visit.quiet;
+                context
+                    .probabilities
+                    .iter_mut()
+                    .for_each(|probability| *probability *= visit.no_hit);
+                context.total *= visit.no_hit;
             }
             if !matters_here {
-                put(&mut context.key, visit.mark, false);
-                put(&mut context.key, visit.mark + 1, false);
+                set_bit(&mut context.key, visit.flag, false);
+                set_bit(&mut context.key, visit.flag + 1, false);
             }
-            if branches.len() as f64 > most {
+            if branches.len() as f64 > max_contexts {
                 break;
             }
         }
@@ -307,40 +343,42 @@ impl Pass {
 
     #[inline(always)]
     fn leave(&mut self, level: usize, sweep: &Sweep) {
-        let (moves, coverage) = (sweep.layers.moves(level), sweep.coverage);
+        let (transitions, coverage) = (sweep.layers.transitions(level), sweep.coverage);
         let width = sweep.layers.width(level + 1);
         let mut arrivals = vec![0; width + 1];
-        moves.iter().flatten().for_each(|&to| arrivals[(to as usize).min(width)] += 1);
+        transitions.iter().flatten().for_each(|&to| arrivals[(to as usize).min(width)] += 1);
         let roundings = arrivals.into_iter().max().unwrap_or(0) + 2;
-        let runs = [0, 1].map(|side| runs(moves.iter().map(|to| (to[side] as usize).min(width))));
-        let (mut failed, mut spare) = (0.0, Vec::new());
+        let runs =
+            [0, 1].map(|side| runs(transitions.iter().map(|to| (to[side] as usize).min(width))));
+        let (mut failed, mut next) = (0.0, Vec::new());
         self.summands = self.summands.max(self.contexts.len());
         self.contexts.retain_mut(|context| {
-            let (up, down) = context.chances.split_at(moves.len());
-            spare.clear();
-            spare.resize(width + 1, 0.0);
-            // The last place is for `FAILED`.
-            for ((runs, chances), factor) in runs.iter().zip([up, down]).zip([1.0, coverage]) {
+            let (up, down) = context.probabilities.split_at(transitions.len());
+            next.clear();
+            next.resize(width + 1, 0.0);
+            // The last entry is for `FAILED`.
+            for ((runs, probabilities), factor) in runs.iter().zip([up, down]).zip([1.0, coverage])
+            {
                 for (from, to) in runs {
-                    let sums = spare[*to..].iter_mut().zip(&chances[from.clone()]);
-                    sums.for_each(|(sum, chance)| *sum += chance * factor);
+                    let sums = next[*to..].iter_mut().zip(&probabilities[from.clone()]);
+                    sums.for_each(|(sum, probability)| *sum += probability * factor);
                 }
             }
-            failed += spare.pop().unwrap_or(0.0);
+            failed += next.pop().unwrap_or(0.0);
             if coverage < 1.0 {
                 failed += (1.0 - coverage) * total(down);
             } else {
-                spare[SAFE as usize] = 0.0;
+                next[SAFE as usize] = 0.0;
             }
             context.roundings += roundings;
-            self.roundings = self.roundings.max(context.roundings + moves.len());
-            spare.iter_mut().for_each(|x| *x = if *x < NEGLIGIBLE { 0.0 } else { *x });
-            context.total = total(&spare);
-            std::mem::swap(&mut context.chances, &mut spare);
-            if context.total <= self.floor {
-                self.dropped += context.total;
+            self.roundings = self.roundings.max(context.roundings + transitions.len());
+            next.iter_mut().for_each(|x| *x = if *x < NEGLIGIBLE { 0.0 } else { *x });
+            context.total = total(&next);
+            std::mem::swap(&mut context.probabilities, &mut next);
+            if context.total <= self.threshold {
+                self.pruned += context.total;
             }
-            context.total > self.floor
+            context.total > self.threshold
         });
         self.failed += failed;
     }
@@ -349,16 +387,28 @@ impl Pass {
     fn merge(&mut self) {
         let mut first: HashMap<&[u64], usize> = HashMap::default();
         first.reserve(self.contexts.len());
-        let places = self.contexts.iter().enumerate();
-        let homes: Vec<usize> = places.map(|(at, c)| *first.entry(&c.key).or_insert(at)).collect();
-        for (at, &home) in homes.iter().enumerate().filter(|&(at, &home)| at != home) {
-            let (earlier, later) = self.contexts.split_at_mut(at);
-            let (home, other) = (&mut earlier[home], &later[0]);
-            home.chances.iter_mut().zip(&other.chances).for_each(|(sum, term)| *sum += term);
-            home.total += other.total;
-            home.roundings = home.roundings.max(other.roundings) + 1;
+        let indexed = self.contexts.iter().enumerate();
+        let representatives: Vec<usize> =
+            indexed.map(|(index, c)| *first.entry(&c.key).or_insert(index)).collect();
+        for (index, &representative) in representatives
+            .iter()
+            .enumerate()
+            .filter(|&(index, &representative)| index != representative)
+        {
+            let (earlier, later) = self.contexts.split_at_mut(index);
+            let (representative, other) = (&mut earlier[representative], &later[0]);
+            representative
+                .probabilities
+                .iter_mut()
+                .zip(&other.probabilities)
+                .for_each(|(sum, term)| *sum += term);
+            representative.total += other.total;
+            representative.roundings = representative.roundings.max(other.roundings) + 1;
         }
-        let mut stays = homes.iter().enumerate().map(|(at, &home)| at == home);
+        let mut stays = representatives
+            .iter()
+            .enumerate()
+            .map(|(index, &representative)| index == representative);
         self.contexts.retain(|_| stays.next().unwrap_or(true));
     }
 }

@@ -1,4 +1,4 @@
-//! A list of columns, solved by whichever route is the cheaper.
+//! An explicit list of columns, solved by the sparse or the dense route, whichever is cheaper.
 
 use super::frontier::{Budget, Sweep};
 use super::{Column, Columns, MAX_DENSE, TOLERANCE, dense, element_order};
@@ -6,8 +6,8 @@ use crate::estimate::Estimate;
 use crate::structure::{Layers, Structure};
 use crate::work::{self, Refusal, Result, Work};
 
-/// A sweep that needs more operations than this, about a minute's worth, ends with bounds.
-const MOST_OPERATIONS: f64 = 4e10;
+/// A solution that needs more operations than this, about a minute of work, ends with bounds.
+const MAX_OPERATIONS: f64 = 4e10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -35,7 +35,7 @@ impl Listed {
     }
 
     /// The failure probability in each of the `cases`. Bounds that are wider than the tolerance
-    /// mean that the work ran out.
+    /// mean that the budget ran out.
     pub fn solve(
         &self,
         cases: &[&[f64]],
@@ -49,54 +49,67 @@ impl Listed {
                 ..work
             };
             work::map(cases, |case| {
-                self.one(&Column::split(&self.members, case, correlation), coverage, work)
+                self.solve_case(&Column::split(&self.members, case, correlation), coverage, work)
             })
         })
     }
 
-    fn one(&self, columns: &[Column], coverage: f64, work: Work) -> Result<(Estimate, Route)> {
+    fn solve_case(
+        &self,
+        columns: &[Column],
+        coverage: f64,
+        work: Work,
+    ) -> Result<(Estimate, Route)> {
         let n = self.structure.elements();
-        let mut reached = vec![false; n];
+        let mut exposed = vec![false; n];
         for column in columns {
             column
                 .elements
                 .iter()
                 .zip(column.probability)
-                .for_each(|(&i, &p)| reached[i] |= p > 0.0);
+                .for_each(|(&i, &p)| exposed[i] |= p > 0.0);
         }
-        if !reached.contains(&true) || coverage == 1.0 && !self.structure.fails(|i| reached[i]) {
+        if !exposed.contains(&true) || coverage == 1.0 && !self.structure.fails(|i| exposed[i]) {
             return Ok((Estimate::ZERO, Route::Sparse));
         }
         let sweep = Sweep::new(columns, &self.level_of, &self.layers, coverage);
         let dense_cost = 100.0 * (n as f64).exp2() + 1e5;
-        if n <= MAX_DENSE && dense_cost < MOST_OPERATIONS {
-            let found = narrow(&sweep, dense_cost, work)?;
-            if found.is_final(TOLERANCE) {
-                return Ok((found, Route::Sparse));
+        if n <= MAX_DENSE && dense_cost < MAX_OPERATIONS {
+            let estimate = refine(&sweep, dense_cost, work)?;
+            if estimate.is_final(TOLERANCE) {
+                return Ok((estimate, Route::Sparse));
             }
             match dense(Columns::List(columns), &self.structure, coverage, work) {
                 Err(Refusal::Limit(_)) => {}
                 other => return Ok((other?, Route::Dense)),
             }
         }
-        Ok((narrow(&sweep, MOST_OPERATIONS, work)?, Route::Sparse))
+        Ok((refine(&sweep, MAX_OPERATIONS, work)?, Route::Sparse))
     }
 }
 
-/// Sweeps again and again, dropping less each time, while the `operations` last.
-fn narrow(sweep: &Sweep, operations: f64, work: Work) -> Result<Estimate> {
+/// Repeats the sweep with a falling pruning threshold, until the bounds meet the tolerance or the
+/// `operations` run out.
+fn refine(sweep: &Sweep, operations: f64, work: Work) -> Result<Estimate> {
     let mut budget = Budget { operations, bytes: work.memory as f64 };
-    let (mut best, mut floor) = (Estimate { value: 0.0, lower: 0.0, upper: 1.0 }, 1e-6);
-    let mut leap = 1e-3;
+    let (mut best, mut threshold) = (Estimate { value: 0.0, lower: 0.0, upper: 1.0 }, 1e-6);
+    let mut min_reduction = 1e-3;
     loop {
         let before = budget.operations;
-        let Some(found) = sweep.run(floor, &mut budget, work.progress)? else { return Ok(best) };
-        best = found;
-        if best.is_final(TOLERANCE) || floor == 0.0 {
+        let Some(estimate) = sweep.run(threshold, &mut budget, work.progress)? else {
+            return Ok(best);
+        };
+        best = estimate;
+        if best.is_final(TOLERANCE) || threshold == 0.0 {
             return Ok(best);
         }
         // Cheap passes allow bold steps.
-        leap = if before - budget.operations < 1e-3 * operations { leap * leap } else { 1e-3 };
-        floor *= (0.03 * TOLERANCE * best.lower / (best.upper - best.lower)).clamp(leap, 0.1);
+        min_reduction = if before - budget.operations < 1e-3 * operations {
+            min_reduction * min_reduction
+        } else {
+            1e-3
+        };
+        threshold *=
+            (0.03 * TOLERANCE * best.lower / (best.upper - best.lower)).clamp(min_reduction, 0.1);
     }
 }

@@ -1,7 +1,15 @@
-//! Correlated failure mechanisms (Weinstein 1972).
+//! Correlated failure mechanisms (Weinstein 1972): a common-cause failure model.
 //!
-//! Columns are independent. With probability `c` a column is comonotone: one uniform `U` decides,
-//! and it hits the elements whose probability exceeds `U`. Otherwise it hits each on its own.
+//! A column is a set of mechanisms that some elements share, and columns are independent. With
+//! probability `c` a column is comonotone: one uniform `U` decides, and it hits the elements whose
+//! probability `F` exceeds `U`. Otherwise it hits each independently. This mixture equals the
+//! substitution of equations 4.43-4.45, so all elements of a set `A` survive with probability
+//!
+//! `q(A) = Π_j [c_j·(1 − max F_ij) + (1 − c_j)·Π (1 − F_ij)]`, with `i` over `A ∩ j`.
+//!
+//! - [`dense()`] takes the Möbius transform of `q` over all `2^N` sets.
+//! - [`by_size()`] does so for exchangeable elements, where `q` depends on `|A|` alone.
+//! - [`Listed`] suits few columns over many elements, by dynamic programming along a BDD.
 
 mod by_size;
 mod dense;
@@ -13,7 +21,7 @@ mod precision;
 mod shocks;
 pub mod standby;
 
-pub use by_size::{by_size, one_by_one};
+pub use by_size::{by_size, sequential_conditionals};
 pub use dense::{Columns, MAX_DENSE, dense, joint};
 pub use listed::{Listed, Route};
 
@@ -37,15 +45,15 @@ impl<'a> Column<'a> {
         correlation: &[f64],
     ) -> Vec<Self> {
         let column = |(elements, &correlation): (&'a Vec<usize>, &f64)| {
-            let own;
-            (own, probability) = probability.split_at(elements.len());
-            Self { elements, probability: own, correlation }
+            let head;
+            (head, probability) = probability.split_at(elements.len());
+            Self { elements, probability: head, correlation }
         };
         members.iter().zip(correlation).map(column).collect()
     }
 }
 
-/// The chance that one of `failures` goes uncovered.
+/// The probability that at least one of `failures` is not covered.
 pub(crate) fn uncovered(coverage: f64, failures: usize) -> f64 {
     if failures == 0 { 0.0 } else { -(failures as f64 * coverage.ln()).exp_m1() }
 }

@@ -1,11 +1,12 @@
-//! Widens the arithmetic until the computed bound meets the tolerance.
+//! Adaptive precision, in the manner of Ziv (1991): repeats a computation in wider arithmetic until
+//! its running error bound meets the tolerance.
 
 use super::TOLERANCE;
 use crate::estimate::{Estimate, SMALLEST};
 use crate::wide::Wide;
 use crate::work::Result;
 
-/// An answer in arithmetic of some width.
+/// An answer at one precision.
 pub(super) struct Attempt {
     pub value: Wide,
     /// The error that wider arithmetic removes.
@@ -20,17 +21,17 @@ impl Attempt {
     }
 }
 
-/// Tries the numbers of words in `ladder`, passing over those that cannot be enough. No attempt
-/// has an absolute error of less than `2^lost_bits` units.
-pub(super) fn widen(
-    ladder: &[usize],
+/// Tries the numbers of words in `precisions`, skipping those that cannot be enough. No attempt has
+/// an absolute error of less than `2^lost_bits` ulps.
+pub(super) fn with_adaptive_precision(
+    precisions: &[usize],
     lost_bits: f64,
     mut attempt: impl FnMut(usize) -> Result<Attempt>,
 ) -> Result<Estimate> {
     let mut best = Estimate::UNKNOWN;
-    for (rung, &words) in ladder.iter().enumerate() {
-        let needed = lost_bits - (best.upper.max(SMALLEST)).log2() - TOLERANCE.log2();
-        if 64.0 * (words as f64) < needed && rung + 1 < ladder.len() {
+    for (index, &words) in precisions.iter().enumerate() {
+        let needed_bits = lost_bits - (best.upper.max(SMALLEST)).log2() - TOLERANCE.log2();
+        if 64.0 * (words as f64) < needed_bits && index + 1 < precisions.len() {
             continue;
         }
         best = attempt(words)?.estimate();

@@ -1,38 +1,45 @@
-//! Unlikely columns as independent shocks, whose rates simply add.
+//! Low-probability columns as a Marshall-Olkin (1967) shock model, in which rates simply add.
 //!
-//! With `u = −ln(1 − F)`, the comonotone law of a column is `exp(K)` and its independent law is
-//! `exp(U)`, where `K` and `U` are sums of shocks. The logarithm of their mixture is
-//! `cK + (1 − c)U + c(1 − c)(K − U)²/2` and terms of third order. Those move less probability than
-//! a share `η` of the comonotone strikes that cover the same elements. A failure has at most one
-//! decisive column per element, so a monotone answer changes by at most `N·η` of itself, however
-//! small it is. The same argument covers the rounding of the rates to `f64`.
+//! With the cumulative hazard `u = −ln(1 − F)`, the comonotone distribution of a column is `exp(K)`
+//! and its independent one is `exp(U)`, where `K` and `U` are sums of shocks. The logarithm of
+//! their mixture is `cK + (1 − c)U + c(1 − c)(K − U)²/2` and terms of third order. Those move less
+//! probability than a fraction `η` of the comonotone hits that cover the same elements. A failure
+//! has at most one critical column per element, so the failure probability of a coherent structure
+//! has a relative error of at most `N·η`, however small it is. The same argument covers the
+//! rounding of the rates to `f64`.
 
 use crate::estimate::ROUNDING;
 
-/// The share of the tolerance that shocks may use up.
-const ALLOWANCE: f64 = 2e-10;
+/// The part of the tolerance that the shock approximation may use up.
+const ERROR_BUDGET: f64 = 2e-10;
 
 /// The greatest `η` that a column among `elements` may have.
-pub(super) fn allowed(elements: usize) -> f64 {
-    ALLOWANCE / elements as f64
+pub(super) fn max_eta(elements: usize) -> f64 {
+    ERROR_BUDGET / elements as f64
 }
 
-/// The relative error of an answer, if no column's `η` passes `worst`, and no rate took more than
-/// `roundings`.
-pub(super) fn relative_error(elements: usize, worst: f64, roundings: usize) -> f64 {
-    1.01 * elements as f64 * (worst + (roundings + 64) as f64 * ROUNDING)
+/// The relative error of an answer, if no column's `η` exceeds `max_eta`, and no rate took more
+/// than `roundings`.
+pub(super) fn relative_error(elements: usize, max_eta: f64, roundings: usize) -> f64 {
+    1.01 * elements as f64 * (max_eta + (roundings + 64) as f64 * ROUNDING)
 }
 
+/// `−ln(1 − probability)`.
 #[inline(always)]
-pub(super) fn hazard(probability: f64) -> f64 {
+pub(super) fn cumulative_hazard(probability: f64) -> f64 {
     let p = probability;
     if p < 1e-5 { p + p * p * (0.5 + p * (1.0 / 3.0 + 0.25 * p)) } else { -(-p).ln_1p() }
 }
 
-/// A pair is exactly an independent and a common part (thesis 4.38, 4.39), with these hazards.
-fn split(u: f64, c: f64) -> (f64, f64) {
-    let alone = (1.0 - c) * -(-u).exp_m1();
-    let single = if alone < 0.5 { hazard(alone) } else { -(c + (1.0 - c) * (-u).exp()).ln() };
+/// A column of two is exactly an independent and a common-cause part (Weinstein 1972, equations
+/// 4.38 and 4.39), with these cumulative hazards.
+fn decompose_pair(u: f64, c: f64) -> (f64, f64) {
+    let independent = (1.0 - c) * -(-u).exp_m1();
+    let single = if independent < 0.5 {
+        cumulative_hazard(independent)
+    } else {
+        -(c + (1.0 - c) * (-u).exp()).ln()
+    };
     (single, (c * u.exp_m1()).ln_1p())
 }
 
@@ -40,28 +47,28 @@ fn split(u: f64, c: f64) -> (f64, f64) {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Shocks {
     /// The rate on all its elements together, on each pair, and on each element.
-    pub whole: f64,
+    pub common: f64,
     pub pair: f64,
     pub single: f64,
     pub eta: f64,
 }
 
 impl Shocks {
-    /// `None` if the column is too likely for that.
+    /// `None` if the column's probability is too high for the approximation.
     #[inline(always)]
-    pub fn of(size: u32, probability: f64, correlation: f64, allowed: f64) -> Option<Self> {
+    pub fn of(size: u32, probability: f64, correlation: f64, max_eta: f64) -> Option<Self> {
         if size == 2 && probability < 1.0 {
-            let (single, whole) = split(hazard(probability), correlation);
-            return Some(Self { whole, single, ..Self::default() });
+            let (single, common) = decompose_pair(cumulative_hazard(probability), correlation);
+            return Some(Self { common, single, ..Self::default() });
         }
-        let (s, u) = (f64::from(size), hazard(probability));
+        let (s, u) = (f64::from(size), cumulative_hazard(probability));
         let c = if size == 1 { 1.0 } else { correlation };
         let eta = if c == 0.0 { 0.0 } else { 1.5 * s * s * s * u * u * (1.0 - c) };
         let pair = c * (1.0 - c) * u * u;
-        let (whole, single) = (c * u - 0.5 * pair, (1.0 - c) * u + (1.5 - s) * pair);
+        let (common, single) = (c * u - 0.5 * pair, (1.0 - c) * u + (1.5 - s) * pair);
         // With c next to 1, a small η does not make the third order small.
-        (probability < 1.0 && eta <= allowed && (pair == 0.0 || s * u < 0.01)).then_some(Self {
-            whole,
+        (probability < 1.0 && eta <= max_eta && (pair == 0.0 || s * u < 0.01)).then_some(Self {
+            common,
             pair,
             single,
             eta,
@@ -69,42 +76,46 @@ impl Shocks {
     }
 }
 
-/// The `η` of a column with a hazard for each element, if it is unlikely enough.
-pub(super) fn eta(hazards: &[(u32, f64)], correlation: f64, allowed: f64) -> Option<f64> {
+/// The `η` of a column with a cumulative hazard for each element, if that is at most `max_eta`.
+pub(super) fn eta(hazards: &[(u32, f64)], correlation: f64, max_eta: f64) -> Option<f64> {
     let total: f64 = hazards.iter().map(|&(_, u)| u).sum();
     if hazards.len() <= 2 || correlation == 0.0 || correlation == 1.0 {
         return total.is_finite().then_some(0.0);
     }
     let eta = 4.0 * (hazards.len() + 1) as f64 * total * total * (1.0 - correlation);
-    (eta <= allowed && total < 0.01).then_some(eta)
+    (eta <= max_eta && total < 0.01).then_some(eta)
 }
 
-/// Gives `add` the sets and rates of such a column. `hazards` pairs each element's bit with its
-/// hazard, in falling order. Some rates are negative.
-pub(super) fn spread(hazards: &[(u32, f64)], correlation: f64, mut add: impl FnMut(u32, f64)) {
+/// Gives `add` the set and rate of each shock of such a column. `hazards` pairs each element's bit
+/// with its cumulative hazard, in descending order. Some rates are negative.
+pub(super) fn for_each_shock(
+    hazards: &[(u32, f64)],
+    correlation: f64,
+    mut add: impl FnMut(u32, f64),
+) {
     if let [(first, u), (second, v)] = *hazards {
-        let (single, common) = split(v, correlation);
+        let (single, common) = decompose_pair(v, correlation);
         add(first | second, common);
         add(first, single + (u - v));
         return add(second, single);
     }
     let c = if hazards.len() == 1 { 1.0 } else { correlation };
-    let second = c * (1.0 - c);
+    let variance = c * (1.0 - c);
     let total: f64 = hazards.iter().map(|&(_, u)| u).sum();
-    let greatest = hazards.first().map_or(0.0, |&(_, u)| u);
-    let (mut leading, mut before) = (0, 0.0);
+    let max_hazard = hazards.first().map_or(0.0, |&(_, u)| u);
+    let (mut prefix, mut prefix_hazard) = (0, 0.0);
     for (rank, &(bit, u)) in hazards.iter().enumerate() {
         let later = &hazards[rank + 1..];
         let next = later.first().map_or(0.0, |&(_, u)| u);
         let step = u - next;
-        leading |= bit;
-        before += u;
-        add(leading, step * (c + second * (total - before - 0.5 * (u + next))));
-        add(bit, u * (1.0 - c + second * (greatest - total + 0.5 * u)));
-        if second > 0.0 {
+        prefix |= bit;
+        prefix_hazard += u;
+        add(prefix, step * (c + variance * (total - prefix_hazard - 0.5 * (u + next))));
+        add(bit, u * (1.0 - c + variance * (max_hazard - total + 0.5 * u)));
+        if variance > 0.0 {
             for &(other, v) in later {
-                add(bit | other, second * u * v);
-                add(leading | other, -second * step * v);
+                add(bit | other, variance * u * v);
+                add(prefix | other, -variance * step * v);
             }
         }
     }
@@ -120,10 +131,12 @@ mod tests {
         let hazards = [(4, 3e-4), (1, 2e-4), (8, 2e-4), (2, 5e-5)];
         for survivors in 1..16 {
             let mut total = 0.0;
-            spread(&hazards, c, |set, rate| total += if set & survivors == 0 { 0.0 } else { rate });
-            let own = hazards.iter().filter(|(bit, _)| bit & survivors != 0).map(|&(_, u)| u);
-            let (most, sum) = (own.clone().fold(0.0, f64::max), own.sum::<f64>());
-            let exact = -(c * (-most).exp_m1() + (1.0 - c) * (-sum).exp_m1()).ln_1p();
+            for_each_shock(&hazards, c, |set, rate| {
+                total += if set & survivors == 0 { 0.0 } else { rate }
+            });
+            let exposed = hazards.iter().filter(|(bit, _)| bit & survivors != 0).map(|&(_, u)| u);
+            let (max, sum) = (exposed.clone().fold(0.0, f64::max), exposed.sum::<f64>());
+            let exact = -(c * (-max).exp_m1() + (1.0 - c) * (-sum).exp_m1()).ln_1p();
             assert!((total - exact).abs() < 0.02 * sum.powi(3), "{survivors}: {total} {exact}");
         }
     }

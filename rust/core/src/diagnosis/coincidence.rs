@@ -1,14 +1,16 @@
-//! Finds parts that begin to fail in the same rounds more often than chance allows.
+//! A coincidence test for parts that begin to fail in the same rounds more often than independent
+//! parts would, with their duration and transition correlations (Malaiya 1982).
 //!
-//! Chance is judged against shifts of up to [`REACH`] rounds, so that parts which are merely
-//! troubled in the same weeks are not taken for sharing a cause.
+//! It is a Poisson test with a Bonferroni correction over the pairs. The null hypothesis jitters
+//! each onset by up to [`MAX_JITTER`] rounds, so that parts which are merely troubled in the same
+//! weeks are not taken to have a common cause.
 
 use hashbrown::HashMap;
 
-const REACH: i64 = 50;
-const FEWEST_JOINT: u32 = 3;
-/// The chance of reporting any pair at all among independent parts.
-const LEVEL: f64 = 0.001;
+const MAX_JITTER: i64 = 50;
+const MIN_COINCIDENCES: u32 = 3;
+/// The family-wise error rate: the probability of any false positive among independent parts.
+const SIGNIFICANCE_LEVEL: f64 = 0.001;
 
 /// Parts that are linked by pairs that fail together. The correlations are means over those pairs.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,15 +30,16 @@ pub fn fail_together(failed: &[Vec<i64>], first: i64, last: i64) -> Vec<Group> {
         .map(|rounds| rounds.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]).collect())
         .collect();
     let (parts, span) = (failed.len(), (last - first + 1) as f64);
-    let limit = (LEVEL / (parts * parts / 2).max(1) as f64).ln();
+    let log_level = (SIGNIFICANCE_LEVEL / (parts * parts / 2).max(1) as f64).ln();
     let mut group_of: Vec<usize> = (0..parts).collect();
     let mut links = Vec::new();
     for (pair, joint) in coincidences(&onsets).into_iter().enumerate() {
         let (a, b) = (pair / parts, pair % parts);
-        let evenly = (onsets[a].len() * onsets[b].len()) as f64 / span;
-        if joint < FEWEST_JOINT
-            || log_tail(joint, evenly) > limit
-            || log_tail(joint, by_shifts(&onsets[a], &onsets[b], first, last)) > limit
+        let uniform_mean = (onsets[a].len() * onsets[b].len()) as f64 / span;
+        if joint < MIN_COINCIDENCES
+            || log_poisson_tail(joint, uniform_mean) > log_level
+            || log_poisson_tail(joint, jittered_mean(&onsets[a], &onsets[b], first, last))
+                > log_level
         {
             continue;
         }
@@ -44,8 +47,8 @@ pub fn fail_together(failed: &[Vec<i64>], first: i64, last: i64) -> Vec<Group> {
         let duration = correlation(both, failed[a].len(), failed[b].len(), span);
         let transition = correlation(joint as usize, onsets[a].len(), onsets[b].len(), span);
         links.push((a, joint, duration, transition));
-        let (kept, gone) = (group_of[a].min(group_of[b]), group_of[a].max(group_of[b]));
-        group_of.iter_mut().filter(|group| **group == gone).for_each(|group| *group = kept);
+        let (kept, merged) = (group_of[a].min(group_of[b]), group_of[a].max(group_of[b]));
+        group_of.iter_mut().filter(|group| **group == merged).for_each(|group| *group = kept);
     }
     links.sort_by_key(|link| group_of[link.0]);
     let group = |links: &[(usize, u32, f64, f64)]| Group {
@@ -72,17 +75,18 @@ fn coincidences(onsets: &[Vec<i64>]) -> Vec<u32> {
 }
 
 /// The coincidences to expect if each onset of `a` could as well have come in a round near it.
-fn by_shifts(a: &[i64], b: &[i64], first: i64, last: i64) -> f64 {
+fn jittered_mean(a: &[i64], b: &[i64], first: i64, last: i64) -> f64 {
     let share = |&round: &i64| {
-        let (from, to) = ((round - REACH).max(first), (round + REACH).min(last));
+        let (from, to) = ((round - MAX_JITTER).max(first), (round + MAX_JITTER).min(last));
         let near = b.partition_point(|&r| r <= to) - b.partition_point(|&r| r < from);
         near as f64 / (to - from + 1) as f64
     };
     a.iter().map(share).sum()
 }
 
-/// The logarithm of a bound on the chance that a Poisson count with this mean reaches `count`.
-fn log_tail(count: u32, mean: f64) -> f64 {
+/// The logarithm of an upper bound on the probability that a Poisson count with this mean reaches
+/// `count`.
+fn log_poisson_tail(count: u32, mean: f64) -> f64 {
     let n = f64::from(count);
     if n <= mean {
         return 0.0;
@@ -91,6 +95,7 @@ fn log_tail(count: u32, mean: f64) -> f64 {
     n * mean.ln() - mean - log_factorial - (-mean / (n + 1.0)).ln_1p()
 }
 
+/// The Pearson correlation of two indicators (the phi coefficient), from their counts.
 fn correlation(both: usize, a: usize, b: usize, span: f64) -> f64 {
     let [both, a, b] = [both, a, b].map(|count| count as f64 / span);
     (both - a * b) / (a * (1.0 - a) * b * (1.0 - b)).sqrt()

@@ -1,9 +1,10 @@
-//! The forward recursion, with runs of passed rounds crossed in O(log n).
+//! The forward algorithm for the hidden Markov model (Rabiner 1989), as applied by Pizza et al.
+//! (1998). A run of `n` passed rounds is a matrix power, which takes `O(log n)`.
 
 use std::sync::OnceLock;
 
 use super::belief::{Belief, Weights};
-use super::matrix::{LANES, Matrix, Plain};
+use super::matrix::{LANES, Matrix, SimdMatrix};
 use super::model::{Model, ModelError, OK, Outcome, PERMANENT};
 use crate::wide::Wide;
 
@@ -13,18 +14,18 @@ const DIGITS: usize = 1 << DIGIT_BITS;
 /// Runs of 256^3 rounds or more go by binary powers instead.
 const PLACES: usize = 3;
 
-/// A checked model with its matrices. Tables are built when first needed.
+/// A validated model with its matrices. Tables are built when first needed.
 #[derive(Debug)]
 pub struct Filter {
     model: Model,
     /// One round, per outcome.
     steps: [Matrix; 4],
     /// `doublings[i]` is 2^i passed rounds.
-    doublings: Vec<Matrix>,
+    squarings: Vec<Matrix>,
     /// `runs[place][digit]` is digit · 256^place passed rounds.
-    runs: [OnceLock<Vec<Plain>>; PLACES],
+    runs: [OnceLock<Vec<SimdMatrix>>; PLACES],
     /// `run_then[outcome][n]` is n passed rounds and then the outcome.
-    run_then: [OnceLock<Vec<Plain>>; 4],
+    run_then: [OnceLock<Vec<SimdMatrix>>; 4],
     floor: Belief,
     start: Belief,
 }
@@ -34,14 +35,14 @@ impl Filter {
         model.check()?;
         let steps = Outcome::ALL.map(|outcome| model.step(outcome));
         let passed = steps[Outcome::Passed as usize].clone();
-        let doublings: Vec<Matrix> =
+        let squarings: Vec<Matrix> =
             std::iter::successors(Some(passed), |m| Some(m.after(m))).take(64).collect();
         let mut ok = vec![Wide::ZERO; model.states()];
         ok[OK] = Wide::ONE;
-        let floor = Belief::from_wide(doublings[63].apply(&ok));
+        let floor = Belief::from_wide(squarings[63].apply(&ok));
         let (runs, run_then) = Default::default();
         let mut filter =
-            Self { model, steps, doublings, runs, run_then, start: floor.clone(), floor };
+            Self { model, steps, squarings, runs, run_then, start: floor.clone(), floor };
         if let Some(prior) = &filter.model.prior {
             filter.start = filter.prior(prior)?;
         }
@@ -57,7 +58,7 @@ impl Filter {
         self.model.states()
     }
 
-    /// The belief that endless passed rounds lead to.
+    /// The floor: the fixed point that endless passed rounds lead to.
     pub fn floor(&self) -> &Belief {
         &self.floor
     }
@@ -131,22 +132,22 @@ impl Filter {
         let mut weights = belief.to_wide(self.states());
         let mut rest = passed;
         while rest != 0 {
-            weights = self.doublings[rest.trailing_zeros() as usize].apply(&weights);
+            weights = self.squarings[rest.trailing_zeros() as usize].apply(&weights);
             rest &= rest - 1;
         }
         Belief::from_wide(self.steps[outcome as usize].apply(&weights))
     }
 
     #[cold]
-    fn table(&self, place: usize, then: Option<Outcome>) -> Vec<Plain> {
-        let unit = &self.doublings[place * DIGIT_BITS];
+    fn table(&self, place: usize, then: Option<Outcome>) -> Vec<SimdMatrix> {
+        let base = &self.squarings[place * DIGIT_BITS];
         let first = match then {
             Some(outcome) => self.steps[outcome as usize].clone(),
             None => Matrix::identity(self.states()),
         };
-        std::iter::successors(Some(first), |m| Some(m.after(unit)))
+        std::iter::successors(Some(first), |m| Some(m.after(base)))
             .take(DIGITS)
-            .map(|m| m.plain())
+            .map(|m| m.to_simd())
             .collect()
     }
 }

@@ -1,12 +1,12 @@
-//! The small non-negative matrices that move a belief. Only their direction matters, so each is
-//! kept scaled to give a part that was ok a healthy weight of 1.
+//! The small non-negative matrices of the forward algorithm. A belief is normalised after each
+//! step, so their scale is free: each is scaled to give a part that was ok a healthy weight of 1.
 
 use super::model::{OK, TRANSIENT};
 use crate::wide::Wide;
 
-/// The most states that the plain `f64` route holds.
+/// The most states that the `f64` fast path holds.
 pub(super) const LANES: usize = 8;
-/// The range of weights in which the plain route is exact to rounding: a matrix entry that
+/// The range of weights in which the fast path is exact to rounding: a matrix entry that
 /// underflowed, times the largest weight, is far below the last digit of the smallest.
 pub(super) const PLAIN_MIN: f64 = 1e-150;
 pub(super) const PLAIN_MAX: f64 = 1e100;
@@ -56,32 +56,35 @@ impl Matrix {
     }
 
     /// The same matrix in `f64`. The size must be at most [`LANES`].
-    pub fn plain(&self) -> Plain {
-        let mut plain =
-            Plain { size: self.size, columns: [[0.0; LANES]; LANES], least: [0.0; LANES] };
+    pub fn to_simd(&self) -> SimdMatrix {
+        let mut matrix = SimdMatrix {
+            size: self.size,
+            columns: [[0.0; LANES]; LANES],
+            min_result: [0.0; LANES],
+        };
         for to in 0..self.size {
             for from in 0..self.size {
-                plain.columns[from][to] = self.at(to, from).to_f64();
+                matrix.columns[from][to] = self.at(to, from).to_f64();
                 if !self.at(to, from).is_zero() {
-                    plain.least[to] = PLAIN_MIN;
+                    matrix.min_result[to] = PLAIN_MIN;
                 }
             }
         }
-        plain
+        matrix
     }
 }
 
 /// A [`Matrix`] rounded to `f64`, laid out for vector arithmetic.
 #[derive(Debug)]
 #[repr(C, align(64))]
-pub(super) struct Plain {
-    /// The least trustworthy result per state: 0 only where the row is exactly zero.
-    least: [f64; LANES],
+pub(super) struct SimdMatrix {
+    /// The smallest accurate result per state: 0 only where the row is exactly zero.
+    min_result: [f64; LANES],
     columns: [[f64; LANES]; LANES],
     size: usize,
 }
 
-impl Plain {
+impl SimdMatrix {
     /// As [`Matrix::apply`], or `None` when a result leaves the range that `f64` can be trusted in.
     #[inline(always)]
     #[allow(clippy::needless_bitwise_bool)] // Without branches, the lanes vectorise.
@@ -97,11 +100,11 @@ impl Plain {
         }
         let healthy = sum[OK] + sum[TRANSIENT];
         let scale = 1.0 / healthy;
-        let mut trusted = healthy >= 1e-30;
-        for (value, &least) in sum.iter_mut().zip(&self.least) {
+        let mut in_range = healthy >= 1e-30;
+        for (value, &min_result) in sum.iter_mut().zip(&self.min_result) {
             *value *= scale;
-            trusted &= (*value >= least) & (*value <= PLAIN_MAX);
+            in_range &= (*value >= min_result) & (*value <= PLAIN_MAX);
         }
-        trusted.then_some(sum)
+        in_range.then_some(sum)
     }
 }

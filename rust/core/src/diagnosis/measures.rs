@@ -1,4 +1,9 @@
-//! The paper's descriptive measures: how fast a belief rises, and how often it must be fed.
+//! The descriptive measures of Pizza et al. (1998): the failures in a row that reach a given
+//! belief, and the ratio of successes to failures at which the belief stays level.
+//!
+//! Both have closed forms under the affine recursion `o' = a_e·(o + θp)` for the odds; the ratio is
+//! then `−ln a_fail / ln a_success`. In general it is found by bisection. No library root finder is
+//! used because the last of several roots is wanted, and the work is in bracketing that one.
 
 use super::filter::Filter;
 use super::model::{Model, ModelError, Outcome, PERMANENT, eigenvalues};
@@ -7,8 +12,8 @@ use super::model::{Model, ModelError, Outcome, PERMANENT, eigenvalues};
 const MAX_FAILURES: u32 = 1_000_000;
 
 impl Model {
-    /// The `a_e` of the affine recursion.
-    pub(super) fn odds_factor(&self, outcome: Outcome) -> f64 {
+    /// The likelihood ratio `a_e` of the affine recursion.
+    pub(super) fn likelihood_ratio(&self, outcome: Outcome) -> f64 {
         self.likelihood(PERMANENT, outcome) / self.healthy_likelihood(outcome)
     }
 }
@@ -32,7 +37,7 @@ impl Filter {
         if !self.model().is_affine() {
             return self.count_failures(target.ln());
         }
-        let factor = self.model().odds_factor(Outcome::Failed);
+        let factor = self.model().likelihood_ratio(Outcome::Failed);
         // The odds rise by `first_rise · factor^n` at failure n + 1: a geometric series.
         let first_rise = factor * (start + self.model().arrivals()) - start;
         let steps = (target - start) / first_rise;
@@ -54,10 +59,10 @@ impl Filter {
                 return Ok(f64::from(done) + fraction);
             }
             let weights = belief.to_wide(self.states()).into_iter();
-            let settled = weights
+            let has_converged = weights
                 .zip(next.to_wide(self.states()))
                 .all(|(old, new)| old == new || (old.ln() - new.ln()).abs() < 1e-13);
-            if settled {
+            if has_converged {
                 return Ok(f64::INFINITY);
             }
             belief = next;
@@ -80,16 +85,18 @@ fn level_ratio(model: &Model, state: usize) -> f64 {
     let fails = model.likelihood(state, Outcome::Failed);
     let passes = model.likelihood(state, Outcome::Passed);
     // Log-likelihood ratio of one failure and n passes, in the long run.
-    let gain = |n: f64| fails.ln() + n * passes.ln() - healthy_log_growth(model, n);
-    // A lasting transient explains close failures well, so the gain may rise before it falls. Its
-    // last crossing of zero is wanted: come down to it from far above.
+    let log_ratio = |n: f64| fails.ln() + n * passes.ln() - healthy_log_growth(model, n);
+    // A persistent transient explains close failures well, so the ratio may rise before it falls.
+    // Its last zero is wanted, so the bracket is sought from far above.
     let step = 0.97;
     let grid = std::iter::successors(Some(1e18), |n| Some(n * step)).take_while(|&n| n > 1e-12);
-    let Some(mut low) = grid.filter(|_| passes > 0.0).find(|&n| gain(n) > 0.0) else { return 0.0 };
+    let Some(mut low) = grid.filter(|_| passes > 0.0).find(|&n| log_ratio(n) > 0.0) else {
+        return 0.0;
+    };
     let mut high = low / step;
     for _ in 0..100 {
         let middle = f64::midpoint(low, high);
-        if gain(middle) > 0.0 { low = middle } else { high = middle }
+        if log_ratio(middle) > 0.0 { low = middle } else { high = middle }
     }
     high
 }

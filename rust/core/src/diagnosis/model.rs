@@ -1,4 +1,8 @@
-//! The hidden Markov model: its parameters, their checks, and its matrices.
+//! The hidden Markov model of Pizza et al. (1998): its parameters, their checks, and its transition
+//! and emission probabilities.
+//!
+//! In the paper's symbols, `arrives` is θp, `transient` θt, `hides` αp, `transient_hides` αt,
+//! `miss` β1 and `false_alarm` β2.
 
 use super::matrix::Matrix;
 use super::signs::Shares;
@@ -38,6 +42,7 @@ impl Outcome {
 #[derive(Clone, Debug)]
 pub struct Category {
     pub arrives: f64,
+    /// The probability that the fault causes no error.
     pub hides: f64,
     pub repaired: f64,
     /// Share of its failed rounds that hold an uncorrected error.
@@ -54,18 +59,20 @@ pub struct Model {
     /// Share of a healthy part's failed rounds that hold an uncorrected error. When the categories
     /// have the same share, the kind of error is no evidence.
     pub transient_uncorrected: f64,
+    /// The false negative probability of the test: an error passes it.
     pub miss: f64,
+    /// The false positive probability of the test: a correct result fails it.
     pub false_alarm: f64,
     /// What else a failed round may show that is evidence.
     pub signs: Vec<Shares>,
     /// Two failed rounds whose errors span less than one round count as one.
     pub join_bursts: bool,
-    /// The chance of each category before a test's first run. Without it, that is the floor's.
+    /// The prior probability of each category before a test's first run. The default is the floor.
     pub prior: Option<Vec<f64>>,
 }
 
-pub(super) fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<(), ModelError> {
-    if holds { Ok(()) } else { Err(ModelError(cause())) }
+pub(super) fn require(condition: bool, cause: impl FnOnce() -> String) -> Result<(), ModelError> {
+    if condition { Ok(()) } else { Err(ModelError(cause())) }
 }
 
 impl Model {
@@ -73,7 +80,7 @@ impl Model {
         PERMANENT + self.categories.len()
     }
 
-    /// The chance that a permanent fault of any category arrives in a round.
+    /// The probability that a permanent fault of any category arrives in a round.
     pub(super) fn arrivals(&self) -> f64 {
         self.categories.iter().map(|category| category.arrives).sum()
     }
@@ -85,11 +92,13 @@ impl Model {
     }
 
     pub(super) fn transition(&self, from: usize, to: usize) -> f64 {
-        let lasting = 1.0 - self.arrivals();
-        let stays = if from == TRANSIENT { self.transient_persists } else { 0.0 };
+        let no_arrival = 1.0 - self.arrivals();
+        let persists = if from == TRANSIENT { self.transient_persists } else { 0.0 };
         match (from, to) {
-            (OK | TRANSIENT, OK) => (1.0 - stays) * (lasting - self.transient),
-            (OK | TRANSIENT, TRANSIENT) => stays * lasting + (1.0 - stays) * self.transient,
+            (OK | TRANSIENT, OK) => (1.0 - persists) * (no_arrival - self.transient),
+            (OK | TRANSIENT, TRANSIENT) => {
+                persists * no_arrival + (1.0 - persists) * self.transient
+            }
             (OK | TRANSIENT, _) => self.categories[to - PERMANENT].arrives,
             (_, OK) => self.categories[from - PERMANENT].repaired,
             _ if from == to => 1.0 - self.categories[from - PERMANENT].repaired,
@@ -97,7 +106,8 @@ impl Model {
         }
     }
 
-    /// P(outcome | state). Each is a sum of positive terms, never one minus another.
+    /// The emission probability P(outcome | state). Each is a sum of positive terms, never one
+    /// minus another.
     pub(super) fn likelihood(&self, state: usize, outcome: Outcome) -> f64 {
         let (hides, uncorrected) = match state {
             OK => (1.0, self.transient_uncorrected),

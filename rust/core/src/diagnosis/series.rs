@@ -1,8 +1,9 @@
-//! The belief after every round of a series of results.
+//! The filtered belief after every round of a series of results, as a blocked scan of the affine
+//! recursion `o' = a_e·(o + θp)`.
 //!
-//! In the affine model, eight rounds map the odds `o` to eight values `gain·o + offset`. A table
-//! holds those maps for all 256 patterns of results, so a block of rounds costs one dependent
-//! multiplication, and the rest is vector arithmetic along the series.
+//! Eight rounds map the odds `o` to eight values `gain·o + offset`. A table holds those maps for
+//! all 256 patterns of results, so a block of rounds costs one dependent multiplication, and the
+//! rest is SIMD arithmetic along the series. Other models go round by round.
 
 use super::belief::Belief;
 use super::filter::Filter;
@@ -73,7 +74,7 @@ impl<'a> Series<'a> {
 /// The table of maps, if the model is affine and its factors are within range.
 fn blocks(filter: &Filter) -> Option<Box<[Block]>> {
     let model = filter.model();
-    let factors = [Outcome::Passed, Outcome::Failed].map(|outcome| model.odds_factor(outcome));
+    let factors = [Outcome::Passed, Outcome::Failed].map(|outcome| model.likelihood_ratio(outcome));
     let in_range = |&a: &f64| a == 0.0 || a.ln().abs() * BLOCK as f64 <= MAX_GAIN.ln();
     if !model.is_affine() || !factors.iter().all(in_range) || model.arrivals() < 1.0 / MAX_GAIN {
         return None;
@@ -109,12 +110,14 @@ struct Odds {
 impl Odds {
     /// Moves through one block, and gives the belief after each of its rounds.
     #[inline(always)]
-    fn cross<const LOG: bool>(&mut self, block: &Block) -> [f64; BLOCK] {
+    fn advance<const LOG: bool>(&mut self, block: &Block) -> [f64; BLOCK] {
         let odds: [f64; BLOCK] =
             std::array::from_fn(|i| block.gain[i] * self.mantissa + block.offset[i]);
         let beliefs = if LOG {
-            let lift = self.shifts as f64 * SHIFT.ln();
-            std::array::from_fn(|i| odds[i].ln() + if block.gain[i] == 0.0 { 0.0 } else { lift })
+            let log_scale = self.shifts as f64 * SHIFT.ln();
+            std::array::from_fn(|i| {
+                odds[i].ln() + if block.gain[i] == 0.0 { 0.0 } else { log_scale }
+            })
         } else {
             odds.map(|o| o / (1.0 + o))
         };
@@ -125,8 +128,8 @@ impl Odds {
         beliefs
     }
 
-    fn rescale(&mut self, forgotten: bool) {
-        if forgotten {
+    fn rescale(&mut self, is_reset: bool) {
+        if is_reset {
             self.shifts = 0;
         }
         while self.mantissa >= CEILING * SHIFT {
@@ -154,11 +157,11 @@ impl<const LOG: bool> pulp::WithSimd for Affine<'_, LOG> {
         let (results, last_results) = self.failed.as_chunks::<BLOCK>();
         let (out, last_out) = self.out.as_chunks_mut::<BLOCK>();
         for (&results, out) in results.iter().zip(out) {
-            *out = odds.cross::<LOG>(&self.blocks[pattern(results)]);
+            *out = odds.advance::<LOG>(&self.blocks[pattern(results)]);
         }
         let mut padded = [0; BLOCK];
         padded[..last_results.len()].copy_from_slice(last_results);
-        let beliefs = odds.cross::<LOG>(&self.blocks[pattern(padded)]);
+        let beliefs = odds.advance::<LOG>(&self.blocks[pattern(padded)]);
         last_out.copy_from_slice(&beliefs[..last_out.len()]);
     }
 }

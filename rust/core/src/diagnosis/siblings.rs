@@ -1,4 +1,5 @@
-//! Finds the rounds in which siblings fail together, which points to a cause that they share.
+//! Finds the rounds in which siblings fail within seconds of each other, which points to a common
+//! cause. The test is a scan statistic, with a union bound on its false positives.
 
 use std::ops::Range;
 
@@ -8,8 +9,8 @@ use super::policy::FailedRound;
 const WINDOW: i64 = 5_000_000;
 /// Two parts that fail together may be two names of one part, or the two ends of a link.
 const MIN_SIBLINGS: usize = 3;
-/// The most clusters of a size that chance may be expected to make in one round.
-const MAX_BY_CHANCE: f64 = 0.001;
+/// The most clusters that independent onsets may be expected to form in one round.
+const MAX_FALSE_POSITIVES: f64 = 0.001;
 /// A part that errs more often than once in this long is in a storm: its first error of a round
 /// comes with the round, not with a cause.
 const STORM_GAP: i64 = 60_000_000;
@@ -67,7 +68,7 @@ pub fn mark_shared(
 
 fn mark_round(rounds: &mut [FailedRound], onsets: &[Onset], round_length: i64) {
     let fresh: Vec<&Onset> = onsets.iter().filter(|onset| !onset.continues).collect();
-    let needed = telling_size(fresh.len(), WINDOW as f64 / round_length as f64);
+    let needed = significant_size(fresh.len(), WINDOW as f64 / round_length as f64);
     for cluster in fresh.windows(needed).filter(|c| c[needed - 1].time - c[0].time <= WINDOW) {
         for onset in cluster {
             rounds[onset.index].shared = true;
@@ -86,11 +87,11 @@ fn mark_round(rounds: &mut [FailedRound], onsets: &[Onset], round_length: i64) {
 
 /// The smallest cluster that `onsets` independent, uniform onsets are unlikely to form, when the
 /// window is `share` of the round.
-fn telling_size(onsets: usize, share: f64) -> usize {
+fn significant_size(onsets: usize, share: f64) -> usize {
     // The union bound on clusters of size k is n · C(n − 1, k − 1) · share^(k − 1).
     let mut log_bound = (onsets as f64).ln();
     let mut size = 1;
-    while size < MIN_SIBLINGS || (size <= onsets && log_bound > MAX_BY_CHANCE.ln()) {
+    while size < MIN_SIBLINGS || (size <= onsets && log_bound > MAX_FALSE_POSITIVES.ln()) {
         log_bound += (onsets.saturating_sub(size) as f64 * share / size as f64).ln();
         size += 1;
     }

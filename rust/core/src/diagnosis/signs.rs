@@ -1,4 +1,5 @@
-//! What a failed round may show beside its outcome. Given the state, the signs are independent.
+//! Further features of a failed round. They are conditionally independent given the state (naive
+//! Bayes), so each multiplies the odds by its likelihood ratio.
 
 use super::belief::Belief;
 use super::model::{Model, ModelError, PERMANENT, require};
@@ -27,9 +28,11 @@ impl Sign {
     /// `None` if the input does not tell.
     pub fn shows(self, round: &FailedRound) -> Option<bool> {
         match self {
-            Self::Many(least) => Some(round.errors >= least),
+            Self::Many(minimum) => Some(round.errors >= minimum),
             Self::Repeated => round.repeated,
-            Self::Crowded(least) => (round.crowd > 0).then_some(u64::from(round.crowd) >= least),
+            Self::Crowded(minimum) => {
+                (round.crowd > 0).then_some(u64::from(round.crowd) >= minimum)
+            }
         }
     }
 }
@@ -56,14 +59,14 @@ impl Shares {
 }
 
 impl Model {
-    /// The belief once the signs of the round that has just failed are known too.
+    /// The posterior once the signs of the round that has just failed are known too.
     pub(super) fn weigh(&self, belief: &Belief, round: &FailedRound) -> Belief {
         let mut weights = belief.to_wide(self.states());
         for shares in &self.signs {
             let Some(shown) = shares.sign.shows(round) else { continue };
-            let chance = |share: f64| Wide::new(if shown { share } else { 1.0 - share });
+            let likelihood = |share: f64| Wide::new(if shown { share } else { 1.0 - share });
             for (odds, &share) in weights[PERMANENT..].iter_mut().zip(&shares.permanent) {
-                *odds = *odds * chance(share) / chance(shares.transient);
+                *odds = *odds * likelihood(share) / likelihood(shares.transient);
             }
         }
         Belief::from_wide(weights)

@@ -1,4 +1,5 @@
-//! Draws the life of a component from its model.
+//! Samples a trajectory of the hidden Markov model, by geometric sojourn times rather than round by
+//! round.
 
 use rand::{Rng, RngExt};
 
@@ -25,21 +26,21 @@ pub struct Life {
     pub state: State,
 }
 
-/// The number of misses before the first hit, when each try hits with `chance`.
-fn geometric(rng: &mut impl Rng, chance: f64) -> u64 {
-    if chance <= 0.0 {
+/// A geometric variate by inversion: the number of Bernoulli trials before the first success.
+fn geometric(rng: &mut impl Rng, probability: f64) -> u64 {
+    if probability <= 0.0 {
         return u64::MAX;
     }
-    ((1.0 - rng.random::<f64>()).ln() / (-chance.min(1.0)).ln_1p()) as u64
+    ((1.0 - rng.random::<f64>()).ln() / (-probability.min(1.0)).ln_1p()) as u64
 }
 
-fn choose(rng: &mut impl Rng, weights: &[f64]) -> usize {
+fn categorical(rng: &mut impl Rng, weights: &[f64]) -> usize {
     let mut point = rng.random::<f64>() * weights.iter().sum::<f64>();
-    let passed = |&weight: &f64| {
+    let is_chosen = |&weight: &f64| {
         point -= weight;
         point < 0.0
     };
-    weights.iter().position(passed).unwrap_or(OK)
+    weights.iter().position(is_chosen).unwrap_or(OK)
 }
 
 impl Filter {
@@ -47,16 +48,16 @@ impl Filter {
     /// of state and of failed rounds, not the number of rounds.
     pub fn simulate(&self, rounds: u64, rng: &mut impl Rng) -> Life {
         let model = self.model();
-        let mut state = choose(rng, &self.floor().probabilities(self.states()));
+        let mut state = categorical(rng, &self.floor().probabilities(self.states()));
         let mut failed = Vec::new();
-        // The first stay began before round 0; each later one has at least its own first round.
-        let (mut start, mut certain) = (0u64, 0);
+        // The first sojourn began before round 0; each later one includes at least its first round.
+        let (mut start, mut min_sojourn) = (0u64, 0);
         loop {
             let exits: Vec<f64> = (0..self.states())
                 .map(|to| if to == state { 0.0 } else { model.transition(state, to) })
                 .collect();
-            let stay = geometric(rng, exits.iter().sum()).saturating_add(certain);
-            let end = start.saturating_add(stay).min(rounds);
+            let sojourn = geometric(rng, exits.iter().sum()).saturating_add(min_sojourn);
+            let end = start.saturating_add(sojourn).min(rounds);
             let fails = model.likelihood(state, Outcome::Failed);
             let uncorrected = model.likelihood(state, Outcome::Uncorrected);
             let mut round = start.saturating_add(geometric(rng, fails));
@@ -72,7 +73,7 @@ impl Filter {
                 };
                 return Life { failed, state };
             }
-            (state, start, certain) = (choose(rng, &exits), end, 1);
+            (state, start, min_sojourn) = (categorical(rng, &exits), end, 1);
         }
     }
 }

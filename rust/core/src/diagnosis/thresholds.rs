@@ -1,30 +1,33 @@
-//! The rules that operators use today. Each keeps a score, and fires when that reaches its limit.
+//! The threshold rules that operators use today, as baselines. Each keeps a score, and fires when
+//! that reaches its limit.
 
 /// Times are in microseconds.
 #[derive(Clone, Copy, Debug)]
 pub enum Threshold {
     /// All errors so far.
     Count,
-    /// mcelog's bucket, which empties when an error comes this long after it last did.
+    /// mcelog's leaky bucket, which empties when an error comes this long after it last did.
     Bucket(i64),
-    /// The errors that lie no further back than this.
+    /// A sliding window: the errors that lie no further back than this.
     Window(i64),
-    /// A score that each silent round multiplies by `decay`.
-    Alpha { decay: f64, round: i64 },
-    /// How many of the five dispersion frame rules hold, with their hour as long as this.
-    Frames(i64),
+    /// The α-count of Bondavalli et al. (2000): a score that each passed round multiplies by
+    /// `decay`.
+    AlphaCount { decay: f64, round: i64 },
+    /// The dispersion frame technique: how many of its five rules hold, with their hour as long as
+    /// this.
+    DispersionFrames(i64),
 }
 
 impl Threshold {
     /// Writes the score after each of one part's errors, which weigh `weights` and are in order.
     pub fn scores(self, times: &[i64], weights: &[f64], out: &mut [f64]) {
         let (mut score, mut oldest) = (0.0, 0);
-        for (now, &time) in times.iter().enumerate() {
+        for (index, &time) in times.iter().enumerate() {
             match self {
                 Self::Count => {}
                 Self::Bucket(length) => {
                     if time - times[oldest] >= length {
-                        (score, oldest) = (0.0, now);
+                        (score, oldest) = (0.0, index);
                     }
                 }
                 Self::Window(length) => {
@@ -32,18 +35,18 @@ impl Threshold {
                         (score, oldest) = (score - weights[oldest], oldest + 1);
                     }
                 }
-                Self::Alpha { decay, round } => {
-                    let before = times[now.saturating_sub(1)];
-                    let silent = time.div_euclid(round) - before.div_euclid(round) - 1;
-                    score *= decay.powf(silent.max(0) as f64);
+                Self::AlphaCount { decay, round } => {
+                    let previous = times[index.saturating_sub(1)];
+                    let passed = time.div_euclid(round) - previous.div_euclid(round) - 1;
+                    score *= decay.powf(passed.max(0) as f64);
                 }
-                Self::Frames(hour) => {
-                    out[now] = frame_warnings(&times[..=now], hour);
+                Self::DispersionFrames(hour) => {
+                    out[index] = frame_warnings(&times[..=index], hour);
                     continue;
                 }
             }
-            score += weights[now];
-            out[now] = score;
+            score += weights[index];
+            out[index] = score;
         }
     }
 }

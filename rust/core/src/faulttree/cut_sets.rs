@@ -1,67 +1,70 @@
-//! The most likely minimal cut sets, without listing the rest.
+//! The most probable minimal cut sets, by best-first (A*) search over the paths of the BDD.
 //!
-//! A cut set is a set of events that brings about the top when no other event occurs. Each minimal one
-//! is a path of the diagram. Paths are taken best first, and one that holds a set found before is
-//! dropped. If too many are, the sets found are taken out of the diagram, whose best path is then new.
+//! A cut set is a set of basic events that causes the top event when no other event occurs. Each
+//! minimal one is a path of the BDD. Paths are taken best first, and one that is subsumed by an
+//! earlier cut set is dropped. If too many are, the cut sets so far are removed from the BDD, whose
+//! best path is then a new one. No ZDD of all minimal cut sets is built, as only the first few are
+//! wanted.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use super::{Module, Tree};
-use crate::structure::bdd::{BYTES_PER_ENTRY, Diagram, FALSE, Id, Node, TRUE};
+use crate::structure::bdd::{BYTES_PER_NODE, Bdd, Edge, FALSE, Node, TRUE};
 use crate::work::{Refusal, Result, Work};
 
-/// The steps of one search, beyond those that a pass over the diagram would be worth.
-const STEPS: usize = 200_000;
-/// Each event costs a little, so that a set comes before those that hold it, however likely they are.
-const TOLL: f64 = 1e-9;
+/// The steps allowed for one search, beyond those that a pass over the BDD would be worth.
+const SEARCH_STEPS: usize = 200_000;
+/// A small cost per event, so that a set comes before its supersets even if events are certain.
+const EVENT_PENALTY: f64 = 1e-9;
 
 #[derive(Clone, Debug, Default)]
 pub struct CutSet {
     pub events: Vec<usize>,
-    /// Minus the logarithm of the chance that they all occur, with their tolls.
+    /// Minus the log-probability that all the events occur, plus their penalties.
     cost: f64,
 }
 
-/// What makes a set unlikely.
+/// The costs of adding inputs to a cut set.
 struct Costs<'a> {
-    /// For each input, the least that it can add.
-    least: Vec<f64>,
-    /// For each event its group, if it has one; and for each group, the chance that one more of its
-    /// events occurs when so many do.
+    /// For each input, a lower bound on its cost.
+    min_cost: Vec<f64>,
+    /// For each event its common-cause group, if it has one; and for each group, the probability
+    /// that one more of its events occurs given that so many do.
     group_of: &'a [Option<usize>],
-    chains: &'a [Vec<f64>],
+    group_conditionals: &'a [Vec<f64>],
 }
 
-fn cost(chance: f64) -> f64 {
-    TOLL - chance.ln()
+fn cost(probability: f64) -> f64 {
+    EVENT_PENALTY - probability.ln()
 }
 
 impl Costs<'_> {
     fn of(&self, input: usize, taken: impl Iterator<Item = usize>) -> f64 {
         match self.group_of.get(input).copied().flatten() {
             Some(group) => cost(
-                self.chains[group][taken.filter(|&own| self.group_of[own] == Some(group)).count()],
+                self.group_conditionals[group]
+                    [taken.filter(|&event| self.group_of[event] == Some(group)).count()],
             ),
-            None => self.least[input],
+            None => self.min_cost[input],
         }
     }
 }
 
-/// A path from the root, with the least that it can cost in the end.
+/// A partial path from the root, with a lower bound on its final cost.
 struct Path {
     bound: f64,
     cost: f64,
-    id: Id,
-    /// The levels at which it took the edge of a failure, in order.
+    edge: Edge,
+    /// The levels at which it took the high edge, in order.
     levels: Vec<u32>,
 }
 
 impl Ord for Path {
-    /// Of two that are alike but for rounding, the one that is further on comes first.
+    /// Of two whose bounds are equal but for rounding, the deeper comes first.
     fn cmp(&self, other: &Self) -> Ordering {
-        let coarse = |path: &Self| (path.bound * 1e10).round();
-        coarse(other).total_cmp(&coarse(self)).then(other.id.cmp(&self.id))
+        let rounded = |path: &Self| (path.bound * 1e10).round();
+        rounded(other).total_cmp(&rounded(self)).then(other.edge.cmp(&self.edge))
     }
 }
 
@@ -80,137 +83,152 @@ impl PartialEq for Path {
 impl Eq for Path {}
 
 impl Module {
-    /// Adds to `found` until there are `most`. Says whether it ended before its steps did.
+    /// Adds to `minimal` until there are `max_sets` or no more. Returns false if it ran out of
+    /// steps.
     fn search(
         &self,
         nodes: &[Node],
-        root: Id,
+        root: Edge,
         costs: &Costs,
-        most: usize,
-        found: &mut Vec<Path>,
+        max_sets: usize,
+        minimal: &mut Vec<Path>,
     ) -> bool {
-        let mut least = vec![f64::INFINITY, 0.0];
+        let mut cost_to_go = vec![f64::INFINITY, 0.0];
         for node in &nodes[1..] {
-            let ([low, high], own) =
-                (node.next.map(|id| id as usize), costs.least[self.inputs[node.level as usize]]);
-            least.extend([0, 1].map(|sign| least[low ^ sign].min(own + least[high ^ sign])));
+            let ([low, high], input_cost) = (
+                node.children.map(|edge| edge as usize),
+                costs.min_cost[self.inputs[node.level as usize]],
+            );
+            cost_to_go.extend(
+                [0, 1].map(|sign| cost_to_go[low ^ sign].min(input_cost + cost_to_go[high ^ sign])),
+            );
         }
-        let mut open = BinaryHeap::new();
-        let path = |id: Id, cost: f64, levels| {
-            Some(Path { bound: cost + least[id as usize], cost, id, levels })
+        let mut queue = BinaryHeap::new();
+        let path = |edge: Edge, cost: f64, levels| {
+            Some(Path { bound: cost + cost_to_go[edge as usize], cost, edge, levels })
                 .filter(|path| path.bound.is_finite())
         };
-        open.extend(path(root, 0.0, Vec::new()));
-        for _ in 0..STEPS * if costs.chains.is_empty() { 1 } else { 10 } + nodes.len() / 4 {
-            let Some(next) = open.pop().filter(|_| found.len() < most) else { return true };
-            let holds = |other: &Path| {
-                other.levels.iter().all(|level| next.levels.binary_search(level).is_ok())
+        queue.extend(path(root, 0.0, Vec::new()));
+        for _ in 0..SEARCH_STEPS * if costs.group_conditionals.is_empty() { 1 } else { 10 }
+            + nodes.len() / 4
+        {
+            let Some(best) = queue.pop().filter(|_| minimal.len() < max_sets) else { return true };
+            let subsumes = |other: &Path| {
+                other.levels.iter().all(|level| best.levels.binary_search(level).is_ok())
             };
-            if found.iter().any(holds) {
+            if minimal.iter().any(subsumes) {
                 continue;
             }
-            // An odd id holds with no further failure.
-            if next.id & 1 == 1 {
-                found.push(next);
+            // An odd edge is true with no further failure.
+            if best.edge & 1 == 1 {
+                minimal.push(best);
                 continue;
             }
-            let (Node { level, next: [low, high], .. }, input) =
-                (nodes[next.id as usize / 2], |level: &u32| self.inputs[*level as usize]);
-            let more = next.cost + costs.of(input(&level), next.levels.iter().map(input));
-            open.extend(path(high, more, [&next.levels[..], &[level]].concat()));
-            open.extend(path(low, next.cost, next.levels));
+            let (Node { level, children: [low, high], .. }, input) =
+                (nodes[best.edge as usize / 2], |level: &u32| self.inputs[*level as usize]);
+            let high_cost = best.cost + costs.of(input(&level), best.levels.iter().map(input));
+            queue.extend(path(high, high_cost, [&best.levels[..], &[level]].concat()));
+            queue.extend(path(low, best.cost, best.levels));
         }
         false
     }
 
-    /// The best sets of its own inputs.
-    fn cut_sets(&self, costs: &Costs, most: usize, work: Work) -> Result<Vec<Vec<usize>>> {
-        let mut found = Vec::new();
-        if !self.search(&self.nodes, self.root, costs, most, &mut found) {
-            let limit = (work.memory / BYTES_PER_ENTRY) as usize;
-            let (mut diagram, mut root, mut gone) =
-                (Diagram::of(self.nodes.clone(), limit, work.progress), [self.root], 0);
+    /// The most probable minimal cut sets over the module's inputs.
+    fn cut_sets(&self, costs: &Costs, max_sets: usize, work: Work) -> Result<Vec<Vec<usize>>> {
+        let mut minimal = Vec::new();
+        if !self.search(&self.nodes, self.root, costs, max_sets, &mut minimal) {
+            let max_nodes = (work.memory / BYTES_PER_NODE) as usize;
+            let (mut bdd, mut root, mut removed) =
+                (Bdd::from_nodes(self.nodes.clone(), max_nodes, work.progress), [self.root], 0);
             loop {
-                if gone == found.len() {
+                if removed == minimal.len() {
                     return Err(Refusal::Limit(
                         "a large common-cause group has too many cut sets to search".into(),
                     ));
                 }
-                let mut none = TRUE;
-                for path in &found[gone..] {
-                    let all = path
+                let mut none_occurs = TRUE;
+                for path in &minimal[removed..] {
+                    let all_occur = path
                         .levels
                         .iter()
                         .rev()
-                        .fold(TRUE, |rest, &level| diagram.node(level, [FALSE, rest]));
-                    none = diagram.both(none, all ^ 1).map_err(|stop| diagram.refusal(stop))?;
+                        .fold(TRUE, |rest, &level| bdd.node(level, [FALSE, rest]));
+                    none_occurs =
+                        bdd.and(none_occurs, all_occur ^ 1).map_err(|stop| bdd.refusal(stop))?;
                 }
-                (root[0], gone) = (
-                    diagram.both(root[0], none).map_err(|stop| diagram.refusal(stop))?,
-                    found.len(),
+                (root[0], removed) = (
+                    bdd.and(root[0], none_occurs).map_err(|stop| bdd.refusal(stop))?,
+                    minimal.len(),
                 );
-                diagram.collect(&mut root);
+                bdd.collect_garbage(&mut root);
                 work.progress.check()?;
-                if self.search(&diagram.nodes, root[0], costs, most, &mut found) {
+                if self.search(&bdd.nodes, root[0], costs, max_sets, &mut minimal) {
                     break;
                 }
             }
         }
-        Ok(found
+        Ok(minimal
             .iter()
             .map(|path| path.levels.iter().map(|&level| self.inputs[level as usize]).collect())
             .collect())
     }
 }
 
-fn keep_best(sets: &mut Vec<CutSet>, most: usize) {
+fn keep_best(sets: &mut Vec<CutSet>, max_sets: usize) {
     sets.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    sets.truncate(most);
+    sets.truncate(max_sets);
 }
 
 impl Tree {
-    /// Up to `most` that can occur, the likeliest first. With `chains`, the tree must not be split.
+    /// Up to `max_sets` minimal cut sets of positive probability, the most probable first. With
+    /// common-cause groups, the tree must not be modularised.
     pub fn cut_sets(
         &self,
-        chances: &[f64],
-        (group_of, chains): (&[Option<usize>], &[Vec<f64>]),
-        most: usize,
+        probabilities: &[f64],
+        (group_of, group_conditionals): (&[Option<usize>], &[Vec<f64>]),
+        max_sets: usize,
         work: Work,
     ) -> Result<Vec<CutSet>> {
         if self.negated {
             return Ok(vec![CutSet::default()]);
         }
-        let least = |(&chance, group): (&f64, &Option<usize>)| {
-            cost(group.map_or(chance, |group| chains[group].iter().copied().fold(0.0, f64::max)))
+        let min_cost = |(&probability, group): (&f64, &Option<usize>)| {
+            cost(group.map_or(probability, |group| {
+                group_conditionals[group].iter().copied().fold(0.0, f64::max)
+            }))
         };
-        let mut costs =
-            Costs { least: chances.iter().zip(group_of).map(least).collect(), group_of, chains };
-        let alone = |(event, &cost): (usize, &f64)| vec![CutSet { events: vec![event], cost }];
-        let mut best: Vec<Vec<CutSet>> = costs.least.iter().enumerate().map(alone).collect();
+        let mut costs = Costs {
+            min_cost: probabilities.iter().zip(group_of).map(min_cost).collect(),
+            group_of,
+            group_conditionals,
+        };
+        let singleton = |(event, &cost): (usize, &f64)| vec![CutSet { events: vec![event], cost }];
+        let mut best: Vec<Vec<CutSet>> = costs.min_cost.iter().enumerate().map(singleton).collect();
         for module in &self.modules {
             work.progress.check()?;
             let mut sets = Vec::new();
-            for (rank, inputs) in module.cut_sets(&costs, most, work)?.into_iter().enumerate() {
-                // Each earlier set is no worse, so only so many of this one's can be among the best.
-                let (mut own, room) = (vec![CutSet::default()], most - rank);
+            for (rank, inputs) in module.cut_sets(&costs, max_sets, work)?.into_iter().enumerate() {
+                // Each earlier set is at least as probable, so only so many expansions of this one
+                // can be among the best.
+                let (mut expansions, room) = (vec![CutSet::default()], max_sets - rank);
                 for input in inputs {
-                    let pairs = own.iter().zip(1..).flat_map(|(a, place)| {
-                        best[input].iter().take(room / place).map(move |b| (a, b))
+                    let pairs = expansions.iter().zip(1..).flat_map(|(a, position)| {
+                        best[input].iter().take(room / position).map(move |b| (a, b))
                     });
-                    own = pairs
+                    expansions = pairs
                         .map(|(a, b)| CutSet {
                             events: [&a.events[..], &b.events].concat(),
                             cost: a.cost + b.cost,
                         })
                         .collect();
-                    keep_best(&mut own, room);
+                    keep_best(&mut expansions, room);
                 }
-                sets.append(&mut own);
+                sets.append(&mut expansions);
             }
-            if chains.is_empty() {
-                keep_best(&mut sets, most);
+            if group_conditionals.is_empty() {
+                keep_best(&mut sets, max_sets);
             }
-            costs.least.push(sets.first().map_or(f64::INFINITY, |set| set.cost));
+            costs.min_cost.push(sets.first().map_or(f64::INFINITY, |set| set.cost));
             best.push(sets);
         }
         Ok(best.pop().unwrap_or_default())

@@ -1,105 +1,118 @@
-//! The chance of the top given each event and given its absence, all from one pass down the diagrams.
+//! Birnbaum importance (Birnbaum 1969), and the top event probability conditional on each basic
+//! event, from which the other importance measures follow. One pass down each BDD gives them all.
 
-use super::{Chances, Module, Tree};
+use super::{Module, ProbabilityPair, Tree};
 use crate::work::{Result, Work};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Conditional {
-    /// The chance of the top if the event does not occur, and if it does.
-    pub given: Chances,
-    /// Their difference, summed apart so that more of its digits are kept.
+    /// The top event probability if the event does not occur, and if it does.
+    pub given: ProbabilityPair,
+    /// Their difference, summed separately to limit cancellation.
     pub birnbaum: f64,
 }
 
-/// Sums over ranges of levels, of positive terms only, so that zero stays zero.
-struct Ranges(Vec<Chances>);
+/// A segment tree over the levels, for adding to a range and reading a point. Unlike a difference
+/// array it never subtracts, so zero stays zero.
+struct SegmentTree(Vec<ProbabilityPair>);
 
-impl Ranges {
-    fn add(&mut self, from: usize, to: usize, amounts: Chances) {
+impl SegmentTree {
+    fn add(&mut self, from: usize, to: usize, amounts: ProbabilityPair) {
         let size = self.0.len() / 2;
         let (mut from, mut to) = (from + size, to.min(size) + size);
         while from < to {
-            for at in [(from & 1 == 1).then_some(from), (to & 1 == 1).then(|| to - 1)]
+            for node in [(from & 1 == 1).then_some(from), (to & 1 == 1).then(|| to - 1)]
                 .into_iter()
                 .flatten()
             {
-                self.0[at] = [self.0[at][0] + amounts[0], self.0[at][1] + amounts[1]];
+                self.0[node] = [self.0[node][0] + amounts[0], self.0[node][1] + amounts[1]];
             }
             (from, to) = (from.div_ceil(2), to / 2);
         }
     }
 
-    fn at(&self, level: usize) -> Chances {
-        let above =
-            std::iter::successors(Some(level + self.0.len() / 2), |&at| (at > 1).then_some(at / 2));
-        above.fold([0.0; 2], |sum, at| [sum[0] + self.0[at][0], sum[1] + self.0[at][1]])
+    fn at(&self, level: usize) -> ProbabilityPair {
+        let ancestors = std::iter::successors(Some(level + self.0.len() / 2), |&node| {
+            (node > 1).then_some(node / 2)
+        });
+        ancestors.fold([0.0; 2], |sum, node| [sum[0] + self.0[node][0], sum[1] + self.0[node][1]])
     }
 }
 
 impl Module {
-    /// For each level: the module's chances if that input does not hold and if it does, and the
-    /// difference that this makes to its holding.
-    fn conditionals(&self, chances: &[[[f64; 1]; 2]]) -> Vec<([Chances; 2], f64)> {
+    /// For each level: the module's probabilities given that the input is false and given that it
+    /// is true, and the input's Birnbaum importance for the module.
+    fn conditionals(&self, probabilities: &[[[f64; 1]; 2]]) -> Vec<([ProbabilityPair; 2], f64)> {
         let mut values = Vec::new();
-        self.evaluate(chances, &mut values);
-        let value = |id: usize| [0, 1].map(|side| values[id / 2][side ^ id & 1][0]);
-        let level = |id: usize| self.nodes[id / 2].level as usize;
-        let mut found = vec![([[0.0; 2]; 2], 0.0); self.inputs.len()];
-        // What passes a level by without testing it.
-        let mut passing = Ranges(vec![[0.0; 2]; 2 * self.inputs.len()]);
-        let mut reached = vec![0.0; 2 * self.nodes.len()];
+        self.evaluate(probabilities, &mut values);
+        let value = |edge: usize| [0, 1].map(|side| values[edge / 2][side ^ edge & 1][0]);
+        let level = |edge: usize| self.nodes[edge / 2].level as usize;
+        let mut by_level = vec![([[0.0; 2]; 2], 0.0); self.inputs.len()];
+        // The contribution of the paths that skip a level.
+        let mut skipping = SegmentTree(vec![[0.0; 2]; 2 * self.inputs.len()]);
+        let mut path_probabilities = vec![0.0; 2 * self.nodes.len()];
         let root = self.root as usize;
-        reached[root] = 1.0;
-        passing.add(0, level(root), value(root));
-        for id in (2..reached.len()).rev() {
-            let (reach, own) = (reached[id], level(id));
-            if reach == 0.0 {
+        path_probabilities[root] = 1.0;
+        skipping.add(0, level(root), value(root));
+        for edge in (2..path_probabilities.len()).rev() {
+            let (path_probability, node_level) = (path_probabilities[edge], level(edge));
+            if path_probability == 0.0 {
                 continue;
             }
-            let next = self.nodes[id / 2].next.map(|next| next as usize ^ id & 1);
+            let next = self.nodes[edge / 2].children.map(|child| child as usize ^ edge & 1);
             let [low, high] = next.map(value);
             for (side, (next, value)) in next.into_iter().zip([low, high]).enumerate() {
-                let (flow, sums) =
-                    (reach * chances[self.inputs[own]][side][0], &mut found[own].0[side]);
-                *sums = [sums[0] + reach * value[0], sums[1] + reach * value[1]];
-                reached[next] += flow;
-                passing.add(own + 1, level(next), value.map(|chance| flow * chance));
+                let (flow, sums) = (
+                    path_probability * probabilities[self.inputs[node_level]][side][0],
+                    &mut by_level[node_level].0[side],
+                );
+                *sums =
+                    [sums[0] + path_probability * value[0], sums[1] + path_probability * value[1]];
+                path_probabilities[next] += flow;
+                skipping.add(
+                    node_level + 1,
+                    level(next),
+                    value.map(|probability| flow * probability),
+                );
             }
-            found[own].1 +=
-                reach * if low[1] + high[1] < 1.0 { high[1] - low[1] } else { low[0] - high[0] };
+            by_level[node_level].1 += path_probability
+                * if low[1] + high[1] < 1.0 { high[1] - low[1] } else { low[0] - high[0] };
         }
-        for (level, (sides, _)) in found.iter_mut().enumerate() {
-            let passed = passing.at(level);
-            *sides = sides.map(|own| [own[0] + passed[0], own[1] + passed[1]]);
+        for (level, (sides, _)) in by_level.iter_mut().enumerate() {
+            let skipped = skipping.at(level);
+            *sides = sides.map(|pair| [pair[0] + skipped[0], pair[1] + skipped[1]]);
         }
-        found
+        by_level
     }
 }
 
 impl Tree {
-    /// For each event, in a case that has the chances of all.
-    pub fn conditionals(&self, case: &[Chances], work: Work) -> Result<Vec<Conditional>> {
-        let (mut chances, mut values): (Vec<_>, _) =
-            (case.iter().map(|own| own.map(|x| [x])).collect(), Vec::new());
+    /// The conditional probabilities for each event, in one case. The chain rule carries them from
+    /// the top module inwards.
+    pub fn conditionals(&self, case: &[ProbabilityPair], work: Work) -> Result<Vec<Conditional>> {
+        let (mut probabilities, mut values): (Vec<_>, _) =
+            (case.iter().map(|pair| pair.map(|x| [x])).collect(), Vec::new());
         for module in &self.modules {
-            module.evaluate(&chances, &mut values);
-            chances.push(values[module.root as usize / 2]);
+            module.evaluate(&probabilities, &mut values);
+            probabilities.push(values[module.root as usize / 2]);
         }
-        let top = chances[chances.len() - 1][usize::from(!self.negated)][0];
-        let mut found = vec![Conditional { given: [top; 2], birnbaum: 0.0 }; chances.len()];
-        let holds = [self.negated, !self.negated].map(f64::from);
-        found[chances.len() - 1] = Conditional { given: holds, birnbaum: holds[1] - holds[0] };
+        let top = probabilities[probabilities.len() - 1][usize::from(!self.negated)][0];
+        let mut conditionals =
+            vec![Conditional { given: [top; 2], birnbaum: 0.0 }; probabilities.len()];
+        let top_given = [self.negated, !self.negated].map(f64::from);
+        conditionals[probabilities.len() - 1] =
+            Conditional { given: top_given, birnbaum: top_given[1] - top_given[0] };
         for (index, module) in self.modules.iter().enumerate().rev() {
             work.progress.check()?;
-            let Conditional { given, birnbaum } = found[self.events + index];
-            for (&input, (sides, difference)) in
-                module.inputs.iter().zip(module.conditionals(&chances))
+            let Conditional { given, birnbaum } = conditionals[self.events + index];
+            for (&input, (sides, local_birnbaum)) in
+                module.inputs.iter().zip(module.conditionals(&probabilities))
             {
-                let given = sides.map(|own| own[0] * given[0] + own[1] * given[1]);
-                found[input] = Conditional { given, birnbaum: birnbaum * difference };
+                let given = sides.map(|pair| pair[0] * given[0] + pair[1] * given[1]);
+                conditionals[input] = Conditional { given, birnbaum: birnbaum * local_birnbaum };
             }
         }
-        found.truncate(self.events);
-        Ok(found)
+        conditionals.truncate(self.events);
+        Ok(conditionals)
     }
 }

@@ -1,7 +1,9 @@
-//! Absorbing Markov chains in continuous time, however stiff, solved through their transforms.
+//! Transient analysis of stiff absorbing continuous-time Markov chains (CTMCs), by numerical
+//! inversion of the Laplace transform.
 //!
-//! The chain is cut into strongly connected blocks, which are eliminated one after the other. Each
-//! pivot is a sum of rates and never a difference, so slow rates keep their digits beside fast ones.
+//! [`ordering`] puts the generator in block triangular form, [`resolvent`] evaluates the transform,
+//! and [`laplace`] inverts it. Unlike uniformization, whose steps grow with the fastest rate times
+//! the horizon, the cost does not depend on stiffness.
 
 mod laplace;
 mod ordering;
@@ -10,37 +12,39 @@ mod resolvent;
 pub use laplace::Absorbed;
 pub use resolvent::Resolvent;
 
-/// A chain with two ends: failure, and the states that were left out.
+/// A CTMC with two absorbing states: failure, and truncation, which stands for the states left out.
 #[derive(Debug, Default)]
 pub struct Chain {
-    /// Where the moves of each state end in `moves`.
-    ends: Vec<usize>,
-    moves: Vec<(u32, f64)>,
-    /// For each state, the rates of failing and of leaving the chain.
-    exits: Vec<[f64; 2]>,
+    /// Compressed sparse rows: where the transitions of each state end in `entries`.
+    row_ends: Vec<usize>,
+    entries: Vec<(u32, f64)>,
+    /// For each state, the rates to failure and to truncation.
+    absorption_rates: Vec<[f64; 2]>,
+    /// The initial distribution.
     pub start: Vec<(u32, f64)>,
 }
 
 impl Chain {
-    /// Adds a move out of the state that is being built.
+    /// Adds a transition out of the state that is being built.
     pub fn add_move(&mut self, to: u32, rate: f64) {
-        self.moves.push((to, rate));
+        self.entries.push((to, rate));
     }
 
-    pub fn finish_state(&mut self, failing: f64, leaving: f64) {
-        self.ends.push(self.moves.len());
-        self.exits.push([failing, leaving]);
+    pub fn finish_state(&mut self, failure_rate: f64, truncation_rate: f64) {
+        self.row_ends.push(self.entries.len());
+        self.absorption_rates.push([failure_rate, truncation_rate]);
     }
 
     pub fn states(&self) -> usize {
-        self.ends.len()
+        self.row_ends.len()
     }
 
     pub fn transitions(&self) -> usize {
-        self.moves.len()
+        self.entries.len()
     }
 
-    fn moves(&self, state: usize) -> &[(u32, f64)] {
-        &self.moves[state.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[state]]
+    fn row(&self, state: usize) -> &[(u32, f64)] {
+        &self.entries[state.checked_sub(1).map_or(0, |previous| self.row_ends[previous])
+            ..self.row_ends[state]]
     }
 }

@@ -1,4 +1,5 @@
-//! The strongly connected blocks of a chain, and a good order of elimination within each.
+//! An elimination order for a sparse generator: its strongly connected components (Tarjan 1972)
+//! make it block triangular, and the minimum degree heuristic limits the fill-in within each block.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -6,32 +7,32 @@ use std::collections::BinaryHeap;
 use super::Chain;
 use crate::work::{Progress, Result};
 
-/// The blocks, each before all that it leads to. This is Tarjan's walk, without recursion.
+/// The strongly connected components in topological order, by Tarjan's algorithm without recursion.
 pub(super) fn components(chain: &Chain) -> Vec<Vec<u32>> {
     const DONE: u32 = u32::MAX;
-    // Zero until a state is met, and then the earliest meeting that it is known to reach.
-    let mut low = vec![0; chain.states()];
-    let (mut met, mut open, mut path, mut blocks) = (0, Vec::new(), Vec::new(), Vec::new());
+    // Zero until a state is discovered, and then the earliest discovery that it is known to reach.
+    let mut low_link = vec![0; chain.states()];
+    let (mut clock, mut stack, mut path, mut blocks) = (0, Vec::new(), Vec::new(), Vec::new());
     for root in 0..chain.states() {
-        let mut next = (low[root] == 0).then_some(root);
+        let mut next = (low_link[root] == 0).then_some(root);
         loop {
             if let Some(state) = next.take() {
-                met += 1;
-                low[state] = met;
-                path.push((state, 0, met, open.len()));
-                open.push(state as u32);
+                clock += 1;
+                low_link[state] = clock;
+                path.push((state, 0, clock, stack.len()));
+                stack.push(state as u32);
             }
-            let Some((state, taken, own, first)) = path.last_mut() else { break };
-            match chain.moves(*state).get(*taken).map(|&(to, _)| to as usize) {
-                Some(to) if low[to] == 0 => next = Some(to),
+            let Some((state, edge, discovery, stack_start)) = path.last_mut() else { break };
+            match chain.row(*state).get(*edge).map(|&(to, _)| to as usize) {
+                Some(to) if low_link[to] == 0 => next = Some(to),
                 Some(to) => {
-                    low[*state] = low[*state].min(low[to]);
-                    *taken += 1;
+                    low_link[*state] = low_link[*state].min(low_link[to]);
+                    *edge += 1;
                 }
                 None => {
-                    if low[*state] == *own {
-                        let block = open.split_off(*first);
-                        block.iter().for_each(|&state| low[state as usize] = DONE);
+                    if low_link[*state] == *discovery {
+                        let block = stack.split_off(*stack_start);
+                        block.iter().for_each(|&state| low_link[state as usize] = DONE);
                         blocks.push(block);
                     }
                     path.pop();
@@ -46,67 +47,68 @@ pub(super) fn components(chain: &Chain) -> Vec<Vec<u32>> {
 /// The states of a block in the order of elimination.
 pub(super) struct Order {
     pub states: Vec<u32>,
-    /// For each, the places of the later states that it is joined to by then, rising.
+    /// For each, the positions of its later neighbours in the filled graph, in ascending order.
     pub neighbours: Vec<Vec<u32>>,
     pub operations: f64,
 }
 
-/// Takes a state of least degree each time. `home` has each state's block and its place there.
-/// Gives `None` if the elimination would take more than `most` operations.
-pub(super) fn order(
+/// The minimum degree order. `location` has each state's block and its index there. Gives `None` if
+/// the elimination would take more than `max_operations`.
+pub(super) fn minimum_degree(
     chain: &Chain,
     block: &[u32],
-    home: &[(u32, u32)],
-    most: f64,
+    location: &[(u32, u32)],
+    max_operations: f64,
     progress: &Progress,
 ) -> Result<Option<Order>> {
-    let mut joined = vec![Vec::new(); block.len()];
+    let mut adjacency = vec![Vec::new(); block.len()];
     for (from, &state) in block.iter().enumerate() {
-        for &(to, _) in chain.moves(state as usize) {
-            let (other_block, to) = home[to as usize];
-            if other_block == home[state as usize].0 && to as usize != from {
-                joined[from].push(to);
-                joined[to as usize].push(from as u32);
+        for &(to, _) in chain.row(state as usize) {
+            let (other_block, to) = location[to as usize];
+            if other_block == location[state as usize].0 && to as usize != from {
+                adjacency[from].push(to);
+                adjacency[to as usize].push(from as u32);
             }
         }
     }
-    for list in &mut joined {
+    for list in &mut adjacency {
         list.sort_unstable();
         list.dedup();
     }
-    let mut queue: BinaryHeap<_> = joined.iter().map(Vec::len).zip(0u32..).map(Reverse).collect();
-    let mut place = vec![u32::MAX; block.len()];
+    let mut queue: BinaryHeap<_> =
+        adjacency.iter().map(Vec::len).zip(0u32..).map(Reverse).collect();
+    let mut position = vec![u32::MAX; block.len()];
     let mut order = Order { states: Vec::new(), neighbours: Vec::new(), operations: 0.0 };
     let mut merged = Vec::new();
     while let Some(Reverse((degree, state))) = queue.pop() {
-        if place[state as usize] != u32::MAX || degree != joined[state as usize].len() {
+        if position[state as usize] != u32::MAX || degree != adjacency[state as usize].len() {
             continue;
         }
         progress.check()?;
         order.operations += ((degree + 2) * (degree + 2)) as f64;
-        if order.operations > most {
+        if order.operations > max_operations {
             return Ok(None);
         }
-        place[state as usize] = order.states.len() as u32;
-        let own = std::mem::take(&mut joined[state as usize]);
-        for &other in &own {
-            let list = &mut joined[other as usize];
-            union(list, &own, &mut merged);
-            merged.retain(|&each| each != state && each != other);
+        position[state as usize] = order.states.len() as u32;
+        let neighbours = std::mem::take(&mut adjacency[state as usize]);
+        for &neighbour in &neighbours {
+            let list = &mut adjacency[neighbour as usize];
+            sorted_union(list, &neighbours, &mut merged);
+            merged.retain(|&vertex| vertex != state && vertex != neighbour);
             std::mem::swap(list, &mut merged);
-            queue.push(Reverse((list.len(), other)));
+            queue.push(Reverse((list.len(), neighbour)));
         }
         order.states.push(block[state as usize]);
-        order.neighbours.push(own);
+        order.neighbours.push(neighbours);
     }
     for list in &mut order.neighbours {
-        list.iter_mut().for_each(|state| *state = place[*state as usize]);
+        list.iter_mut().for_each(|state| *state = position[*state as usize]);
         list.sort_unstable();
     }
     Ok(Some(order))
 }
 
-fn union(a: &[u32], b: &[u32], out: &mut Vec<u32>) {
+fn sorted_union(a: &[u32], b: &[u32], out: &mut Vec<u32>) {
     out.clear();
     let (mut i, mut j) = (0, 0);
     while let (Some(&x), Some(&y)) = (a.get(i), b.get(j)) {

@@ -1,42 +1,46 @@
-//! A smooth function on an interval, as a Chebyshev series.
+//! Chebyshev interpolation of a smooth function on an interval.
+//!
+//! The series is evaluated by Clenshaw's recurrence (1955), and integrated term by term as in
+//! Clenshaw-Curtis quadrature (1960).
 
 use std::f64::consts::PI;
 
 pub(crate) struct Series {
-    middle: f64,
+    centre: f64,
     radius: f64,
     coefficients: Vec<f64>,
 }
 
 impl Series {
-    /// Through the `degree + 1` extrema from `low` to `high`.
+    /// Interpolates at the `degree + 1` Chebyshev extreme points from `low` to `high`.
     pub fn fit(low: f64, high: f64, degree: usize, function: impl Fn(f64) -> f64) -> Self {
-        let (middle, radius) = (low.midpoint(high), (high - low) / 2.0);
+        let (centre, radius) = (low.midpoint(high), (high - low) / 2.0);
         let cosines: Vec<f64> =
             (0..2 * degree).map(|k| (PI * k as f64 / degree as f64).cos()).collect();
-        let edge = |k: usize| if k == 0 || k == degree { 0.5 } else { 1.0 };
-        let value = |k: usize| edge(k) * function((middle + radius * cosines[k]).clamp(low, high));
+        let weight = |k: usize| if k == 0 || k == degree { 0.5 } else { 1.0 };
+        let value =
+            |k: usize| weight(k) * function((centre + radius * cosines[k]).clamp(low, high));
         let values: Vec<f64> = (0..=degree).map(value).collect();
         let coefficient = |j: usize| {
             let terms = values.iter().enumerate().map(|(k, v)| v * cosines[j * k % (2 * degree)]);
-            edge(j) * 2.0 / degree as f64 * terms.sum::<f64>()
+            weight(j) * 2.0 / degree as f64 * terms.sum::<f64>()
         };
-        Self { middle, radius, coefficients: (0..=degree).map(coefficient).collect() }
+        Self { centre, radius, coefficients: (0..=degree).map(coefficient).collect() }
     }
 
-    /// An estimate of the greatest error, from the last terms.
+    /// An estimate of the truncation error, from the last coefficients.
     pub fn error(&self) -> f64 {
         self.coefficients.iter().rev().take(3).map(|c| c.abs()).sum()
     }
 
     pub fn at(&self, x: f64) -> f64 {
-        let u = (x - self.middle) / self.radius;
+        let u = (x - self.centre) / self.radius;
         let step = |(b1, b2): (f64, f64), c: &f64| (c + 2.0 * u * b1 - b2, b1);
         let (b1, b2) = self.coefficients[1..].iter().rev().fold((0.0, 0.0), step);
         self.coefficients[0] + u * b1 - b2
     }
 
-    /// The integral from the low end.
+    /// The antiderivative that is zero at the low end.
     pub fn integral(&self) -> Self {
         let c =
             |k: usize| self.coefficients.get(k).map_or(0.0, |c| if k == 0 { 2.0 * c } else { *c });

@@ -1,4 +1,4 @@
-//! Complex numbers side by side, so that one instruction serves several points of a transform.
+//! SIMD complex arithmetic, so that one instruction serves several points of a Laplace transform.
 
 use std::array::from_fn;
 use std::ops::{Add, AddAssign, Mul};
@@ -9,12 +9,12 @@ pub(crate) const LANES: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-pub(crate) struct Lanes {
+pub(crate) struct ComplexLanes {
     re: [f64; LANES],
     im: [f64; LANES],
 }
 
-impl Lanes {
+impl ComplexLanes {
     /// Fills the lanes with `points`, and repeats the last if they are too few.
     pub fn of(points: &[Complex64]) -> Self {
         let point = |lane: usize| points[lane.min(points.len() - 1)];
@@ -26,7 +26,7 @@ impl Lanes {
     }
 
     #[inline(always)]
-    pub fn plus(mut self, real: f64) -> Self {
+    pub fn add_real(mut self, real: f64) -> Self {
         for re in &mut self.re {
             *re += real;
         }
@@ -43,7 +43,7 @@ impl Lanes {
     }
 }
 
-impl Add for Lanes {
+impl Add for ComplexLanes {
     type Output = Self;
 
     #[inline(always)]
@@ -53,7 +53,7 @@ impl Add for Lanes {
     }
 }
 
-impl AddAssign for Lanes {
+impl AddAssign for ComplexLanes {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         for lane in 0..LANES {
@@ -63,7 +63,7 @@ impl AddAssign for Lanes {
     }
 }
 
-impl Mul for Lanes {
+impl Mul for ComplexLanes {
     type Output = Self;
 
     #[inline(always)]
@@ -77,7 +77,7 @@ impl Mul for Lanes {
     }
 }
 
-impl Mul<f64> for Lanes {
+impl Mul<f64> for ComplexLanes {
     type Output = Self;
 
     #[inline(always)]

@@ -1,4 +1,8 @@
-//! Fractions of `64·L` bits. Sums are exact, so a Möbius inversion adds no error of its own.
+//! Multi-word fixed-point arithmetic on fractions of `64·L` bits.
+//!
+//! Sums are exact, so a Möbius inversion adds no error of its own. Errors are counted in units in
+//! the last place (ulps). No library is used because arbitrary-precision numbers allocate, while a
+//! table of `2^N` entries needs them inline, and because a truncated product takes half the work.
 
 use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
@@ -11,17 +15,17 @@ pub(crate) struct Fixed<const L: usize>([u64; L]);
 impl<const L: usize> Fixed<L> {
     pub const BITS: i64 = 64 * L as i64;
     pub const ZERO: Self = Self([0; L]);
-    /// One unit short of 1.
+    /// One ulp less than 1.
     pub const ONE: Self = Self([u64::MAX; L]);
-    /// The units in the last place that a product may be short.
+    /// The most ulps by which a product is too small.
     pub const PRODUCT_ERROR: f64 = L as f64 + 1.0;
 
-    /// The value of `count` units in the last place.
-    pub fn units(count: Wide) -> Wide {
+    /// The value of `count` ulps.
+    pub fn ulps(count: Wide) -> Wide {
         count.times_two_to(-Self::BITS)
     }
 
-    /// `value · 2^shift`, less than a unit short. It must lie in `[0, 1]`.
+    /// `value · 2^shift`, rounded down. It must lie in `[0, 1]`.
     #[inline(always)]
     pub fn scaled(value: f64, shift: i64) -> Self {
         let bits = value.abs().to_bits();
@@ -31,10 +35,10 @@ impl<const L: usize> Fixed<L> {
         if position + 52 >= Self::BITS && biased > 0 {
             return Self::ONE;
         }
-        let (word, wide) = (position >> 6, u128::from(mantissa) << (position & 63));
+        let (word, shifted) = (position >> 6, u128::from(mantissa) << (position & 63));
         Self(std::array::from_fn(|index| match index as i64 - word {
-            0 => wide as u64,
-            1 => (wide >> 64) as u64,
+            0 => shifted as u64,
+            1 => (shifted >> 64) as u64,
             _ => 0,
         }))
     }
@@ -45,17 +49,17 @@ impl<const L: usize> Fixed<L> {
 
     /// `value · 2^shift`, of either sign, rounded up.
     #[inline(always)]
-    pub fn above(value: f64, shift: i64) -> Self {
-        let mut unit = Self::ZERO;
-        unit.0[0] = u64::from(value > 0.0);
+    pub fn scaled_up(value: f64, shift: i64) -> Self {
+        let mut ulp = Self::ZERO;
+        ulp.0[0] = u64::from(value > 0.0);
         if value < 0.0 {
-            unit - Self::scaled(value, shift)
+            ulp - Self::scaled(value, shift)
         } else {
-            unit + Self::scaled(value, shift)
+            ulp + Self::scaled(value, shift)
         }
     }
 
-    /// `1 − self`, a unit short.
+    /// `1 − self`, less one ulp.
     #[inline(always)]
     pub fn complement(self) -> Self {
         Self(self.0.map(|word| !word))
@@ -66,48 +70,51 @@ impl<const L: usize> Fixed<L> {
         self.0[L - 1]
     }
 
-    /// What is left without the top `dropped` bits, times `2^shift`. Neither may pass 63.
+    /// The number without its top `dropped` bits, times `2^shift`. Neither may exceed 63.
     #[inline(always)]
     pub fn tail(mut self, dropped: u32, shift: u32) -> Self {
         self.0[L - 1] &= u64::MAX >> dropped;
         Self(std::array::from_fn(|index| {
-            let below = if index == 0 { 0 } else { self.0[index - 1] };
-            self.0[index] << shift | below >> 1 >> (63 - shift)
+            let lower_word = if index == 0 { 0 } else { self.0[index - 1] };
+            self.0[index] << shift | lower_word >> 1 >> (63 - shift)
         }))
     }
 
-    /// A quarter, which leaves room for a sum of 1 and for the sign of an error.
+    /// A quarter of the number, which leaves headroom for a sum of 1 and for the sign of an error.
     #[inline(always)]
     pub fn quarter(self) -> Self {
-        Self(std::array::from_fn(|i| self.0[i] >> 2 | self.0.get(i + 1).map_or(0, |up| up << 62)))
+        Self(std::array::from_fn(|i| {
+            self.0[i] >> 2 | self.0.get(i + 1).map_or(0, |upper_word| upper_word << 62)
+        }))
     }
 
-    /// The whole of a [`Self::quarter`]. One that error has made negative gives zero.
-    pub fn whole(self) -> Wide {
+    /// Undoes [`Self::quarter`]. A value that rounding error has made negative gives zero.
+    pub fn times_four(self) -> Wide {
         let Some(top) = self.0.iter().rposition(|&word| word != 0) else { return Wide::ZERO };
         if self.top_word() >> 63 == 1 {
             return Wide::ZERO;
         }
-        let below = if top == 0 { 0 } else { self.0[top - 1] };
-        let leading = self.0[top] as f64 + below as f64 * (-64f64).exp2();
+        let lower_word = if top == 0 { 0 } else { self.0[top - 1] };
+        let leading = self.0[top] as f64 + lower_word as f64 * (-64f64).exp2();
         Wide::new(leading).times_two_to(64 * top as i64 - Self::BITS + 2)
     }
 
-    /// `self · above / below`, less than a unit short, for `above ≤ below < 2^32`.
-    pub fn times_ratio(mut self, above: u64, below: u64) -> Self {
+    /// `self · numerator / denominator`, rounded down, for `numerator ≤ denominator < 2^32`.
+    pub fn times_ratio(mut self, numerator: u64, denominator: u64) -> Self {
         let mut carry = 0;
         for word in &mut self.0 {
-            (*word, carry) = word.carrying_mul(above, carry);
+            (*word, carry) = word.carrying_mul(numerator, carry);
         }
         for word in self.0.iter_mut().rev() {
             let high = carry << 32 | *word >> 32;
-            let low = (high % below) << 32 | *word & u64::from(u32::MAX);
-            (*word, carry) = ((high / below) << 32 | (low / below), low % below);
+            let low = (high % denominator) << 32 | *word & u64::from(u32::MAX);
+            (*word, carry) = ((high / denominator) << 32 | (low / denominator), low % denominator);
         }
         self
     }
 
-    /// Errs by at most `exponent` times the error of `self` and of a product, and a unit.
+    /// Binary exponentiation. The error is at most `exponent` times that of `self` and of a
+    /// product, plus one ulp.
     pub fn power(self, exponent: u128) -> Self {
         let Some(top) = exponent.checked_ilog2() else { return Self::ONE };
         (0..top).rev().fold(self, |power, bit| {
@@ -159,7 +166,7 @@ impl<const L: usize> SubAssign for Fixed<L> {
 impl<const L: usize> Mul for Fixed<L> {
     type Output = Self;
 
-    /// Leaves out the partial products below the last place.
+    /// A truncated product: the partial products below the last place are left out.
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
         let (mut product, mut guard) = ([0; L], 0u64);
@@ -208,15 +215,15 @@ mod tests {
         #[test]
         fn a_product_is_short_by_no_more_than_is_stated(a: [u64; 3], b: [u64; 3]) {
             let (a, b) = (Fixed(a), Fixed(b));
-            let short = widened(a) * widened(b) - widened(a * b);
-            prop_assert_eq!(&short.0[4..], [0, 0]);
-            prop_assert!((short.0[3] as f64) < Fixed::<3>::PRODUCT_ERROR);
+            let shortfall = widened(a) * widened(b) - widened(a * b);
+            prop_assert_eq!(&shortfall.0[4..], [0, 0]);
+            prop_assert!((shortfall.0[3] as f64) < Fixed::<3>::PRODUCT_ERROR);
         }
 
         #[test]
         fn floats_come_back(mantissa in 0.5..1.0, exponent in -1060..0) {
             let value = mantissa * f64::from(exponent).exp2();
-            prop_assert_eq!(Fixed::<18>::new(value).quarter().whole().to_f64(), value);
+            prop_assert_eq!(Fixed::<18>::new(value).quarter().times_four().to_f64(), value);
         }
     }
 
@@ -224,8 +231,11 @@ mod tests {
     fn ratios_and_powers() {
         let third = Fixed::<2>::ONE.times_ratio(1, 3);
         assert_eq!(third.0, [u64::MAX / 3; 2]);
-        assert_eq!(Fixed::<2>::new(0.5).power(100).quarter().whole().to_f64(), 0.5f64.powi(100));
+        assert_eq!(
+            Fixed::<2>::new(0.5).power(100).quarter().times_four().to_f64(),
+            0.5f64.powi(100)
+        );
         assert_eq!(Fixed::<2>::new(1.0), Fixed::ONE);
-        assert_eq!(Fixed::<2>::above(-0.25, 0) + Fixed::new(0.75), Fixed::new(0.5));
+        assert_eq!(Fixed::<2>::scaled_up(-0.25, 0) + Fixed::new(0.75), Fixed::new(0.5));
     }
 }

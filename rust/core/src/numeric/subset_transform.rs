@@ -1,44 +1,45 @@
-//! Sums over subsets, and their inverse, in place.
+//! The fast zeta transform (sums over subsets) and the fast Möbius transform (its inverse), in
+//! place, by Yates's algorithm (1937) in `O(N·2^N)`.
 
 use crate::work::{self, Progress, Result};
 
-/// A block of `2^BLOCK_BITS` entries stays in the cache, and is one thread's piece of work.
+/// A block of `2^BLOCK_BITS` entries stays in the cache, and is one thread's task.
 pub(crate) const BLOCK_BITS: usize = 12;
 pub(crate) const BLOCK: usize = 1 << BLOCK_BITS;
 
-/// For each bit, does `step(entry with it, entry without it)`. Adding gives sums over subsets, and
-/// subtracting is Möbius inversion. The bits go in any order, so each block can be given to
-/// `before` when nothing has been done to it, or to `after` when all has.
+/// For each bit, does `step(entry with it, entry without it)`. Adding gives the zeta transform, and
+/// subtracting the Möbius transform. The bits commute, so a `hook` can map each block while it is
+/// in the cache: before any step has touched it, or after all have.
 pub(crate) fn transform<T: Copy + Send + Sync>(
     table: &mut [T],
     step: impl Fn(&mut T, T) + Copy + Send + Sync,
-    visit: Visit<&(impl Fn(&mut [T]) + Sync)>,
+    hook: BlockHook<&(impl Fn(&mut [T]) + Sync)>,
     progress: &Progress,
 ) -> Result<()> {
     progress.check()?;
     if table.len() <= BLOCK {
-        if let Visit::Before(visit) = visit {
-            visit(table);
+        if let BlockHook::Before(hook) = hook {
+            hook(table);
         }
         within_block(table, step);
-        if let Visit::After(visit) = visit {
-            visit(table);
+        if let BlockHook::After(hook) = hook {
+            hook(table);
         }
         progress.advance(table.len());
         return Ok(());
     }
-    if let Visit::After(_) = visit {
+    if let BlockHook::After(_) = hook {
         across_quarters(table, step)?;
     }
-    work::map(table.chunks_mut(table.len() / 4), |part| transform(part, step, visit, progress))?;
-    if let Visit::Before(_) = visit {
+    work::map(table.chunks_mut(table.len() / 4), |part| transform(part, step, hook, progress))?;
+    if let BlockHook::Before(_) = hook {
         across_quarters(table, step)?;
     }
     Ok(())
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Visit<F> {
+pub(crate) enum BlockHook<F> {
     Before(F),
     After(F),
 }
@@ -49,9 +50,9 @@ fn quarters<T>(table: &mut [T]) -> [&mut [T]; 4] {
     [a, b, c, d]
 }
 
-/// Two bits in one pass.
+/// A radix-4 butterfly: two bits in one pass.
 #[inline(always)]
-fn two_bits<T: Copy>([a, b, c, d]: [&mut [T]; 4], step: impl Fn(&mut T, T)) {
+fn butterfly<T: Copy>([a, b, c, d]: [&mut [T]; 4], step: impl Fn(&mut T, T)) {
     for (((a, b), c), d) in a.iter().zip(b).zip(c).zip(d) {
         step(d, *c);
         step(b, *a);
@@ -67,7 +68,7 @@ fn across_quarters<T: Copy + Send + Sync>(
     let [a, b, c, d] = quarters(table).map(|quarter| quarter.chunks_mut(BLOCK));
     let pieces = a.zip(b).zip(c).zip(d).map(|(((a, b), c), d)| [a, b, c, d]);
     work::map(pieces, |piece| {
-        two_bits(piece, step);
+        butterfly(piece, step);
         Ok(())
     })
     .map(drop)
@@ -76,11 +77,11 @@ fn across_quarters<T: Copy + Send + Sync>(
 fn within_block<T: Copy>(block: &mut [T], step: impl Fn(&mut T, T) + Copy) {
     let mut span = block.len();
     while span > 4 {
-        block.chunks_exact_mut(span).for_each(|part| two_bits(quarters(part), step));
+        block.chunks_exact_mut(span).for_each(|part| butterfly(quarters(part), step));
         span /= 4;
     }
     if span == 4 {
-        block.as_chunks_mut::<4>().0.iter_mut().for_each(|part| two_bits(quarters(part), step));
+        block.as_chunks_mut::<4>().0.iter_mut().for_each(|part| butterfly(quarters(part), step));
     } else if span == 2 {
         block.as_chunks_mut().0.iter_mut().for_each(|[without, with]| step(with, *without));
     }

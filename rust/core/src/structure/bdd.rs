@@ -1,31 +1,35 @@
-//! Reduced, ordered binary decision diagrams, which stop at a limit and when interrupted.
+//! Reduced ordered binary decision diagrams (BDDs; Bryant 1986), with the complement edges, unique
+//! table and computed table of Brace, Rudell and Bryant (1990).
 //!
-//! An id is a node's index and a bit that negates it. A node's first edge is never negated, so an id
-//! is odd exactly if its function holds when nothing has failed.
+//! An [`Edge`] is a node's index and a complement bit. A node's low edge is never complemented, so
+//! an edge is odd exactly if its function is true when nothing has failed.
+//!
+//! No library is used because an operation must stop at a limit on nodes or steps, or on an
+//! interrupt, and be resumable afterwards: the race between variable orders depends on that.
 
 use std::cmp::Reverse;
 
 use super::Structure;
 use crate::work::{Progress, Refusal, Result};
 
-pub(crate) type Id = u32;
-pub(crate) const FALSE: Id = 0;
-pub(crate) const TRUE: Id = 1;
-/// What an operation gives once the diagram has had to stop.
-const STOPPED: Id = Id::MAX;
-/// What a node takes at most, with its share of the tables and of a copy.
-pub(crate) const BYTES_PER_ENTRY: u64 = 64;
-/// The steps between looks at the limits.
-const STRIDE: u64 = 1 << 10;
-const MOST_REMEMBERED: usize = 1 << 23;
+pub(crate) type Edge = u32;
+pub(crate) const FALSE: Edge = 0;
+pub(crate) const TRUE: Edge = 1;
+/// The result of an operation that had to stop.
+const STOPPED: Edge = Edge::MAX;
+/// The most memory that a node takes, with its share of the tables and of a copy.
+pub(crate) const BYTES_PER_NODE: u64 = 64;
+/// The steps between checks of the limits.
+const CHECK_INTERVAL: u64 = 1 << 10;
+const MAX_COMPUTED: usize = 1 << 23;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Node {
     pub level: u32,
-    /// Where to go if the element works, and if it has failed.
-    pub next: [Id; 2],
-    /// The next node in its bucket.
-    chain: u32,
+    /// The low and the high edge: taken if the element works, and if it has failed.
+    pub children: [Edge; 2],
+    /// The next node in its bucket of the unique table.
+    next_in_bucket: u32,
 }
 
 /// Why an operation gave no result. It may be tried again.
@@ -36,23 +40,24 @@ pub(crate) enum Stop {
     Interrupted,
 }
 
-pub(crate) type Built = std::result::Result<Id, Stop>;
+pub(crate) type EdgeResult = std::result::Result<Edge, Stop>;
 
-pub(crate) struct Diagram<'a> {
-    /// Each comes after those that it leads to.
+pub(crate) struct Bdd<'a> {
+    /// In topological order: each node comes after its children.
     pub nodes: Vec<Node>,
-    buckets: Vec<u32>,
-    /// Two operands and their conjunction. A later result takes the place of an earlier one.
-    known: Vec<[Id; 3]>,
-    pub limit: usize,
+    /// The unique table: the first node of each hash chain.
+    unique: Vec<u32>,
+    /// The computed table, direct-mapped: two operands and their conjunction.
+    computed: Vec<[Edge; 3]>,
+    pub max_nodes: usize,
     pub steps: u64,
-    pub most_steps: u64,
+    pub max_steps: u64,
     progress: &'a Progress,
 }
 
-pub(crate) fn too_large(limit: usize) -> Refusal {
+pub(crate) fn too_large(max_nodes: usize) -> Refusal {
     Refusal::Limit(format!(
-        "the decision diagram of the structure needs more than {limit} nodes; split the system \
+        "the decision diagram of the structure needs more than {max_nodes} nodes; split the system \
          into parts that share no elements, or raise the memory limit"
     ))
 }
@@ -64,184 +69,201 @@ fn slot(a: u32, b: u32, salt: u32, length: usize) -> usize {
     ((key ^ key >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize & (length - 1)
 }
 
-impl<'a> Diagram<'a> {
-    pub fn new(limit: usize, progress: &'a Progress) -> Self {
-        let nodes = vec![Node { level: u32::MAX, next: [FALSE; 2], chain: 0 }];
-        Self::of(nodes, limit, progress)
+impl<'a> Bdd<'a> {
+    pub fn new(max_nodes: usize, progress: &'a Progress) -> Self {
+        let nodes = vec![Node { level: u32::MAX, children: [FALSE; 2], next_in_bucket: 0 }];
+        Self::from_nodes(nodes, max_nodes, progress)
     }
 
-    /// Goes on from the nodes of an earlier one.
-    pub fn of(nodes: Vec<Node>, limit: usize, progress: &'a Progress) -> Self {
-        let (buckets, known, limit) = (Vec::new(), Vec::new(), limit.min(1 << 30));
-        let mut diagram =
-            Self { nodes, buckets, known, limit, steps: 0, most_steps: u64::MAX, progress };
-        diagram.index((2 * diagram.nodes.len()).next_power_of_two().max(64));
-        diagram
+    /// Continues from the nodes of an earlier BDD.
+    pub fn from_nodes(nodes: Vec<Node>, max_nodes: usize, progress: &'a Progress) -> Self {
+        let (unique, computed, max_nodes) = (Vec::new(), Vec::new(), max_nodes.min(1 << 30));
+        let mut bdd =
+            Self { nodes, unique, computed, max_nodes, steps: 0, max_steps: u64::MAX, progress };
+        bdd.rehash((2 * bdd.nodes.len()).next_power_of_two().max(64));
+        bdd
     }
 
-    fn index(&mut self, buckets: usize) {
-        self.buckets = vec![0; buckets];
+    fn rehash(&mut self, unique: usize) {
+        self.unique = vec![0; unique];
         for (index, node) in self.nodes.iter_mut().enumerate().skip(1) {
-            let bucket = &mut self.buckets[slot(node.next[0], node.next[1], node.level, buckets)];
-            node.chain = std::mem::replace(bucket, index as u32);
+            let bucket =
+                &mut self.unique[slot(node.children[0], node.children[1], node.level, unique)];
+            node.next_in_bucket = std::mem::replace(bucket, index as u32);
         }
-        let size = (buckets / 2).min(MOST_REMEMBERED);
-        if size > self.known.len() {
-            for entry in std::mem::replace(&mut self.known, vec![[0; 3]; size]) {
-                self.known[slot(entry[0], entry[1], 0, size)] = entry;
+        let size = (unique / 2).min(MAX_COMPUTED);
+        if size > self.computed.len() {
+            for entry in std::mem::replace(&mut self.computed, vec![[0; 3]; size]) {
+                self.computed[slot(entry[0], entry[1], 0, size)] = entry;
             }
         }
     }
 
-    pub fn level(&self, id: Id) -> u32 {
-        self.nodes[id as usize / 2].level
+    pub fn level(&self, edge: Edge) -> u32 {
+        self.nodes[edge as usize / 2].level
     }
 
-    pub fn next(&self, id: Id) -> [Id; 2] {
-        self.nodes[id as usize / 2].next.map(|next| next ^ id & 1)
+    pub fn cofactors(&self, edge: Edge) -> [Edge; 2] {
+        self.nodes[edge as usize / 2].children.map(|child| child ^ edge & 1)
     }
 
     pub fn refusal(&self, stop: Stop) -> Refusal {
-        if stop == Stop::Interrupted { Refusal::Interrupted } else { too_large(self.limit) }
+        if stop == Stop::Interrupted { Refusal::Interrupted } else { too_large(self.max_nodes) }
     }
 
-    /// The function that holds if the element at `level` has failed.
-    pub fn element(&mut self, level: usize) -> Id {
+    /// The function that is true if the element at `level` has failed.
+    pub fn variable(&mut self, level: usize) -> Edge {
         self.node(level as u32, [FALSE, TRUE])
     }
 
-    /// The root of `structure`, with the elements tested in `order`.
-    pub fn build(&mut self, structure: &Structure, order: &[usize]) -> Result<Id> {
+    /// The root of `structure`, in the variable order `order`.
+    pub fn build(&mut self, structure: &Structure, order: &[usize]) -> Result<Edge> {
         let mut roots = vec![FALSE; structure.elements];
-        order.iter().enumerate().for_each(|(level, &element)| roots[element] = self.element(level));
+        order
+            .iter()
+            .enumerate()
+            .for_each(|(level, &variable)| roots[variable] = self.variable(level));
         for gate in &structure.gates {
             let inputs = gate.inputs.iter().map(|&input| roots[input]).collect();
             let root = self.at_least(gate.at_least, inputs).map_err(|stop| self.refusal(stop))?;
-            roots.push(root ^ Id::from(gate.negated));
+            roots.push(root ^ Edge::from(gate.negated));
         }
         Ok(roots[roots.len() - 1])
     }
 
-    pub fn at_least(&mut self, needed: usize, mut inputs: Vec<Id>) -> Built {
-        // From the bottom up, so that each input goes on top of what is built.
-        inputs.sort_by_key(|&id| Reverse(self.level(id)));
-        let mut reached = vec![FALSE; needed + 1];
-        reached[0] = TRUE;
-        for (taken, &input) in inputs.iter().enumerate() {
-            let least_of_use = needed.saturating_sub(inputs.len() - taken - 1).max(1);
-            for count in (least_of_use..=needed.min(taken + 1)).rev() {
-                let with = self.both(input, reached[count - 1])?;
-                reached[count] = self.both(with ^ 1, reached[count] ^ 1)? ^ 1;
+    /// The k-out-of-n function of `inputs`.
+    pub fn at_least(&mut self, k: usize, mut inputs: Vec<Edge>) -> EdgeResult {
+        // From the deepest input up, so that each goes on top of what is built.
+        inputs.sort_by_key(|&edge| Reverse(self.level(edge)));
+        let mut at_least = vec![FALSE; k + 1];
+        at_least[0] = TRUE;
+        for (position, &input) in inputs.iter().enumerate() {
+            let min_count = k.saturating_sub(inputs.len() - position - 1).max(1);
+            for count in (min_count..=k.min(position + 1)).rev() {
+                let with_input = self.and(input, at_least[count - 1])?;
+                at_least[count] = self.and(with_input ^ 1, at_least[count] ^ 1)? ^ 1;
             }
         }
-        Ok(reached[needed])
+        Ok(at_least[k])
     }
 
-    pub fn both(&mut self, a: Id, b: Id) -> Built {
-        match self.conjoin(a, b) {
+    pub fn and(&mut self, a: Edge, b: Edge) -> EdgeResult {
+        match self.and_recursive(a, b) {
             STOPPED => Err(self.stop().unwrap_or(Stop::Interrupted)),
-            id => Ok(id),
+            edge => Ok(edge),
         }
     }
 
     fn stop(&self) -> Option<Stop> {
         let stops = [
             (self.progress.check().is_err(), Stop::Interrupted),
-            (self.nodes.len() > self.limit, Stop::Nodes),
-            (self.steps > self.most_steps, Stop::Steps),
+            (self.nodes.len() > self.max_nodes, Stop::Nodes),
+            (self.steps > self.max_steps, Stop::Steps),
         ];
         stops.into_iter().find_map(|(applies, stop)| applies.then_some(stop))
     }
 
+    /// Finds or adds a node, in canonical form.
     #[inline(always)]
-    pub fn node(&mut self, level: u32, next: [Id; 2]) -> Id {
-        if next[0] == next[1] {
-            return next[0];
+    pub fn node(&mut self, level: u32, children: [Edge; 2]) -> Edge {
+        if children[0] == children[1] {
+            return children[0];
         }
-        let (sign, next) = (next[0] & 1, next.map(|id| id ^ next[0] & 1));
-        let bucket = slot(next[0], next[1], level, self.buckets.len());
-        let mut index = self.buckets[bucket];
+        let (complement, children) = (children[0] & 1, children.map(|edge| edge ^ children[0] & 1));
+        let bucket = slot(children[0], children[1], level, self.unique.len());
+        let mut index = self.unique[bucket];
         while index != 0 {
             let node = &self.nodes[index as usize];
-            if node.next == next && node.level == level {
-                return 2 * index + sign;
+            if node.children == children && node.level == level {
+                return 2 * index + complement;
             }
-            index = node.chain;
+            index = node.next_in_bucket;
         }
         index = self.nodes.len() as u32;
         self.nodes.push(Node {
             level,
-            next,
-            chain: std::mem::replace(&mut self.buckets[bucket], index),
+            children,
+            next_in_bucket: std::mem::replace(&mut self.unique[bucket], index),
         });
-        if self.nodes.len() > self.buckets.len() {
-            self.index(4 * self.buckets.len());
+        if self.nodes.len() > self.unique.len() {
+            self.rehash(4 * self.unique.len());
         }
-        2 * index + sign
+        2 * index + complement
     }
 
+    /// The terminal cases of a conjunction.
     #[inline(always)]
-    fn conjoin(&mut self, a: Id, b: Id) -> Id {
+    fn and_recursive(&mut self, a: Edge, b: Edge) -> Edge {
         match (a.min(b), a.max(b)) {
             (TRUE, other) => other,
             (FALSE, _) => FALSE,
             _ if a == b => a,
             _ if a == b ^ 1 => FALSE,
-            (a, b) => self.split(a, b),
+            (a, b) => self.expand(a, b),
         }
     }
 
-    fn split(&mut self, a: Id, b: Id) -> Id {
-        let [first, second, known] = self.known[slot(a, b, 0, self.known.len())];
-        let nodes = [a, b].map(|id| self.nodes[id as usize / 2]);
+    /// A conjunction by Shannon expansion on the top variable.
+    fn expand(&mut self, a: Edge, b: Edge) -> Edge {
+        let [first, second, result] = self.computed[slot(a, b, 0, self.computed.len())];
+        let nodes = [a, b].map(|edge| self.nodes[edge as usize / 2]);
         if (first, second) == (a, b) {
-            return known;
+            return result;
         }
         self.steps += 1;
-        if self.steps.is_multiple_of(STRIDE) && self.stop().is_some() {
+        if self.steps.is_multiple_of(CHECK_INTERVAL) && self.stop().is_some() {
             return STOPPED;
         }
         let level = nodes[0].level.min(nodes[1].level);
-        let sides = |node: Node, id: Id| {
-            if node.level == level { node.next.map(|next| next ^ id & 1) } else { [id; 2] }
+        let cofactors = |node: Node, edge: Edge| {
+            if node.level == level {
+                node.children.map(|child| child ^ edge & 1)
+            } else {
+                [edge; 2]
+            }
         };
-        let (of_a, of_b) = (sides(nodes[0], a), sides(nodes[1], b));
-        let works = self.conjoin(of_a[0], of_b[0]);
-        let fails = if works == STOPPED { STOPPED } else { self.conjoin(of_a[1], of_b[1]) };
-        if fails == STOPPED {
+        let (a_cofactors, b_cofactors) = (cofactors(nodes[0], a), cofactors(nodes[1], b));
+        let low = self.and_recursive(a_cofactors[0], b_cofactors[0]);
+        let high = if low == STOPPED {
+            STOPPED
+        } else {
+            self.and_recursive(a_cofactors[1], b_cofactors[1])
+        };
+        if high == STOPPED {
             return STOPPED;
         }
-        let (id, size) = (self.node(level, [works, fails]), self.known.len());
-        self.known[slot(a, b, 0, size)] = [a, b, id];
-        id
+        let (edge, size) = (self.node(level, [low, high]), self.computed.len());
+        self.computed[slot(a, b, 0, size)] = [a, b, edge];
+        edge
     }
 
-    /// The nodes that the `roots` lead to, which get their ids among those.
-    pub fn reachable(&self, roots: &mut [Id]) -> Vec<Node> {
-        let mut places = vec![0u32; self.nodes.len()];
-        roots.iter().for_each(|&root| places[root as usize / 2] = 1);
+    /// A compact copy of the nodes reachable from `roots`, which are renumbered to point into it.
+    pub fn reachable(&self, roots: &mut [Edge]) -> Vec<Node> {
+        let mut new_index = vec![0u32; self.nodes.len()];
+        roots.iter().for_each(|&root| new_index[root as usize / 2] = 1);
         for (index, node) in self.nodes.iter().enumerate().rev() {
-            if places[index] != 0 {
-                node.next.iter().for_each(|&next| places[next as usize / 2] = 1);
+            if new_index[index] != 0 {
+                node.children.iter().for_each(|&child| new_index[child as usize / 2] = 1);
             }
         }
         let mut nodes = vec![self.nodes[0]];
-        places[0] = 0;
+        new_index[0] = 0;
         for (index, node) in self.nodes.iter().enumerate().skip(1) {
-            if places[index] != 0 {
-                let next = node.next.map(|id| 2 * places[id as usize / 2] + (id & 1));
-                places[index] = nodes.len() as u32;
-                nodes.push(Node { next, ..*node });
+            if new_index[index] != 0 {
+                let children =
+                    node.children.map(|edge| 2 * new_index[edge as usize / 2] + (edge & 1));
+                new_index[index] = nodes.len() as u32;
+                nodes.push(Node { children, ..*node });
             }
         }
-        roots.iter_mut().for_each(|root| *root = 2 * places[*root as usize / 2] + (*root & 1));
+        roots.iter_mut().for_each(|root| *root = 2 * new_index[*root as usize / 2] + (*root & 1));
         nodes
     }
 
-    /// Drops all that the `roots` do not lead to.
-    pub fn collect(&mut self, roots: &mut [Id]) {
+    /// Garbage collection: drops the nodes that are unreachable from `roots`.
+    pub fn collect_garbage(&mut self, roots: &mut [Edge]) {
         self.nodes = self.reachable(roots);
-        self.known.fill([0; 3]);
-        self.index(self.buckets.len());
+        self.computed.fill([0; 3]);
+        self.rehash(self.unique.len());
     }
 }

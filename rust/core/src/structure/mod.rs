@@ -1,11 +1,15 @@
-//! Which sets of failed elements bring a system down.
+//! Structure functions: which sets of failed elements fail the system.
+//!
+//! A [`Structure`] is a circuit of k-out-of-n gates over failures. AND is n-out-of-n, and OR is
+//! 1-out-of-n. Without negation it is monotone, as a coherent structure must be.
 
 pub(crate) mod bdd;
 mod layers;
 
 pub(crate) use layers::{Layers, SAFE};
 
-/// True when at least so many of its inputs are; or, if it is negated, when fewer are.
+/// A k-out-of-n gate: true when at least `at_least` inputs are true; or, if negated, when fewer
+/// are.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Gate {
     pub at_least: usize,
@@ -14,7 +18,8 @@ pub struct Gate {
     pub negated: bool,
 }
 
-/// A function of the failed elements: the last of its gates. Only a fault tree may negate any.
+/// A Boolean function of the failed elements: the output of its last gate. Only a fault tree may be
+/// non-coherent, with negated gates.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Structure {
     elements: usize,
@@ -23,11 +28,11 @@ pub struct Structure {
 
 impl Structure {
     pub fn new(elements: usize, gates: Vec<Gate>) -> Option<Self> {
-        let sound = |(index, gate): (usize, &Gate)| {
+        let is_valid = |(index, gate): (usize, &Gate)| {
             gate.at_least <= gate.inputs.len() + 1
                 && gate.inputs.iter().all(|&input| input < elements + index)
         };
-        (!gates.is_empty() && gates.iter().enumerate().all(sound))
+        (!gates.is_empty() && gates.iter().enumerate().all(is_valid))
             .then_some(Self { elements, gates })
     }
 
@@ -39,7 +44,7 @@ impl Structure {
         &self.gates
     }
 
-    /// The number of failures that brings the system down, if nothing but their number matters.
+    /// `k`, if the system fails exactly when at least `k` of all its elements do (k-out-of-n:F).
     pub fn threshold(&self) -> Option<usize> {
         let [gate] = &self.gates[..] else { return None };
         let mut inputs = gate.inputs.clone();
@@ -47,8 +52,8 @@ impl Structure {
         inputs.into_iter().eq(0..self.elements).then_some(gate.at_least)
     }
 
-    pub fn fails(&self, is_down: impl Fn(usize) -> bool) -> bool {
-        let mut values: Vec<bool> = (0..self.elements).map(is_down).collect();
+    pub fn fails(&self, has_failed: impl Fn(usize) -> bool) -> bool {
+        let mut values: Vec<bool> = (0..self.elements).map(has_failed).collect();
         for gate in &self.gates {
             let count = gate.inputs.iter().filter(|&&input| values[input]).count();
             values.push((count >= gate.at_least) != gate.negated);
@@ -56,7 +61,7 @@ impl Structure {
         values[values.len() - 1]
     }
 
-    /// For each element, the gates that it feeds. Elements with the same can be exchanged.
+    /// For each element, the gates that it feeds. Elements with the same gates are exchangeable.
     pub(crate) fn roles(&self) -> Vec<Vec<usize>> {
         let mut roles = vec![Vec::new(); self.elements];
         for (index, gate) in self.gates.iter().enumerate() {
@@ -66,18 +71,19 @@ impl Structure {
         roles
     }
 
-    /// No fewer than the fewest failures that bring the system down, and seldom more.
+    /// An upper bound, usually tight, on the order of the smallest cut set.
     pub(crate) fn small_cut(&self) -> usize {
-        let mut sizes = vec![1; self.elements];
+        let mut orders = vec![1; self.elements];
         for gate in &self.gates {
-            let mut inputs: Vec<usize> = gate.inputs.iter().map(|&input| sizes[input]).collect();
+            let mut inputs: Vec<usize> = gate.inputs.iter().map(|&input| orders[input]).collect();
             inputs.sort_unstable();
-            sizes.push(inputs[..gate.at_least].iter().sum::<usize>().min(self.elements));
+            orders.push(inputs[..gate.at_least].iter().sum::<usize>().min(self.elements));
         }
-        sizes[sizes.len() - 1]
+        orders[orders.len() - 1]
     }
 
-    /// The truth table, 64 sets to a word, from the word `first` on. A set is a bitmask.
+    /// The truth table, 64 sets of failed elements to a word, from the word `first` on. A set is a
+    /// bitmask.
     pub(crate) fn truth_table(&self, first: usize, words: usize) -> Vec<u64> {
         const LOW_BITS: [u64; 6] = [
             0xAAAA_AAAA_AAAA_AAAA,
@@ -87,7 +93,7 @@ impl Structure {
             0xFFFF_0000_FFFF_0000,
             0xFFFF_FFFF_0000_0000,
         ];
-        let (mut values, mut reached) = (Vec::new(), Vec::new());
+        let (mut values, mut at_least) = (Vec::new(), Vec::new());
         let word = |word: usize| {
             values.clear();
             values.extend((0..self.elements).map(|element| match LOW_BITS.get(element) {
@@ -95,33 +101,33 @@ impl Structure {
                 None => (word as u64 >> (element - 6) & 1).wrapping_neg(),
             }));
             for gate in &self.gates {
-                // `reached[k]` has the sets in which at least `k` inputs so far are true.
-                reached.clear();
-                reached.resize(gate.at_least + 1, 0);
-                reached[0] = u64::MAX;
+                // `at_least[k]` has the sets in which at least `k` inputs so far are true.
+                at_least.clear();
+                at_least.resize(gate.at_least + 1, 0);
+                at_least[0] = u64::MAX;
                 for &input in &gate.inputs {
-                    for count in (1..reached.len()).rev() {
-                        reached[count] |= reached[count - 1] & values[input];
+                    for count in (1..at_least.len()).rev() {
+                        at_least[count] |= at_least[count - 1] & values[input];
                     }
                 }
-                values.push(reached[gate.at_least]);
+                values.push(at_least[gate.at_least]);
             }
             values[values.len() - 1]
         };
         (first..first + words).map(word).collect()
     }
 
-    /// The elements as a walk from the top gate meets them, and then those that it never does.
+    /// The elements in depth-first order from the top gate, and then those that it does not reach.
     pub(crate) fn depth_first(&self) -> Vec<usize> {
-        let mut seen = vec![false; self.elements + self.gates.len()];
-        let mut pending: Vec<usize> = (0..self.elements).rev().chain([seen.len() - 1]).collect();
+        let mut visited = vec![false; self.elements + self.gates.len()];
+        let mut stack: Vec<usize> = (0..self.elements).rev().chain([visited.len() - 1]).collect();
         let mut order = Vec::new();
-        while let Some(node) = pending.pop() {
-            if std::mem::replace(&mut seen[node], true) {
+        while let Some(node) = stack.pop() {
+            if std::mem::replace(&mut visited[node], true) {
                 continue;
             }
             match node.checked_sub(self.elements) {
-                Some(gate) => pending.extend(self.gates[gate].inputs.iter().rev()),
+                Some(gate) => stack.extend(self.gates[gate].inputs.iter().rev()),
                 None => order.push(node),
             }
         }

@@ -35,8 +35,8 @@ impl Columns<'_> {
         }
     }
 
-    /// The correlation of a column. `hits` gets the bit and the probability of each element that it
-    /// can hit, in the order of the bits.
+    /// Returns the correlation of a column. `hits` gets the bit and the probability of each element
+    /// that it can hit, in the order of the bits.
     pub(super) fn read(&self, index: usize, hits: &mut Vec<(u32, f64)>) -> f64 {
         hits.clear();
         let members = bits(index as u32 + 1);
@@ -62,19 +62,19 @@ impl Columns<'_> {
     }
 
     /// The elements that some column can hit.
-    pub(super) fn reach(&self, elements: usize) -> u32 {
-        let (mut hits, mut reach) = (Vec::new(), 0);
+    pub(super) fn exposed(&self, elements: usize) -> u32 {
+        let (mut hits, mut exposed) = (Vec::new(), 0);
         for index in (0..self.len()).rev() {
             match self {
                 Self::List(_) => {}
-                _ if reach == (1 << elements) - 1 => break,
-                _ if (index as u32 + 1) & !reach == 0 => continue,
+                _ if exposed == (1 << elements) - 1 => break,
+                _ if (index as u32 + 1) & !exposed == 0 => continue,
                 _ => {}
             }
             self.read(index, &mut hits);
-            reach |= union(&hits);
+            exposed |= union(&hits);
         }
-        reach
+        exposed
     }
 }
 

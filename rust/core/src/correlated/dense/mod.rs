@@ -1,19 +1,21 @@
-//! The route over all `2^N` sets of elements.
+//! The dense route: inclusion-exclusion over all `2^N` sets of elements.
 //!
-//! It finds for every set the chance that nothing outside it fails, and inverts that to the chance
-//! that exactly it fails. The inversion cancels, so it is done in fixed point, where it is exact.
+//! It finds for every set the probability that nothing outside it fails. The Möbius transform of
+//! that is the probability that exactly the set fails. The transform cancels catastrophically in
+//! floating point, so it is done in fixed point, where it is exact. Low-probability columns enter
+//! through [`shock_rates`], and the others through [`product`].
 
 mod columns;
 mod product;
 mod shock_rates;
 
-use crate::numeric::subset_transform::{BLOCK, Visit, transform};
+use crate::numeric::subset_transform::{BLOCK, BlockHook, transform};
 pub use columns::Columns;
 use columns::union;
 use product::Product;
-use shock_rates::Survey;
+use shock_rates::ShockRates;
 
-use super::precision::{Attempt, widen};
+use super::precision::{Attempt, with_adaptive_precision};
 use super::{TOLERANCE, uncovered};
 use crate::estimate::{Estimate, ROUNDING, SMALLEST};
 use crate::numeric::fixed::{Fixed, with_words};
@@ -23,11 +25,12 @@ use crate::work::{self, Progress, Result, Work};
 
 /// The most elements whose sets are bitmasks here.
 pub const MAX_DENSE: usize = 30;
-const LADDER: [usize; 5] = [2, 3, 5, 9, 18];
+/// The numbers of 64-bit words that are tried in turn.
+const PRECISIONS: [usize; 5] = [2, 3, 5, 9, 18];
 /// Fewer elements than this take less time than starting threads.
-const THREADED: usize = 15;
+const PARALLEL_ELEMENTS: usize = 15;
 
-/// The chance that `structure` fails, or that a failed element goes uncovered.
+/// The probability that `structure` fails, or that the failure of an element is not covered.
 pub fn dense(
     columns: Columns,
     structure: &Structure,
@@ -35,35 +38,44 @@ pub fn dense(
     work: Work,
 ) -> Result<Estimate> {
     let n = structure.elements();
-    reserve(n, LADDER[0], &[], 0.0, work)?;
-    let reach = columns.reach(n);
-    if reach == 0 || coverage == 1.0 && !structure.fails(|element| reach >> element & 1 == 1) {
+    reserve(n, PRECISIONS[0], &[], 0.0, work)?;
+    let exposed = columns.exposed(n);
+    if exposed == 0 || coverage == 1.0 && !structure.fails(|element| exposed >> element & 1 == 1) {
         return Ok(Estimate::ZERO);
     }
-    work::on_all_cores_if(n >= THREADED, || {
-        let survey = Survey::new(columns, n, work.progress)?;
-        let products = Product::plan(columns, survey.likely.iter().copied(), n);
-        let task = Task { columns, n, survey: Some(&survey), products: &products };
-        widen(&LADDER, n as f64 + 8.0, |words| {
+    work::on_all_cores_if(n >= PARALLEL_ELEMENTS, || {
+        let shock_rates = ShockRates::new(columns, n, work.progress)?;
+        let products = Product::plan(columns, shock_rates.exact_columns.iter().copied(), n);
+        let task = Task { columns, n, shock_rates: Some(&shock_rates), products: &products };
+        with_adaptive_precision(&PRECISIONS, n as f64 + 8.0, |words| {
             reserve(n, words, &products, 0.0, work)?;
-            with_words!(words, [2, 3, 5, 9, 18], failure(&task, structure, coverage, work.progress))
+            with_words!(
+                words,
+                [2, 3, 5, 9, 18],
+                failure_probability(&task, structure, coverage, work.progress)
+            )
         })
     })
 }
 
-/// For each set, the chance that exactly it fails. Chances below `1e-300` are only known to be so.
+/// The joint distribution: for each set, the probability that exactly it fails. Probabilities below
+/// `1e-300` are only known to be so.
 pub fn joint(columns: Columns, n: usize, work: Work) -> Result<Vec<f64>> {
     const OTHER_BYTES: f64 = 28.0;
-    reserve(n, LADDER[0], &[], OTHER_BYTES, work)?;
-    work::on_all_cores_if(n >= THREADED - 3, || {
+    reserve(n, PRECISIONS[0], &[], OTHER_BYTES, work)?;
+    work::on_all_cores_if(n >= PARALLEL_ELEMENTS - 3, || {
         let possible = possible_sets(columns, n, work.progress)?;
-        // Shocks are accurate for monotone questions only, and this is none.
+        // The shock approximation is accurate for monotone events only, which these are not.
         let products = Product::plan(columns, 0..columns.len() as u32, n);
-        let task = Task { columns, n, survey: None, products: &products };
-        for words in LADDER {
+        let task = Task { columns, n, shock_rates: None, products: &products };
+        for words in PRECISIONS {
             reserve(n, words, &products, OTHER_BYTES, work)?;
-            let found = with_words!(words, [2, 3, 5, 9, 18], each(&task, &possible, work.progress));
-            if let Some(probabilities) = found? {
+            let attempt = with_words!(
+                words,
+                [2, 3, 5, 9, 18],
+                set_probabilities(&task, &possible, work.progress)
+            );
+            if let Some(probabilities) = attempt? {
                 return Ok(probabilities);
             }
         }
@@ -71,9 +83,17 @@ pub fn joint(columns: Columns, n: usize, work: Work) -> Result<Vec<f64>> {
     })
 }
 
-fn reserve(n: usize, words: usize, products: &[Product], other: f64, work: Work) -> Result<()> {
-    let held = products.iter().map(Product::held).fold(0.0, f64::max) * work::threads() as f64;
-    let bytes = (n as f64).exp2() * (8.0 * words as f64 + other) + held * 8.0 * words as f64;
+fn reserve(
+    n: usize,
+    words: usize,
+    products: &[Product],
+    other_bytes: f64,
+    work: Work,
+) -> Result<()> {
+    let scratch =
+        products.iter().map(Product::scratch_entries).fold(0.0, f64::max) * work::threads() as f64;
+    let bytes =
+        (n as f64).exp2() * (8.0 * words as f64 + other_bytes) + scratch * 8.0 * words as f64;
     work.reserve(
         bytes,
         &format!("the dense route over {n} elements, in arithmetic of {} bits,", 64 * words),
@@ -84,18 +104,21 @@ fn reserve(n: usize, words: usize, products: &[Product], other: f64, work: Work)
 struct Task<'a> {
     columns: Columns<'a>,
     n: usize,
-    survey: Option<&'a Survey>,
+    shock_rates: Option<&'a ShockRates>,
     products: &'a [Product],
 }
 
 impl Task<'_> {
-    /// A quarter of the chance of each set. The error of the whole, for a set of size `k`, is at
-    /// most `2^k` times the second result, in units.
-    fn invert<const L: usize>(&self, progress: &Progress) -> Result<(Vec<Fixed<L>>, f64)> {
-        let passes = 1 + usize::from(self.survey.is_some()) + self.products.len();
+    /// A quarter of the probability of each set. For a set of size `k`, the error of the
+    /// probability is at most `2^k` times the second result, in ulps.
+    fn mobius_transform<const L: usize>(
+        &self,
+        progress: &Progress,
+    ) -> Result<(Vec<Fixed<L>>, f64)> {
+        let passes = 1 + usize::from(self.shock_rates.is_some()) + self.products.len();
         progress.start(Some((passes as u64) << self.n));
-        let (mut table, mut error) = match self.survey {
-            Some(survey) => survey.table(self.columns, self.n, progress)?,
+        let (mut table, mut error) = match self.shock_rates {
+            Some(shock_rates) => shock_rates.table(self.columns, self.n, progress)?,
             None => (vec![Fixed::ONE; 1 << self.n], 1.0),
         };
         for product in self.products {
@@ -107,88 +130,100 @@ impl Task<'_> {
                 *entry = entry.quarter();
             }
         };
-        transform(&mut table, |with, without| *with -= without, Visit::Before(&quarter), progress)?;
+        transform(
+            &mut table,
+            |with, without| *with -= without,
+            BlockHook::Before(&quarter),
+            progress,
+        )?;
         Ok((table, error + 4.0))
     }
 }
 
-fn failure<const L: usize>(
+fn failure_probability<const L: usize>(
     task: &Task,
     structure: &Structure,
     coverage: f64,
     progress: &Progress,
 ) -> Result<Attempt> {
-    let (table, error) = task.invert::<L>(progress)?;
-    // By size, and by whether the structure fails: the total chance, and the number of sets.
-    let blank = vec![[(Fixed::<L>::ZERO, 0u32); 2]; task.n + 1];
-    let parts = work::map(table.chunks(BLOCK).enumerate(), |(block, chances)| {
+    let (table, error) = task.mobius_transform::<L>(progress)?;
+    // By size, and by whether the structure fails: the total probability, and the number of sets.
+    let zeros = vec![[(Fixed::<L>::ZERO, 0u32); 2]; task.n + 1];
+    let parts = work::map(table.chunks(BLOCK).enumerate(), |(block, probabilities)| {
         progress.check()?;
-        let fails = structure.truth_table(block * BLOCK / 64, chances.len().div_ceil(64));
-        let mut sums = blank.clone();
+        let fails = structure.truth_table(block * BLOCK / 64, probabilities.len().div_ceil(64));
+        let mut sums = zeros.clone();
         work::vectorised(
             #[inline(always)]
             || {
-                for (low, &chance) in chances.iter().enumerate() {
+                for (low, &probability) in probabilities.iter().enumerate() {
                     let size = (block.count_ones() + low.count_ones()) as usize;
                     let sum = &mut sums[size][(fails[low / 64] >> (low % 64) & 1) as usize];
-                    *sum = (sum.0 + chance, sum.1 + 1);
+                    *sum = (sum.0 + probability, sum.1 + 1);
                 }
             },
         );
         Ok(sums)
     })?;
-    let (mut value, mut units) = (Wide::ZERO, 0.0);
+    let (mut value, mut ulps) = (Wide::ZERO, 0.0);
     for size in 0..=task.n {
         for (fails, loss) in [uncovered(coverage, size), 1.0].into_iter().enumerate() {
             let sums = parts.iter().map(|part| part[size][fails]);
-            let (chance, sets) = sums.fold(blank[0][0], |all, one| (all.0 + one.0, all.1 + one.1));
-            value = value + chance.whole() * Wide::new(loss);
-            units += loss * f64::from(sets) * (size as f64).exp2() * error;
+            let (probability, sets) =
+                sums.fold(zeros[0][0], |sum, part| (sum.0 + part.0, sum.1 + part.1));
+            value = value + probability.times_four() * Wide::new(loss);
+            ulps += loss * f64::from(sets) * (size as f64).exp2() * error;
         }
     }
-    units += task.survey.map_or(0.0, |survey| survey.rounding(task.columns, task.n));
-    let relative = task.survey.map_or(0.0, |survey| survey.relative_error);
+    ulps += task.shock_rates.map_or(0.0, |shock_rates| shock_rates.rounding(task.columns, task.n));
+    let relative = task.shock_rates.map_or(0.0, |shock_rates| shock_rates.relative_error);
     Ok(Attempt {
         value,
-        absolute: Fixed::<L>::units(Wide::new(units)),
+        absolute: Fixed::<L>::ulps(Wide::new(ulps)),
         relative: relative + (2 * task.n + 8) as f64 * ROUNDING,
     })
 }
 
 /// `None` if the arithmetic is too narrow for some set.
-fn each<const L: usize>(
+fn set_probabilities<const L: usize>(
     task: &Task,
     possible: &[bool],
     progress: &Progress,
 ) -> Result<Option<Vec<f64>>> {
-    let (table, error) = task.invert::<L>(progress)?;
-    let least = Fixed::<L>::units(Wide::new(2.0 * error / TOLERANCE));
-    let chance = |(set, chance): (usize, Fixed<L>)| {
-        let (chance, least) = (chance.whole(), least.times_two_to(set.count_ones().into()));
+    let (table, error) = task.mobius_transform::<L>(progress)?;
+    let resolution = Fixed::<L>::ulps(Wide::new(2.0 * error / TOLERANCE));
+    let resolve = |(set, probability): (usize, Fixed<L>)| {
+        let (probability, resolution) =
+            (probability.times_four(), resolution.times_two_to(set.count_ones().into()));
         match possible[set] {
             false => Some(0.0),
-            true if chance >= least => Some(chance.to_f64().min(1.0)),
-            true => (least < Wide::new(SMALLEST)).then_some(0.0),
+            true if probability >= resolution => Some(probability.to_f64().min(1.0)),
+            true => (resolution < Wide::new(SMALLEST)).then_some(0.0),
         }
     };
-    Ok(table.into_iter().enumerate().map(chance).collect())
+    Ok(table.into_iter().enumerate().map(resolve).collect())
 }
 
-/// The sets that can be exactly what fails: the unions of what single strikes can hit.
+/// The support of the joint distribution: the unions of what single columns can hit.
 fn possible_sets(columns: Columns, n: usize, progress: &Progress) -> Result<Vec<bool>> {
     let (mut covered, mut certain, mut hits) = (vec![0u32; 1 << n], 0, Vec::new());
     for index in 0..columns.len() {
         progress.check()?;
-        let together = columns.read(index, &mut hits) == 1.0;
+        let is_comonotone = columns.read(index, &mut hits) == 1.0;
         hits.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
-        let mut leading = 0;
-        for equals in hits.chunk_by(|a, b| together && a.1 == b.1) {
-            leading = union(equals) | if together { leading } else { 0 };
-            covered[leading as usize] = leading;
-            certain |= if equals[0].1 == 1.0 { leading } else { 0 };
+        let mut prefix = 0;
+        for ties in hits.chunk_by(|a, b| is_comonotone && a.1 == b.1) {
+            prefix = union(ties) | if is_comonotone { prefix } else { 0 };
+            covered[prefix as usize] = prefix;
+            certain |= if ties[0].1 == 1.0 { prefix } else { 0 };
         }
     }
-    let nothing = |_: &mut [u32]| {};
-    transform(&mut covered, |with, without| *with |= without, Visit::After(&nothing), progress)?;
+    let no_hook = |_: &mut [u32]| {};
+    transform(
+        &mut covered,
+        |with, without| *with |= without,
+        BlockHook::After(&no_hook),
+        progress,
+    )?;
     Ok((0..).zip(covered).map(|(set, covered)| covered == set && certain & !set == 0).collect())
 }

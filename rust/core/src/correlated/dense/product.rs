@@ -1,9 +1,10 @@
-//! The likely columns: the product of their factors for every set, with no approximation.
+//! The exact product of the columns' factors for every set: a multiplicative form of the ranked
+//! zeta transform (Björklund, Husfeldt, Kaski and Koivisto 2007).
 //!
 //! The elements are decided one at a time, from the highest. Columns that agree on the undecided
-//! elements merge into one group, with a factor for each way in which the survivors can overlap
-//! it: by number if the columns have one probability, which takes `O(N²·2^N)` in all, and else by
-//! subset, which takes `O(3^N)`. Only the groups that occur are kept, so a few columns cost little.
+//! elements merge into one group, with a factor for each way in which the survivors can overlap it:
+//! by size if the columns have one probability, which takes `O(N²·2^N)` in all, and else by subset,
+//! which takes `O(3^N)`. Only the groups that occur are kept, so a few columns cost little.
 
 use super::columns::{Columns, union};
 use crate::correlated::factors;
@@ -11,18 +12,18 @@ use crate::numeric::fixed::Fixed;
 use crate::work::{self, Progress, Result};
 
 /// A thread's tables have about this many entries at most.
-const MOST_ENTRIES: f64 = (1 << 23) as f64;
+const MAX_ENTRIES: f64 = (1 << 23) as f64;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Overlap {
-    Number,
+    Size,
     Subset,
 }
 
 impl Overlap {
     fn entries(self, set: u32) -> usize {
         match self {
-            Self::Number => set.count_ones() as usize + 1,
+            Self::Size => set.count_ones() as usize + 1,
             Self::Subset => 1 << set.count_ones(),
         }
     }
@@ -52,15 +53,16 @@ pub(super) struct Product {
 impl Product {
     /// The products that together cover the columns with these indices.
     pub fn plan(columns: Columns, indices: impl Iterator<Item = u32>, n: usize) -> Vec<Self> {
-        let (mut uniform, mut uneven, mut hits) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut uniform, mut per_element, mut hits) = (Vec::new(), Vec::new(), Vec::new());
         for index in indices {
             columns.read(index as usize, &mut hits);
             if let Some(&(_, first)) = hits.first() {
-                let even = hits.iter().all(|&(_, p)| p == first);
-                (if even { &mut uniform } else { &mut uneven }).push((union(&hits), index));
+                let is_uniform = hits.iter().all(|&(_, p)| p == first);
+                (if is_uniform { &mut uniform } else { &mut per_element })
+                    .push((union(&hits), index));
             }
         }
-        let kinds = [(Overlap::Number, uniform), (Overlap::Subset, uneven)].into_iter();
+        let kinds = [(Overlap::Size, uniform), (Overlap::Subset, per_element)].into_iter();
         kinds.filter(|kind| !kind.1.is_empty()).map(|kind| Self::new(kind.0, kind.1, n)).collect()
     }
 
@@ -71,14 +73,14 @@ impl Product {
             sets = groups(&sets, level);
             entries[level] = sets.iter().map(|&set| overlap.entries(set)).sum();
         }
-        // Each piece of work starts from the columns, so more pieces cost more.
-        let start =
+        // Each task starts from the columns, so more tasks cost more.
+        let setup_cost =
             3.0 * columns.iter().map(|&(set, _)| overlap.entries(set)).sum::<usize>() as f64;
-        let walk =
+        let descent_cost =
             |top: usize| entries[..top].iter().fold(0.0, |below, &n| 2.0 * (below + n as f64));
         let mut undecided = n;
-        while entries[undecided] as f64 > MOST_ENTRIES
-            || undecided > 12 && (undecided == n || 8.0 * start < walk(undecided))
+        while entries[undecided] as f64 > MAX_ENTRIES
+            || undecided > 12 && (undecided == n || 8.0 * setup_cost < descent_cost(undecided))
         {
             undecided -= 1;
         }
@@ -88,17 +90,17 @@ impl Product {
     }
 
     /// The entries that a thread holds.
-    pub fn held(&self) -> f64 {
+    pub fn scratch_entries(&self) -> f64 {
         let widest = if self.overlap == Overlap::Subset { 3 << self.undecided } else { 0 };
         (2 * self.entries.iter().sum::<usize>() + widest) as f64
     }
 
-    /// The units by which the product can be off.
+    /// A bound on the error of the product, in ulps.
     pub fn error<const L: usize>(&self) -> f64 {
         self.columns.iter().map(|&(set, _)| factors::error::<L>(set.count_ones() as usize)).sum()
     }
 
-    /// Multiplies each entry by the chance that the columns hit nothing outside its set.
+    /// Multiplies each entry by the probability that the columns hit nothing outside its set.
     pub fn multiply<const L: usize>(
         &self,
         columns: Columns,
@@ -106,11 +108,11 @@ impl Product {
         progress: &Progress,
     ) -> Result<()> {
         let merges = self.merges();
-        work::map(table.chunks_mut(1 << self.undecided).enumerate(), |(piece, table)| {
+        work::map(table.chunks_mut(1 << self.undecided).enumerate(), |(task, table)| {
             let mut levels: Vec<_> = self.entries.iter().map(|&n| vec![Fixed::ONE; n]).collect();
-            let survivors = !(piece as u32) << self.undecided;
-            self.start(columns, survivors, &mut levels[self.undecided], progress)?;
-            walk(&merges, &mut levels, table, progress)
+            let survivors = !(task as u32) << self.undecided;
+            self.initial_factors(columns, survivors, &mut levels[self.undecided], progress)?;
+            descend(&merges, &mut levels, table, progress)
         })
         .map(drop)
     }
@@ -122,19 +124,20 @@ impl Product {
         let mut merges = Vec::new();
         for level in (0..self.undecided).rev() {
             let sets = groups(&above, level);
-            let blank = |&set: &u32| {
+            let empty_merge = |&set: &u32| {
                 let entries = self.overlap.entries(set) as u32;
-                let shift = if self.overlap == Overlap::Number { 1 } else { entries };
+                let shift = if self.overlap == Overlap::Size { 1 } else { entries };
                 Merge { entries, without: ABSENT, with: ABSENT, shift }
             };
-            let mut these: Vec<Merge> = sets.iter().map(blank).collect();
+            let mut level_merges: Vec<Merge> = sets.iter().map(empty_merge).collect();
             let mut offset = 0;
             for &set in &above {
-                let merge = &mut these[sets.partition_point(|&low| low < set & !(1 << level))];
+                let merge =
+                    &mut level_merges[sets.partition_point(|&low| low < set & !(1 << level))];
                 *(if set >> level == 0 { &mut merge.without } else { &mut merge.with }) = offset;
                 offset += self.overlap.entries(set) as u32;
             }
-            merges.push(these);
+            merges.push(level_merges);
             above = sets;
         }
         merges.reverse();
@@ -142,32 +145,43 @@ impl Product {
     }
 
     /// The factors of the groups, given the `survivors` among the decided elements.
-    fn start<const L: usize>(
+    fn initial_factors<const L: usize>(
         &self,
         columns: Columns,
         survivors: u32,
         mut out: &mut [Fixed<L>],
         progress: &Progress,
     ) -> Result<()> {
-        let open = (1 << self.undecided) - 1;
-        let (mut hits, mut probability, mut own) = (Vec::new(), Vec::new(), Vec::new());
-        for group in self.columns.chunk_by(|a, b| (a.0 ^ b.0) & open == 0) {
+        let undecided_mask = (1 << self.undecided) - 1;
+        let (mut hits, mut probability, mut column_factors) = (Vec::new(), Vec::new(), Vec::new());
+        for group in self.columns.chunk_by(|a, b| (a.0 ^ b.0) & undecided_mask == 0) {
             let entries;
-            (entries, out) = out.split_at_mut(self.overlap.entries(group[0].0 & open));
+            (entries, out) = out.split_at_mut(self.overlap.entries(group[0].0 & undecided_mask));
             for &(set, index) in group {
                 progress.check()?;
                 let c = columns.read(index as usize, &mut hits);
-                if self.overlap == Overlap::Number {
+                if self.overlap == Overlap::Size {
                     let decided = (set & survivors).count_ones() as usize;
                     let factors = factors::by_overlap(hits[0].1, c).skip(decided);
-                    entries.iter_mut().zip(factors).for_each(|(all, one)| *all = *all * one);
+                    entries
+                        .iter_mut()
+                        .zip(factors)
+                        .for_each(|(product, factor)| *product = *product * factor);
                 } else {
-                    let (open, decided) = hits.split_at(entries.len().ilog2() as usize);
+                    let (undecided, decided) = hits.split_at(entries.len().ilog2() as usize);
                     probability.clear();
-                    probability.extend(open.iter().map(|&(_, p)| p));
+                    probability.extend(undecided.iter().map(|&(_, p)| p));
                     let decided = decided.iter().filter(|&&(bit, _)| bit & survivors != 0);
-                    factors::by_subset(decided.map(|&(_, p)| p), &probability, c, &mut own);
-                    entries.iter_mut().zip(&own).for_each(|(all, &one)| *all = *all * one);
+                    factors::by_subset(
+                        decided.map(|&(_, p)| p),
+                        &probability,
+                        c,
+                        &mut column_factors,
+                    );
+                    entries
+                        .iter_mut()
+                        .zip(&column_factors)
+                        .for_each(|(product, &factor)| *product = *product * factor);
                 }
             }
         }
@@ -175,7 +189,7 @@ impl Product {
     }
 }
 
-/// The different sets, in order, when only the lowest `level` elements count.
+/// The distinct sets, in order, when only the lowest `level` elements count.
 fn groups(sets: &[u32], level: usize) -> Vec<u32> {
     let mut groups: Vec<u32> = sets.iter().map(|set| set & ((1 << level) - 1)).collect();
     #[allow(clippy::stable_sort_primitive)] // It merges the two sorted runs that these mostly are.
@@ -184,7 +198,8 @@ fn groups(sets: &[u32], level: usize) -> Vec<u32> {
     groups
 }
 
-fn walk<const L: usize>(
+/// Decides the remaining elements recursively, and multiplies `table` by the factors at the leaves.
+fn descend<const L: usize>(
     merges: &[Vec<Merge>],
     levels: &mut [Vec<Fixed<L>>],
     table: &mut [Fixed<L>],
@@ -197,7 +212,7 @@ fn walk<const L: usize>(
     };
     if level == 0 {
         let merge = &merges[0][0];
-        let factor = |at: u32| above.get(at as usize).copied().unwrap_or(Fixed::ONE);
+        let factor = |offset: u32| above.get(offset as usize).copied().unwrap_or(Fixed::ONE);
         let common = factor(merge.without);
         table[0] = table[0] * common * factor(merge.with.saturating_add(1));
         table[1] = table[1] * common * factor(merge.with);
@@ -209,7 +224,7 @@ fn walk<const L: usize>(
         for merge in &merges[level] {
             let out;
             (out, rest) = rest.split_at_mut(merge.entries as usize);
-            let from = |at: u32| &above[at as usize..][..merge.entries as usize];
+            let from = |offset: u32| &above[offset as usize..][..merge.entries as usize];
             if merge.with == ABSENT {
                 out.copy_from_slice(from(merge.without));
                 continue;
@@ -223,7 +238,7 @@ fn walk<const L: usize>(
                 *out = without * with;
             }
         }
-        walk(merges, lower, half, progress)?;
+        descend(merges, lower, half, progress)?;
     }
     if table.len() == 256 {
         progress.advance(table.len());

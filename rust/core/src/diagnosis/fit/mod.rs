@@ -1,13 +1,14 @@
-//! Learns a model from unlabelled histories, by maximum likelihood.
+//! Fits the hidden Markov model to unlabelled histories: a maximum a posteriori estimate under weak
+//! priors.
 //!
-//! The parameters are a table of probabilities, with a row for the transient and one for each
-//! category, and the columns of [`chain`]. A [`Sample`] holds the histories. One [`pass`] over it
-//! gives the likelihood and its gradient, [`climb`] finds the maximum, and [`intervals`] says how
-//! far each parameter could be from it.
+//! The [`parameters`] are a table of probabilities, with a row for the transient and one for each
+//! category. A [`Sample`] holds the histories. [`forward_backward`] gives the log-likelihood and
+//! its gradient, [`bfgs`] maximises the log-posterior, and [`intervals`] gives confidence
+//! intervals.
 //!
 //! The likelihood is that of when rounds fail, and of whether they hold an uncorrected error, each
-//! given all that came before. The other signs only move the belief: they are fitted for what they
-//! say of later errors.
+//! given all that came before: a partial likelihood. The other signs only move the belief, so they
+//! are fitted for what they say of later errors.
 
 mod bfgs;
 mod forward_backward;

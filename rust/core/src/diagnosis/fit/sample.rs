@@ -1,10 +1,10 @@
-//! Histories, reduced to what a likelihood needs.
+//! Histories as run-length encoded observation sequences: all that the likelihood needs.
 
 use std::ops::Range;
 
 use crate::diagnosis::{FailedRound, Sign};
 
-/// Silences are taken one digit at a time, in this base.
+/// The length of a run of passed rounds is taken one digit of this many bits at a time.
 pub(super) const DIGIT_BITS: u32 = 4;
 /// Failed rounds that are summed together. It is fixed, so that threads change no result.
 const BATCH: usize = 1024;
@@ -12,15 +12,16 @@ const BATCH: usize = 1024;
 /// What is known of a part as its observation begins.
 #[derive(Clone, Copy, Debug)]
 pub enum Start {
-    /// It may already have a fault, with a chance that is fitted.
+    /// It may already have a fault, with a probability that is fitted.
     Unknown,
     /// It is new.
     Fresh,
-    /// It is in the sample only because it erred, so its first error is no evidence on the model.
+    /// It is in the sample only because it erred, so the likelihood is conditional on its first
+    /// error.
     FirstError,
 }
 
-/// The time in which one part was observed. What ends it must depend only on the past.
+/// The time in which one part was observed. Its censoring must depend only on the past.
 #[derive(Clone, Debug)]
 pub struct Observed {
     /// Where its failed rounds are.
@@ -40,7 +41,7 @@ pub(super) struct Event {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Life {
+pub(super) struct Sequence {
     pub events: Range<usize>,
     /// The passed rounds after the last event.
     pub tail: u64,
@@ -51,8 +52,8 @@ pub(super) struct Life {
 #[derive(Debug)]
 pub struct Sample {
     pub(super) events: Vec<Event>,
-    pub(super) batches: Vec<Vec<Life>>,
-    /// The weighted sum of the silences' digits at each place.
+    pub(super) batches: Vec<Vec<Sequence>>,
+    /// The weighted sum of the run lengths' digits at each place.
     pub(super) digits: Vec<f64>,
 }
 
@@ -91,7 +92,12 @@ impl Sample {
                 load = 0;
             }
             load += events.len() + 1;
-            sample.batches.last_mut().expect("pushed").push(Life { events, tail, start, weight });
+            sample.batches.last_mut().expect("pushed").push(Sequence {
+                events,
+                tail,
+                start,
+                weight,
+            });
         }
         sample
     }
