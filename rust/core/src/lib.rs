@@ -10,6 +10,8 @@ mod numeric;
 pub mod sampling;
 pub mod semimarkov;
 pub mod structure;
+#[cfg(test)]
+mod testing;
 pub mod wide;
 pub mod work;
 

@@ -123,3 +123,30 @@ pub(crate) fn threads() -> usize {
 pub(crate) fn vectorised<T>(job: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(job)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn map_keeps_the_order_on_any_number_of_threads() {
+        let squares = || map(0..1000u64, |x| Ok(x * x));
+        let expected: Vec<u64> = (0..1000).map(|x| x * x).collect();
+        assert_eq!(squares().unwrap(), expected);
+        assert_eq!(on_all_cores(squares).unwrap(), expected);
+    }
+
+    #[test]
+    fn an_interrupt_ends_a_parallel_map() {
+        let progress = Progress::default();
+        progress.interrupt();
+        assert_eq!(on_all_cores(|| map(0..10, |_| progress.check())), Err(Refusal::Interrupted));
+    }
+
+    #[test]
+    fn memory_is_refused_only_past_the_limit() {
+        let work = Work { progress: &Progress::default(), memory: 1000 };
+        assert_eq!(work.reserve(1000.0, "task", "remedy"), Ok(()));
+        assert!(matches!(work.reserve(1001.0, "task", "remedy"), Err(Refusal::Limit(_))));
+    }
+}

@@ -159,7 +159,7 @@ impl<'a> Sweep<'a> {
                     #[inline(always)]
                     || match visit {
                         Some(visit) => {
-                            frontier.visit(level, visit, &self.members[visit.column], max_contexts)
+                            frontier.visit(level, visit, &self.members[visit.column], max_contexts);
                         }
                         None => frontier.leave(level, self),
                     },

@@ -20,6 +20,8 @@ mod listed;
 mod precision;
 mod shocks;
 pub mod standby;
+#[cfg(test)]
+mod tests;
 
 pub use by_size::{by_size, sequential_conditionals};
 pub use dense::{Columns, MAX_DENSE, dense, joint};

@@ -100,3 +100,33 @@ fn correlation(both: usize, a: usize, b: usize, span: f64) -> f64 {
     let [both, a, b] = [both, a, b].map(|count| count as f64 / span);
     (both - a * b) / (a * (1.0 - a) * b * (1.0 - b)).sqrt()
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::testing::{assert_close, rng};
+
+    #[test]
+    fn the_poisson_tail_bound_holds_and_is_tight() {
+        for (count, mean) in [(3, 0.01f64), (10, 2.0), (60, 20.0)] {
+            let mass = |k: u32| (1..=k).fold((-mean).exp(), |p, i| p * mean / f64::from(i));
+            let tail: f64 = (count..count + 100).map(mass).sum();
+            assert!((1.0..1.05).contains(&(log_poisson_tail(count, mean).exp() / tail)));
+        }
+    }
+
+    #[test]
+    fn only_parts_with_a_common_cause_are_grouped() {
+        let mut rng = rng(1);
+        let mut failed: Vec<Vec<i64>> =
+            (0..6).map(|_| (0..5000).filter(|_| rng.random_bool(0.02)).collect()).collect();
+        assert_eq!(fail_together(&failed, 0, 4999), []);
+        failed[4] = failed[1].clone();
+        let [group] = &fail_together(&failed, 0, 4999)[..] else { panic!("not one group") };
+        assert_eq!(group.members, [1, 4]);
+        assert_close(group.duration_correlation, 1.0, 1e-12);
+        assert_close(group.transition_correlation, 1.0, 1e-12);
+    }
+}

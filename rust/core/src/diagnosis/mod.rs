@@ -21,6 +21,8 @@ mod series;
 mod siblings;
 mod signs;
 mod simulate;
+#[cfg(test)]
+mod tests;
 mod thresholds;
 mod voter;
 

@@ -97,3 +97,32 @@ fn significant_size(onsets: usize, share: f64) -> usize {
     }
     size
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const HOUR: i64 = 3_600_000_000;
+
+    fn shared(seconds: [i64; 4]) -> [bool; 4] {
+        let mut rounds = seconds.map(|second| second * 1_000_000).map(|time| FailedRound {
+            first: time,
+            last: time,
+            ..FailedRound::default()
+        });
+        mark_shared(&mut rounds, &[0..1, 1..2, 2..3, 3..4], HOUR, 0);
+        rounds.map(|round| round.shared)
+    }
+
+    #[test]
+    fn three_siblings_within_the_window_share_a_cause() {
+        assert_eq!(shared([100, 900, 102, 105]), [true, false, true, true]);
+        assert_eq!(shared([100, 900, 102, 106]), [false; 4]);
+    }
+
+    #[test]
+    fn a_busy_round_needs_a_larger_cluster() {
+        // With 100 onsets the union bound is 1.4e-3 for clusters of five, and 3.7e-5 for six.
+        assert_eq!(significant_size(100, WINDOW as f64 / HOUR as f64), 6);
+    }
+}

@@ -68,3 +68,24 @@ fn frame_warnings(times: &[i64], hour: i64) -> f64 {
     ];
     rules.into_iter().map(f64::from).sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn scores_follow_their_definitions() {
+        let cases = [
+            (Threshold::Count, [1.0, 3.0, 4.0, 5.0]),
+            (Threshold::Bucket(30), [1.0, 3.0, 1.0, 2.0]),
+            (Threshold::Window(30), [1.0, 3.0, 4.0, 2.0]),
+            (Threshold::AlphaCount { decay: 0.5, round: 10 }, [1.0, 3.0, 2.5, 2.25]),
+            (Threshold::DispersionFrames(15), [0.0, 1.0, 0.0, 1.0]),
+        ];
+        for (rule, expected) in cases {
+            let mut scores = [0.0; 4];
+            rule.scores(&[0, 10, 30, 50], &[1.0, 2.0, 1.0, 1.0], &mut scores);
+            assert_eq!(scores, expected, "{rule:?}");
+        }
+    }
+}

@@ -137,3 +137,112 @@ impl Module {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::structure::Gate;
+    use crate::testing::{assert_close, assert_encloses, contains, random_structure, rng, work};
+
+    const EVENTS: usize = 7;
+
+    /// Coherent and non-coherent trees, with and without modules, each with a case.
+    fn examples() -> impl Iterator<Item = (Structure, Tree, Vec<ProbabilityPair>)> {
+        (0..80).map(|seed| {
+            let mut rng = rng(seed);
+            let structure = random_structure(&mut rng, EVENTS, seed % 2 == 1);
+            let tree = Tree::new(&structure, seed % 4 < 2, work()).unwrap();
+            let probabilities = (0..EVENTS).map(|_| 10f64.powf(rng.random_range(-6.0..0.0)));
+            (structure, tree, probabilities.map(|p| [1.0 - p, p]).collect())
+        })
+    }
+
+    fn enumerate(structure: &Structure, case: &[ProbabilityPair]) -> f64 {
+        let cut_sets = (0..1 << EVENTS).filter(|&set| structure.fails(|i| contains(set, i)));
+        cut_sets.map(|set| (0..EVENTS).map(|i| case[i][set >> i & 1]).product::<f64>()).sum()
+    }
+
+    #[test]
+    fn the_top_event_probability_agrees_with_enumeration() {
+        for (structure, tree, case) in examples() {
+            let mut cases = case.repeat(LANES + 1);
+            cases.chunks_mut(EVENTS).enumerate().for_each(|(shift, case)| case.rotate_left(shift));
+            let estimates = tree.probabilities(&cases, work()).unwrap();
+            assert_eq!(estimates.len(), LANES + 1);
+            assert_eq!(tree.probabilities(&case, work()).unwrap(), estimates[..1]);
+            for (estimate, case) in estimates.into_iter().zip(cases.chunks(EVENTS)) {
+                assert_encloses(estimate, enumerate(&structure, case), 1e-12);
+            }
+        }
+    }
+
+    #[test]
+    fn importance_agrees_with_enumeration() {
+        for (structure, tree, case) in examples() {
+            for (event, conditional) in tree.conditionals(&case, work()).unwrap().iter().enumerate()
+            {
+                let [without, with] = [[1.0, 0.0], [0.0, 1.0]].map(|certain| {
+                    let mut case = case.clone();
+                    case[event] = certain;
+                    enumerate(&structure, &case)
+                });
+                assert_close(conditional.given[0], without, 1e-12);
+                assert_close(conditional.given[1], with, 1e-12);
+                assert!(
+                    (conditional.birnbaum - (with - without)).abs() <= 1e-12 * with.max(without)
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn minimal_cut_sets_agree_with_enumeration() {
+        for (structure, tree, case) in examples() {
+            let probabilities: Vec<f64> = case.iter().map(|pair| pair[1]).collect();
+            let mut expected: Vec<usize> = Vec::new();
+            for set in (0..1 << EVENTS).filter(|&set| structure.fails(|i| contains(set, i))) {
+                if expected.iter().all(|smaller| smaller & !set != 0) {
+                    expected.push(set);
+                }
+            }
+            let probability = |set: usize| -> f64 {
+                (0..EVENTS).filter(|&i| contains(set, i)).map(|i| probabilities[i]).product()
+            };
+            expected.sort_by(|&a, &b| probability(b).total_cmp(&probability(a)));
+            for max_sets in [2, 100] {
+                let sets = tree
+                    .cut_sets(&probabilities, (&[None; EVENTS], &[]), max_sets, work())
+                    .unwrap();
+                let masks: Vec<usize> =
+                    sets.iter().map(|set| set.events.iter().map(|i| 1 << i).sum()).collect();
+                assert_eq!(masks, expected[..expected.len().min(max_sets)]);
+            }
+        }
+    }
+
+    #[test]
+    fn independent_subtrees_become_modules() {
+        let gate =
+            |at_least, inputs: &[usize]| Gate { at_least, inputs: inputs.to_vec(), negated: false };
+        let gates = vec![gate(2, &[0, 1, 2]), gate(2, &[3, 4, 5]), gate(1, &[6, 7])];
+        let structure = Structure::new(6, gates).unwrap();
+        let modules = |modularise| Tree::new(&structure, modularise, work()).unwrap().modules.len();
+        assert_eq!((modules(true), modules(false)), (3, 1));
+    }
+
+    #[test]
+    fn a_bdd_that_needs_the_race_between_orders_is_right() {
+        let (k, n) = (100, 250);
+        let structure = crate::testing::k_out_of_n(k, n);
+        let tree = Tree::new(&structure, true, work()).unwrap();
+        let mut binomial = vec![0.7f64.powi(n as i32)];
+        (0..n)
+            .for_each(|i| binomial.push(binomial[i] * (n - i) as f64 / (i + 1) as f64 * 0.3 / 0.7));
+        let estimate = tree.probabilities(&vec![[0.7, 0.3]; n], work()).unwrap()[0];
+        assert_close(estimate.value, binomial[k..].iter().sum(), 1e-11);
+        let small = Work { memory: 1 << 16, ..work() };
+        assert!(matches!(Tree::new(&structure, true, small), Err(work::Refusal::Limit(_))));
+    }
+}

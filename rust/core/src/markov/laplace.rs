@@ -116,3 +116,46 @@ fn trapezoidal_rule(nodes: &[(Complex64, [Complex64; 2])], step: f64, time: f64)
     let error = change + 10.0 * last_term + TRANSFORM_ERROR * magnitude + UNDERFLOW;
     Absorbed { failed, left, error: if error.is_finite() { error } else { 1.0 } }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::markov::Chain;
+    use crate::testing::{assert_close, work};
+
+    fn absorbed(chain: &Chain, times: &[f64]) -> Vec<Absorbed> {
+        let resolvent = Resolvent::new(chain, 1e9, work().progress).unwrap().unwrap();
+        resolvent.absorbed(times, 1e-10, 0.0, work().progress).unwrap()
+    }
+
+    #[test]
+    fn competing_exponentials() {
+        let mut chain = Chain { start: vec![(0, 1.0)], ..Chain::default() };
+        chain.finish_state(0.3, 0.1);
+        let times = [1.0, 2.0, 5.0];
+        for (result, time) in absorbed(&chain, &times).into_iter().zip(times) {
+            let total = -(-0.4 * time).exp_m1();
+            assert_close(result.failed, 0.75 * total, 1e-10);
+            assert_close(result.left, 0.25 * total, 1e-10);
+        }
+    }
+
+    #[test]
+    fn a_parallel_system_is_accurate_however_small_its_unreliability() {
+        const ELEMENTS: u32 = 10;
+        let mut chain = Chain { start: vec![(0, 1.0)], ..Chain::default() };
+        for failed in 1..ELEMENTS {
+            chain.add_move(failed, f64::from(ELEMENTS + 1 - failed));
+            chain.finish_state(0.0, 0.0);
+        }
+        chain.finish_state(1.0, 0.0);
+        for first in [1e-6, 1e-2, 3.0] {
+            let times = [first, 4.0 * first];
+            for (result, time) in absorbed(&chain, &times).into_iter().zip(times) {
+                let expected = (-(-time).exp_m1()).powf(ELEMENTS.into());
+                assert!((result.failed - expected).abs() <= result.error);
+                assert!(result.error <= 1e-10 * expected);
+            }
+        }
+    }
+}

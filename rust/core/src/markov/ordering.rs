@@ -118,3 +118,34 @@ fn sorted_union(a: &[u32], b: &[u32], out: &mut Vec<u32>) {
     out.extend(&a[i..]);
     out.extend(&b[j..]);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn graph(successors: &[&[u32]]) -> Chain {
+        let mut chain = Chain::default();
+        for targets in successors {
+            targets.iter().for_each(|&to| chain.add_move(to, 1.0));
+            chain.finish_state(0.0, 0.0);
+        }
+        chain
+    }
+
+    #[test]
+    fn components_come_in_topological_order() {
+        let mut blocks = components(&graph(&[&[5], &[2], &[4, 0], &[1], &[1], &[0]]));
+        blocks.iter_mut().for_each(|block| block.sort_unstable());
+        assert_eq!(blocks, [vec![3], vec![1, 2, 4], vec![0, 5]]);
+    }
+
+    #[test]
+    fn a_star_is_eliminated_without_fill_in() {
+        let star = graph(&[&[1, 2, 3, 4], &[0], &[0], &[0], &[0]]);
+        let location: Vec<_> = (0..5).map(|index| (0, index)).collect();
+        let order =
+            |limit| minimum_degree(&star, &[0, 1, 2, 3, 4], &location, limit, &Progress::default());
+        assert_eq!(order(1e3).unwrap().unwrap().neighbours.concat().len(), 4);
+        assert!(order(10.0).unwrap().is_none());
+    }
+}

@@ -215,3 +215,65 @@ impl Block {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::testing::{assert_close, rng, work};
+
+    #[test]
+    fn agrees_with_jacobi_iteration() {
+        const STATES: usize = 12;
+        for seed in 0..8 {
+            let mut rng = rng(seed);
+            let mut chain = Chain { start: vec![(0, 0.25), (5, 0.75)], ..Chain::default() };
+            for _ in 0..STATES {
+                (0..2)
+                    .for_each(|_| chain.add_move(rng.random_range(0..STATES as u32), rng.random()));
+                chain.finish_state(rng.random(), rng.random());
+            }
+            let points: Vec<_> = (0..=LANES).map(|k| Complex64::new(2.0, k as f64)).collect();
+            let resolvent = Resolvent::new(&chain, 1e9, work().progress).unwrap().unwrap();
+            for (transform, s) in resolvent.at(&points, work().progress).unwrap().iter().zip(points)
+            {
+                let mut x = [Complex64::ZERO; STATES];
+                for _ in 0..60 {
+                    let mut inflow = [Complex64::ZERO; STATES];
+                    let mut outflow = [s; STATES];
+                    chain.start.iter().for_each(|&(state, p)| inflow[state as usize] += p);
+                    for from in 0..STATES {
+                        outflow[from] += chain.absorption_rates[from].iter().sum::<f64>();
+                        for &(to, rate) in chain.row(from) {
+                            inflow[to as usize] += x[from] * rate;
+                            outflow[from] += rate;
+                        }
+                    }
+                    x = std::array::from_fn(|state| inflow[state] / outflow[state]);
+                }
+                assert!((transform.inside / x.iter().sum::<Complex64>() - 1.0).norm() < 1e-12);
+                for target in 0..2 {
+                    let flows =
+                        x.iter().zip(&chain.absorption_rates).map(|(x, rates)| x * rates[target]);
+                    assert!(
+                        (transform.ends[target] / flows.sum::<Complex64>() - 1.0).norm() < 1e-12
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_mean_life_of_a_stiff_repairable_pair_keeps_its_digits() {
+        let (failure, repair) = (1e-9, 1e4);
+        let mut chain = Chain { start: vec![(0, 1.0)], ..Chain::default() };
+        chain.add_move(1, 2.0 * failure);
+        chain.finish_state(0.0, 0.0);
+        chain.add_move(0, repair);
+        chain.finish_state(failure, 0.0);
+        let resolvent = Resolvent::new(&chain, 1e9, work().progress).unwrap().unwrap();
+        let mean_life = resolvent.at(&[Complex64::ZERO], work().progress).unwrap()[0].inside.re;
+        assert_close(mean_life, (3.0 * failure + repair) / (2.0 * failure * failure), 1e-14);
+    }
+}

@@ -52,3 +52,26 @@ impl Series {
         Self { coefficients, ..*self }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn interpolates_and_integrates_the_exponential() {
+        let series = Series::fit(1.0, 4.0, 24, f64::exp);
+        for x in [1.1, 2.5, 3.3, 4.0] {
+            assert_close(series.at(x), x.exp(), 1e-13);
+            assert_close(series.integral().at(x), x.exp() - 1f64.exp(), 1e-12);
+        }
+    }
+
+    #[test]
+    fn the_error_estimate_covers_a_degree_that_is_too_low() {
+        let series = Series::fit(0.0, 6.0, 6, f64::exp);
+        let errors = (0..=60).map(|i| f64::from(i) / 10.0).map(|x| (series.at(x) - x.exp()).abs());
+        let max_error = errors.fold(0.0, f64::max);
+        assert!(0.01 < max_error && max_error < series.error());
+    }
+}

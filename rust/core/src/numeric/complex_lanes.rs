@@ -89,3 +89,19 @@ impl Mul<f64> for ComplexLanes {
         self
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_lane_agrees_with_scalar_arithmetic() {
+        let points = [0.5, 1.5, -2.5].map(|x| Complex64::new(x, 1.0 - 3.0 * x));
+        let lanes = ComplexLanes::of(&points);
+        let result = (lanes * lanes.add_real(2.0) + lanes * 3.0).inverse();
+        for lane in 0..LANES {
+            let z = points[lane.min(2)];
+            assert!((result.get(lane) * (z * z + 5.0 * z) - 1.0).norm() < 1e-14);
+        }
+    }
+}

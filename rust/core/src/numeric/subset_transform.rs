@@ -86,3 +86,25 @@ fn within_block<T: Copy>(block: &mut [T], step: impl Fn(&mut T, T) + Copy) {
         block.as_chunks_mut().0.iter_mut().for_each(|[without, with]| step(with, *without));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn zeta_sums_over_subsets_and_mobius_undoes_it() {
+        let progress = Progress::default();
+        let double = |block: &mut [i64]| block.iter_mut().for_each(|entry| *entry *= 2);
+        for bits in [0, 1, 2, 5, BLOCK_BITS + 1, BLOCK_BITS + 3] {
+            let original: Vec<i64> = (0..1 << bits).map(|set| set * set % 101 + 1).collect();
+            let mut table = original.clone();
+            transform(&mut table, |a, b| *a += b, BlockHook::After(&double), &progress).unwrap();
+            for set in (0..table.len()).rev().step_by((table.len() / 32) | 1) {
+                let subsets = (0..=set).filter(|subset| subset & !set == 0);
+                assert_eq!(table[set], 2 * subsets.map(|subset| original[subset]).sum::<i64>());
+            }
+            transform(&mut table, |a, b| *a -= b, BlockHook::Before(&double), &progress).unwrap();
+            assert!(table.iter().zip(&original).all(|(&entry, &start)| entry == 4 * start));
+        }
+    }
+}

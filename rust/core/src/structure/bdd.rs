@@ -267,3 +267,60 @@ impl<'a> Bdd<'a> {
         self.rehash(self.unique.len());
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{contains, k_out_of_n, random_structure, rng, work};
+
+    fn evaluate(bdd: &Bdd, mut edge: Edge, order: &[usize], set: usize) -> bool {
+        while edge > TRUE {
+            edge = bdd.cofactors(edge)[usize::from(contains(set, order[bdd.level(edge) as usize]))];
+        }
+        edge == TRUE
+    }
+
+    #[test]
+    fn represents_the_structure_canonically_across_garbage_collection() {
+        for seed in 0..40 {
+            let structure = random_structure(&mut rng(seed), 7, true);
+            let order = structure.depth_first();
+            let mut bdd = Bdd::new(1 << 20, work().progress);
+            let mut root = [bdd.build(&structure, &order).unwrap()];
+            bdd.collect_garbage(&mut root);
+            for set in 0..128 {
+                assert_eq!(
+                    evaluate(&bdd, root[0], &order, set),
+                    structure.fails(|i| contains(set, i))
+                );
+            }
+            assert_eq!(bdd.build(&structure, &order), Ok(root[0]));
+        }
+    }
+
+    #[test]
+    fn k_out_of_n_has_the_known_number_of_nodes() {
+        let (k, n) = (12, 30);
+        let mut bdd = Bdd::new(1 << 20, work().progress);
+        let root = bdd.build(&k_out_of_n(k, n), &(0..n).collect::<Vec<_>>()).unwrap();
+        assert_eq!(bdd.reachable(&mut [root]).len(), k * (n - k + 1) + 1);
+    }
+
+    #[test]
+    fn an_operation_stops_at_a_limit_and_can_be_resumed() {
+        let build = |bdd: &mut Bdd| {
+            let inputs = (0..120).map(|level| bdd.variable(level)).collect();
+            bdd.at_least(60, inputs)
+        };
+        let progress = Progress::default();
+        let mut bdd = Bdd::new(100, &progress);
+        assert_eq!(build(&mut bdd), Err(Stop::Nodes));
+        (bdd.max_nodes, bdd.max_steps) = (1 << 20, 0);
+        assert_eq!(build(&mut bdd), Err(Stop::Steps));
+        bdd.max_steps = u64::MAX;
+        let root = build(&mut bdd).unwrap();
+        assert_eq!(bdd.reachable(&mut [root]).len(), 60 * 61 + 1);
+        progress.interrupt();
+        assert_eq!(build(&mut Bdd::new(1 << 20, &progress)), Err(Stop::Interrupted));
+    }
+}

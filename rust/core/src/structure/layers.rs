@@ -119,3 +119,24 @@ impl Layers {
 fn undecided_counts(elements: usize, at_least: usize, level: usize) -> std::ops::Range<usize> {
     at_least.saturating_sub(elements - level)..at_least.min(level + 1)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{contains, k_out_of_n, random_structure, rng, work};
+
+    #[test]
+    fn counts_the_cut_sets_of_each_size() {
+        let random = (0..20).map(|seed| random_structure(&mut rng(seed), 7, false));
+        for structure in random.chain((1..=7).map(|k| k_out_of_n(k, 7))) {
+            let mut expected = [vec![0.0; 8], vec![0.0; 8]];
+            for set in 0..128usize {
+                let fails = structure.fails(|i| contains(set, i));
+                expected[usize::from(fails)][set.count_ones() as usize] += 1.0;
+            }
+            let layers =
+                Layers::new(&structure, &structure.depth_first(), 1 << 20, work()).unwrap();
+            assert_eq!(layers.count_sets(7, work()).unwrap(), expected);
+        }
+    }
+}

@@ -134,3 +134,38 @@ impl Structure {
         order
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{contains, k_out_of_n, random_structure, rng};
+
+    #[test]
+    fn k_out_of_n_counts_failures() {
+        let structure = k_out_of_n(3, 5);
+        assert_eq!((structure.threshold(), structure.small_cut()), (Some(3), 3));
+        for set in 0..32usize {
+            assert_eq!(structure.fails(|i| contains(set, i)), set.count_ones() >= 3);
+        }
+    }
+
+    #[test]
+    fn the_truth_table_agrees_with_evaluation() {
+        for seed in 0..20 {
+            let structure = random_structure(&mut rng(seed), 8, false);
+            let table = [structure.truth_table(0, 1), structure.truth_table(1, 3)].concat();
+            for set in 0..256 {
+                let fails = structure.fails(|i| contains(set, i));
+                assert_eq!(table[set / 64] >> (set % 64) & 1 == 1, fails);
+            }
+        }
+    }
+
+    #[test]
+    fn a_gate_cannot_feed_itself() {
+        assert!(
+            Structure::new(2, vec![Gate { at_least: 1, inputs: vec![0, 2], negated: false }])
+                .is_none()
+        );
+    }
+}

@@ -140,7 +140,7 @@ impl ShockRates {
         };
         if let Columns::Uniform { .. } = columns {
             (0..n * n).for_each(|index| {
-                add(1 << (index / n) | 1 << (index % n), self.low_order_rates[index])
+                add(1 << (index / n) | 1 << (index % n), self.low_order_rates[index]);
             });
         } else {
             let mut hazards = Vec::new();

@@ -15,6 +15,8 @@ mod forward_backward;
 mod intervals;
 mod parameters;
 mod sample;
+#[cfg(test)]
+mod tests;
 
 pub use bfgs::{Maximum, Problem};
 pub use parameters::{COLUMNS, MAX_CATEGORIES};
