@@ -286,3 +286,17 @@ def test_the_tags_of_a_report_in_any_letter_case(diagnose):
 def test_a_table_with_tabs_that_quotes_the_kernel_stays_a_table(diagnose):
     rows = ["time\thost\tdimm\tmessage", *[f"{iso(0)}\tn1\tB2\tkernel: {QUIET}"] * 3]
     assert counts(diagnose(rows)) == {"n1/B2": 3}
+
+
+def test_a_line_number_is_no_day(diagnose):
+    lines = [
+        "     1\tMar 14 00:00:00 n1 cron[7]: hello",
+        f"     2\tMar 14 00:00:05 n1 kernel: {CE}",
+    ]
+    assert diagnose(lines, year=2026)[DIMM].first == at(13 * 86_400 + 5)
+
+
+@pytest.mark.parametrize("gap", ["  ", "\t"])
+def test_wider_gaps_between_words(diagnose, gap):
+    lines = [line(0, message).replace(" ", gap) for message in (CE, io_error("sda"), OFF_THE_BUS)]
+    assert counts(diagnose(lines)) == {DIMM: 1, "n1/sda": 1, "n1/0000:3b:00": 1}

@@ -312,6 +312,13 @@ impl Reader {
     }
 
     fn read_message(&mut self, message: &str, piece: &Piece, position: &Position, back: &Lookback) {
+        // Text that was laid out again has wider gaps between its words, from the first on.
+        // In a listing, which has no stamps, tabs part the columns.
+        let has_tabs = piece.stamp.is_some() && message.contains('\t');
+        if has_tabs || message.after(" ").is_some_and(|rest| rest.starts_with(' ')) {
+            let words: Vec<&str> = message.split_ascii_whitespace().collect();
+            return self.read_message(&words.join(" "), piece, position, back);
+        }
         if let Some((repeats, _)) =
             message.strip_prefix("last message repeated ").and_then(Scan::decimal)
         {

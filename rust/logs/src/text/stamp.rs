@@ -73,10 +73,15 @@ pub fn bracketed(inside: &str) -> Option<Stamp> {
     }
 }
 
-/// A date and time in any spelling that leaves no doubt which number is the day.
+/// A date and time in any spelling with a full year that leaves no doubt which number is the day.
 pub fn spelled_out(text: &str) -> Option<Stamp> {
+    // With a short year, line 1 of a numbered `Feb 23` would be in 2023.
+    let has_year = text.split(|c: char| !c.is_ascii_digit()).any(|run| matches!(run.len(), 4 | 8));
+    if !has_year || !text.contains(':') || text.contains('\t') {
+        return None;
+    }
     let mut dates = DateReader::default();
-    let time = dates.read_written(text).filter(|_| text.contains(':'))?;
+    let time = dates.read_written(text)?;
     let is_certain = dates.seen.ambiguous.is_none() && dates.seen.proven_order().is_none();
     is_certain.then_some(Stamp::Dated(time, (!dates.seen.without_zone).then_some(0)))
 }

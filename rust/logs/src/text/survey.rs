@@ -37,10 +37,11 @@ pub struct Survey {
 impl Survey {
     pub fn of(head: &[u8], patterns: &[Pattern]) -> Self {
         let mut survey = Self { needs_every_line: !patterns.is_empty(), ..Self::default() };
-        let (mut lines, mut stamps, mut tabbed) = (0, 0, 0);
+        let (mut lines, mut stamps, mut widely_spaced) = (0, 0, 0);
         let texts = head.split(|&byte| byte == b'\n' || byte == 0).map(lossy).map(tidy);
         for text in texts.filter(|text| !text.trim().is_empty()).take(SAMPLE_LINES) {
-            tabbed += usize::from(text.contains('\t'));
+            widely_spaced +=
+                usize::from(text.contains('\t') || text.trim().matches("  ").count() > 4);
             let text = without_tabs(without_colours(&text));
             let entry = Entry::parse(&text);
             let envelope = entry.as_ref().map_or_else(|| Envelope::open(&text), Entry::envelope);
@@ -55,7 +56,7 @@ impl Survey {
             head.iter().any(u8::is_ascii_lowercase) && head.iter().any(u8::is_ascii_uppercase);
         survey.single_case_lines = if has_both_cases || lines < 5 { 0 } else { lines as u64 };
         // Either would hide the trigger words.
-        survey.needs_every_line |= tabbed * 2 > lines || survey.single_case_lines > 0;
+        survey.needs_every_line |= widely_spaced * 2 > lines || survey.single_case_lines > 0;
         if !survey.is_log || !patterns.is_empty() {
             survey.needs_every_line = true;
             survey.try_recognisers(head, patterns);

@@ -12,7 +12,10 @@ fn read(context: &mut Context, message: &str) -> Reading {
         return Reading::Known;
     }
     // With -c, commas stand for the bars, and a spreadsheet saves them in its own way.
-    let after_id = message.skip("\"").hex().map(|(_, rest)| rest.trim_start_matches(['"', ' ']));
+    let after_id = message
+        .trim_start_matches(['"', ' '])
+        .hex()
+        .map(|(_, rest)| rest.trim_start_matches(['"', ' ']));
     let Some(bar @ ('|' | ',' | ';' | '\t')) = after_id.and_then(|rest| rest.chars().next()) else {
         return Reading::Unknown;
     };
