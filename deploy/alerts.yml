@@ -24,9 +24,10 @@ groups:
         expr: >
           increase(faultwise_errors_total{fate!="accepted"}[1h]) > 0
           or increase(faultwise_skipped_lines_total[1h]) > 0
+          or increase(faultwise_lost_files_total[1h]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "Errors came late, lay in the future, or could not be read"
+          summary: "Errors came late, lay in the future, could not be read, or were in a file that has gone"
       - alert: FaultwiseInputUnreadable
         expr: faultwise_input_problems > 0
         for: 5m

@@ -1,7 +1,6 @@
 """`diagnose` with a state: reading on, rotation, settling, kills and refusals."""
 
 import fcntl
-import gzip
 import json
 import os
 import random
@@ -16,36 +15,24 @@ from conftest import (
     CE,
     DAY,
     HOUR,
-    OFF_THE_BUS,
     QUIET,
     ROOT,
     UE,
     close,
     command,
     counts,
-    io_error,
     iso,
     line,
     python,
     verdicts,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from logfiles import append, hours, rotate, stormy_log
 
 import faultwise as fw
 from faultwise.diagnosis import Costs, Model
 
 A = "n1/MC0/DIMM_A1"
 SAMPLES = sorted((ROOT.parent / "shared/samples").glob("**/*.log"))
-
-
-def append(path, lines):
-    with path.open("ab") as file:
-        file.write(lines if isinstance(lines, bytes) else "".join(f"{x}\n" for x in lines).encode())
-
-
-def hours(first, stop):
-    return [line(hour * HOUR, CE) for hour in range(first, stop)]
 
 
 @pytest.fixture
@@ -56,24 +43,6 @@ def log(tmp_path):
 @pytest.fixture
 def go_on(log, tmp_path):
     return lambda source=log, **options: fw.diagnose(source, state=tmp_path / "state", **options)
-
-
-def stormy_log(seed, days):
-    """Busy and quiet parts, siblings that fail together, bursts across hours, and fatal events."""
-    rng, rows = random.Random(seed), []
-    for hour in range(24 * days):
-        now, mood = hour * HOUR + rng.choice([2, 1800, 3598]), hour // 150 % 3
-        if rng.random() < (0.9, 0.1, 0.4)[mood]:
-            message = (UE if rng.random() < 0.02 else CE).replace(
-                "0x12ab", hex(rng.randrange(1, 99))
-            )
-            rows += [(now + 3 * n, message, "n1") for n in range(rng.randrange(1, 3))]
-        if rng.random() < 0.01:
-            rows += [(now, CE.replace("A1", "B1"), "n1"), (now + 200, OFF_THE_BUS, "n2")]
-        if rng.random() < 0.4:
-            disks = "abcd" if rng.random() < 0.8 else "a"
-            rows += [(now, io_error(f"sd{disk}", hour), "n2") for disk in disks]
-    return [line(*row) for row in sorted(rows)]
 
 
 SIGNS = Model(
@@ -140,43 +109,6 @@ def test_the_state_stops_growing(log, go_on, tmp_path):
         assert go_on().events == (year + 1) * 8760
         sizes.append((tmp_path / "state").stat().st_size)
     assert max(sizes) < 1.1 * sizes[0] < 30_000
-
-
-def rotate(log, how):
-    for number in range(9, 0, -1):
-        for suffix in ("", ".gz"):
-            if (old := log.with_name(f"kern.log.{number}{suffix}")).exists():
-                old.rename(log.with_name(f"kern.log.{number + 1}{suffix}"))
-    if how == "rename":
-        log.rename(log.with_name("kern.log.1"))
-    elif how == "copy":
-        shutil.copy(log, log.with_name("kern.log.1"))
-    else:
-        log.with_name("kern.log.1.gz").write_bytes(gzip.compress(log.read_bytes()))
-    log.write_bytes(b"")
-
-
-@settings(max_examples=40)
-@given(
-    st.lists(st.sampled_from(["rename", "copy", "compress", "write", "write", "read"]), max_size=9),
-    st.sampled_from(["log", "table"]),
-    st.sampled_from(["name", "folder", "glob"]),
-)
-def test_any_rotation_loses_nothing_and_counts_nothing_twice(tmp_path_factory, steps, form, naming):
-    log, written = tmp_path_factory.mktemp("logs") / "kern.log", 0
-    for step in ["write", "read", *steps, "write", "read"]:
-        if step == "write":
-            if form == "table" and not (log.exists() and log.stat().st_size):
-                append(log, ["component,time"])
-            rows = range(written, written := written + 20)
-            append(log, [line(n, CE) if form == "log" else f"a,{iso(n)}" for n in rows])
-        elif step == "read":
-            source = {"name": log, "folder": log.parent, "glob": [*log.parent.glob("kern*")]}[
-                naming
-            ]
-            assert fw.diagnose(source, state=log.with_name("state")).events == written
-        else:
-            rotate(log, step)
 
 
 def test_files_rotated_before_the_first_run_are_read_only_if_named(log, go_on):

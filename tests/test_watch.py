@@ -17,8 +17,8 @@ from datetime import UTC, datetime
 
 import pytest
 from conftest import CE, DAY, HOUR, OFF_THE_BUS, QUIET, ROOT, UE, command, free_port, line, peer
+from logfiles import append, rotate, stormy_log
 from prometheus_client.parser import text_string_to_metric_families
-from test_state import append, rotate, stormy_log
 
 import faultwise as fw
 
@@ -266,7 +266,7 @@ def test_prometheus_scrapes_it_and_the_alerts_fire(watch, log, tmp_path):
     watcher.stop()
     watcher = watch(log, "--listen", ours, "--metrics-top", 5)
     assert (
-        len([x for x in watcher.metrics_file.read_text().splitlines() if x[0] != "#"]) == 30 + 2 * 5
+        len([x for x in watcher.metrics_file.read_text().splitlines() if x[0] != "#"]) == 31 + 2 * 5
     )
     shutil.copy(ROOT / "deploy/alerts.yml", tmp_path)
     job = {"job_name": "faultwise", "static_configs": [{"targets": [f"127.0.0.1:{ours}"]}]}

@@ -97,8 +97,7 @@ def run(options: argparse.Namespace) -> tuple[None, int]:
     marks = {name: given.pop(name) for name in ("replaced", "cleared")}
     reading, signals = Reading(given), []
     with following(reading, book, options.state, options.late, options.clock == "log") as follower:
-        own = [options.state, options.metrics_file]
-        watch = Watch(follower, options.files, reading, marks, own, _Teller(options))
+        watch = Watch(follower, options.files, reading, marks, _Teller(options))
 
         def stop(number: int, _: object) -> None:
             signals.append(number)

@@ -11,7 +11,8 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from faultwise._errors import ArgumentError, InputError
+from faultwise import _atomic
+from faultwise._errors import ArgumentError
 from faultwise._text import printable
 
 
@@ -34,10 +35,7 @@ class Metrics(Collector):
             raise ArgumentError(f"cannot listen on {address}: {cause}") from None
 
     def write(self, path: str) -> None:
-        try:
-            prometheus_client.write_to_textfile(path, self._registry)
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
+        _atomic.write(path, prometheus_client.generate_latest(self._registry))
 
     def collect(self) -> Iterator[Metric]:
         if (status := self.status) is None:
@@ -58,6 +56,7 @@ class Metrics(Collector):
         lines = status["lines"]
         yield Counter("faultwise_lines", "Lines that were read.", lines["read"])
         yield Counter("faultwise_skipped_lines", "Evidence that was unreadable.", lines["skipped"])
+        yield Counter("faultwise_lost_files", "Files that went unfinished.", status["lost_files"])
         yield Counter("faultwise_save_failures", "States not written.", status["save_failures"])
         yield Gauge("faultwise_input_problems", "Inputs that cannot be read.", status["problems"])
         yield Gauge("faultwise_updated_timestamp_seconds", "When these were taken.", status["time"])

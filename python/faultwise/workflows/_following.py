@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ from faultwise import _core
 from faultwise._durations import MICROSECOND, parse_duration
 from faultwise._errors import ArgumentError, InputError
 from faultwise.diagnosis import Diagnosis
+from faultwise.workflows._containers import refuse_unfollowable
 from faultwise.workflows._inputs import Input, named_file
 from faultwise.workflows._reading import Reading
 from faultwise.workflows._rulebook import Rulebook
@@ -31,31 +32,35 @@ def following(
         late=parse_duration("late", "7d" if late is None else late) // MICROSECOND,
         by_log=by_log,
         models=[json.dumps([r.model.to_dict(), r.costs.to_dict()]) for r in book.rules.values()],
+        options=reading.stored_options(book),
     )
     with closing(follower):
         yield follower
 
 
-def inputs_beside(source: Any, reading: Reading, *own: Any) -> list[Input]:
-    """The inputs, without files of our `own` that lie in a folder among them."""
-    starts = tuple(os.path.realpath(path) for path in own if path is not None)
-
-    def is_ours(each: Input) -> bool:
-        path = os.path.realpath(each.path or "")
-        return each.found and any(f"{path}.".startswith(f"{start}.") for start in starts)
-
-    return [each for each in reading.inputs(source, None) if not is_ours(each)]
+def followed_inputs(source: Any, reading: Reading, marks: Iterable[Any] = ()) -> list[Input]:
+    """Without the tables of labels and of `marks`, which may lie in a folder among them."""
+    given = (*marks, *(reading.given[name] for name in ("labels", "replaced", "cleared")))
+    tables = {os.path.realpath(path) for path in given if isinstance(path, str | os.PathLike)}
+    inputs = reading.inputs(source, None)
+    for file in inputs:
+        refuse_unfollowable(file)
+    return [
+        file
+        for file in inputs
+        if not (tables and file.found and os.path.realpath(file.path or "") in tables)
+    ]
 
 
 def diagnose_on(source: Any, reading: Reading, book: Rulebook, state: Any, late: Any) -> Diagnosis:
     """The state is written only if all goes well."""
     with following(reading, book, state, late, by_log=True) as follower:
-        inputs = inputs_beside(source, reading, state)
-        for each in inputs:
-            if each.path is not None and not os.path.exists(each.path):
-                raise InputError(f"{each.name}: No such file or directory")
-        follower.mark(True, reading.replaced)
-        follower.mark(False, reading.cleared)
+        inputs = followed_inputs(source, reading)
+        for file in inputs:
+            if file.path is not None and not os.path.exists(file.path):
+                raise InputError(f"{file.name}: No such file or directory")
+        follower.set_replaced(None if reading.given["replaced"] is None else reading.replaced)
+        follower.set_cleared(None if reading.given["cleared"] is None else reading.cleared)
         follower.follow(inputs)
         has_more = True
         while has_more or follower.is_open()[0]:

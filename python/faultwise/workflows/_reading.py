@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -74,6 +75,29 @@ class Reading:
         marks = {"replaced": self.replaced, "cleared": self.cleared}
         dates = {name: {key: iso(time) for key, time in rows} for name, rows in marks.items()}
         return self.given | dates | {"labels": self._labels}
+
+    def stored_options(self, book: Rulebook) -> dict[str, str]:
+        """The options that shape a state, as it keeps them. Their spelling must not change."""
+        given = self.given
+
+        def selections(name: str) -> str:
+            chosen = _options.selections(name, given[name])
+            spelt = (
+                f"{column}{'!=' if is_excluded else '='}{','.join(sorted(values))}".lower()
+                for column, values, is_excluded in chosen
+            )
+            return " ".join(sorted(spelt))
+
+        columns = ("component", "time", "count", "address")
+        options = {
+            **{name: " ".join(_options.columns(given[name])).lower() for name in columns},
+            **{name: selections(name) for name in ("where", "uncorrected", "fatal")},
+            **{name: str(given[name] or "").lower() for name in ("kind", "date_order", "year")},
+            "timezone": "" if str(given["timezone"]).upper() == "UTC" else given["timezone"],
+            "boot_time": "" if self._boot_time is None else str(self._boot_time),
+            "patterns": json.dumps(list(book.patterns), sort_keys=True) if book.patterns else "",
+        }
+        return {name: value for name, value in options.items() if value}
 
     def prepare(
         self, book: Rulebook, tick: int | None = None, marked: bool = True

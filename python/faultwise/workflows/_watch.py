@@ -12,9 +12,9 @@ from functools import partial
 from typing import Any, Protocol
 
 from faultwise import _core
-from faultwise._errors import InputError
+from faultwise._errors import FaultwiseError, InputError
 from faultwise.workflows import _options
-from faultwise.workflows._following import inputs_beside
+from faultwise.workflows._following import followed_inputs
 from faultwise.workflows._reading import Reading
 
 _POLL_SECONDS = 0.1
@@ -56,24 +56,27 @@ class _Marks:
 
     def __init__(self, name: str, path: str | None, reading: Reading) -> None:
         self._name, self._path, self._settings = name, path, reading.settings
-        self._seen: object = None
-        self._waiting: list[tuple[str, int]] = []
+        self._signature: object = None
+        self._rows: list[tuple[str, int]] | None = None
+        # The rows that the follower was last given, inside a list once it has been given any.
+        self._applied: list[list[tuple[str, int]] | None] = []
 
     def apply(self, follower: _core.Follower) -> None:
-        if self._path is None or not os.path.exists(self._path):
-            return
-        stat = os.stat(self._path)
-        seen = stat.st_ino, stat.st_size, stat.st_mtime_ns
-        if seen != self._seen:
-            self._waiting = _options.marks(self._name, self._path, self._settings, None)
-            self._seen = seen
+        if self._path is not None and os.path.exists(self._path):
+            stat = os.stat(self._path)
+            signature = stat.st_ino, stat.st_size, stat.st_mtime_ns
+            if signature != self._signature:
+                self._rows = _options.marks(self._name, self._path, self._settings, None)
+                self._signature = signature
         limit = (time.time() + _SKEW_SECONDS) * 1e6
-        follower.mark(self._name == "replaced", [row for row in self._waiting if row[1] <= limit])
-        self._waiting = [row for row in self._waiting if row[1] > limit]
+        due = None if self._rows is None else [row for row in self._rows if row[1] <= limit]
+        if self._applied != [due]:
+            (follower.set_replaced if self._name == "replaced" else follower.set_cleared)(due)
+            self._applied = [due]
 
 
 class Watch:
-    """`marks` has the paths of the tables `replaced` and `cleared`, and `own` those we write."""
+    """`marks` has the paths of the tables `replaced` and `cleared`."""
 
     def __init__(
         self,
@@ -81,11 +84,10 @@ class Watch:
         source: list[str],
         reading: Reading,
         marks: dict[str, str | None],
-        own: list[str | None],
         listener: Listener,
     ) -> None:
         self._follower, self._listener = follower, listener
-        self._inputs = partial(inputs_beside, source, reading, *own, *marks.values())
+        self._inputs = partial(followed_inputs, source, reading, marks.values())
         self._marks = [_Marks(name, path, reading) for name, path in marks.items()]
         self._has_folders = any(map(os.path.isdir, source))
         self._listing, self._judging = _Pace(0.5), _Pace(5)
@@ -121,6 +123,7 @@ class Watch:
                 self._save()
             is_first = False
             time.sleep(0 if has_more else _POLL_SECONDS)
+        self._listener.remarks(json.loads(self._follower.remarks(True)))
         self._follower.save()
         self._listener.status(self._status)
 
@@ -132,7 +135,7 @@ class Watch:
         for chore in chores:
             try:
                 chore(self._follower)
-            except (InputError, OSError) as error:
+            except (FaultwiseError, OSError) as error:
                 problems.append(str(error))
         has_more, unread = self._follower.poll()
         return has_more, problems + unread
@@ -149,7 +152,7 @@ class Watch:
                 lines = self._follower.changes()
             self._listener.changes(lines)
             self._has_news |= bool(lines)
-        self._listener.remarks(json.loads(self._follower.remarks()))
+        self._listener.remarks(json.loads(self._follower.remarks(False)))
         for text in problems:
             self._listener.problem(text)
         self._health["problems"] = len(problems)

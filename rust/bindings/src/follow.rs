@@ -1,8 +1,9 @@
 //! Following files, with a state.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use faultwise_engine::{self as engine, Following};
+use faultwise_engine::{self as engine, Following, Mark};
 use pyo3::prelude::*;
 
 use crate::calls::{bad_input, long_call};
@@ -32,7 +33,7 @@ impl Follower {
 #[pymethods]
 impl Follower {
     #[new]
-    #[pyo3(signature = (settings, rules, *, state, late, by_log, models))]
+    #[pyo3(signature = (settings, rules, *, state, late, by_log, models, options))]
     fn new(
         settings: &Settings,
         rules: RulesByKind,
@@ -40,8 +41,9 @@ impl Follower {
         late: i64,
         by_log: bool,
         models: Vec<String>,
+        options: BTreeMap<String, String>,
     ) -> PyResult<Self> {
-        let following = Following { state, late, by_log, models };
+        let following = Following { state, late, by_log, models, options };
         let follower = engine::Follower::new(&settings.0, policies(rules), following);
         Ok(Self(Some(follower.map_err(bad_input)?).into()))
     }
@@ -51,12 +53,16 @@ impl Follower {
         self.0 = None.into();
     }
 
-    fn follow(&mut self, py: Python, inputs: Vec<InputFields>) -> PyResult<()> {
-        self.run(py, |own| own.follow(inputs.into_iter().map(input).collect()))
+    fn follow(&mut self, inputs: Vec<InputFields>) -> PyResult<()> {
+        self.open().map(|follower| follower.follow(inputs.into_iter().map(input).collect()))
     }
 
-    fn mark(&mut self, is_replacement: bool, marks: Vec<(String, i64)>) -> PyResult<()> {
-        self.open().map(|own| own.mark(is_replacement, marks))
+    fn set_replaced(&mut self, rows: Option<Vec<(String, i64)>>) -> PyResult<()> {
+        self.open().map(|follower| follower.set_marks(Mark::Replaced, rows))
+    }
+
+    fn set_cleared(&mut self, rows: Option<Vec<(String, i64)>>) -> PyResult<()> {
+        self.open().map(|follower| follower.set_marks(Mark::Cleared, rows))
     }
 
     fn poll(&mut self, py: Python) -> PyResult<(bool, Vec<String>)> {
@@ -89,8 +95,8 @@ impl Follower {
         Ok(self.open()?.is_saved())
     }
 
-    fn remarks(&mut self) -> PyResult<String> {
-        Ok(self.open()?.remarks())
+    fn remarks(&mut self, is_ending: bool) -> PyResult<String> {
+        Ok(self.open()?.remarks(is_ending))
     }
 
     fn status(&mut self, most: usize) -> PyResult<String> {

@@ -47,6 +47,7 @@ impl Wide {
         }
     }
 
+    #[must_use]
     pub fn times_two_to(self, power: i64) -> Self {
         if self.is_zero() { self } else { Self::scaled(self.mantissa, self.exponent + power) }
     }

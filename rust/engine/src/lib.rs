@@ -20,7 +20,7 @@ mod work;
 pub use error::{Error, Result};
 pub use evidence::Overrides;
 pub use faultwise_core::work::Progress;
-pub use follow::{Follower, Following};
+pub use follow::{Follower, Following, Mark};
 pub use input::Input;
 pub use judge::{Diagnosis, Histories, Policies, Rules};
 pub use monitor::{Errors, Monitor};

@@ -34,15 +34,21 @@ impl Store {
         Ok(Self { ledger, kept, settled, crowds, latest: None })
     }
 
-    /// Notes that a part was replaced, or else cleared. Says whether that is news.
-    pub(crate) fn mark(&mut self, is_replacement: bool, name: &str, time: i64) -> bool {
+    /// Notes that a part was replaced, or else cleared.
+    pub(crate) fn mark(&mut self, is_replacement: bool, name: &str, time: i64) {
         let overrides = &mut self.ledger.settings.overrides;
         let marks = if is_replacement { &mut overrides.replaced } else { &mut overrides.cleared };
-        let is_new = marks.get(name).is_none_or(|&known| known < time);
-        if is_new {
-            marks.insert(name.into(), time);
-        }
-        is_new
+        let known = marks.entry(name.into()).or_insert(time);
+        *known = time.max(*known);
+    }
+
+    /// Keeps the errors before each replacement apart from those after it.
+    pub(crate) fn cut_at_replacements(&mut self) {
+        let mut times: Vec<i64> =
+            self.ledger.settings.overrides.replaced.values().copied().collect();
+        times.sort_unstable();
+        self.ledger.cuts = times.into();
+        self.kept.cuts = Arc::clone(&self.ledger.cuts);
     }
 
     /// A copy of the `wanted` partitions, as they stood at `until`, with some `more` entries.
@@ -102,7 +108,9 @@ impl Store {
 
     /// Sums up old rounds, none of them after `limit`. Must be called with all cores at hand.
     pub(crate) fn settle(&mut self, limit: i64) {
-        for (id, settled, failed) in self.case(&ALL, None, None).settle(limit) {
+        let mut case = self.case(&ALL, None, None);
+        case.drop_replaced();
+        for (id, settled, failed) in case.settle(limit) {
             self.settled.insert(id, Arc::new(settled));
             failed.into_iter().for_each(|key| *self.crowds.entry(key).or_default() += 1);
         }
@@ -113,7 +121,7 @@ impl Store {
     }
 
     /// Drops each component's entries and addresses from before some time.
-    pub(crate) fn drop_before(&mut self, time: impl Fn(Id) -> Option<i64>) {
+    fn drop_before(&mut self, time: impl Fn(Id) -> Option<i64>) {
         for (number, entries) in self.kept.entries.iter_mut().enumerate() {
             entries.retain(|entry| Some(entry.time) >= time(Id::new(number, entry.index())));
         }
@@ -203,7 +211,7 @@ impl Store {
     /// Fills a new store. Gives the id of each of the checkpoint's components.
     pub(crate) fn restore(&mut self, Checkpoint { head, entries }: &Checkpoint) -> Result<Vec<Id>> {
         for (is_replacement, marks) in [(true, &head.replaced), (false, &head.cleared)] {
-            marks.iter().for_each(|(name, &time)| _ = self.mark(is_replacement, name, time));
+            marks.iter().for_each(|(name, &time)| self.mark(is_replacement, name, time));
         }
         self.latest = head.latest;
         self.crowds = head

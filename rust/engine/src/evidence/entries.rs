@@ -113,8 +113,8 @@ impl Entry {
     }
 
     /// Leaves, of each component, source and span of `length`, only what its first and last time
-    /// and its counts need.
-    pub fn fold(entries: &mut Vec<Self>, length: i64) {
+    /// and its counts need. A span also ends at each of the `cuts`.
+    pub fn fold(entries: &mut Vec<Self>, length: i64, cuts: &[i64]) {
         entries.sort_unstable_by_key(|entry| {
             u128::from(entry.packed >> SOURCE_SHIFT) << 64 | u128::from(entry.time as u64 ^ 1 << 63)
         });
@@ -122,6 +122,8 @@ impl Entry {
         let mut rest = entries.as_slice();
         while let [first, ..] = rest {
             let end = (first.time.div_euclid(length) + 1) * length;
+            let cut = cuts.get(cuts.partition_point(|&cut| cut <= first.time));
+            let end = cut.map_or(end, |&cut| cut.min(end));
             let alike = |entry: &&Self| {
                 entry.packed >> SOURCE_SHIFT == first.packed >> SOURCE_SHIFT && entry.time < end
             };

@@ -1,5 +1,7 @@
 //! One thread's share of the errors.
 
+use std::sync::Arc;
+
 use faultwise_logs::Severity;
 
 use super::addresses::Addresses;
@@ -16,7 +18,9 @@ pub struct Recorder {
     /// The size at which each partition is next folded.
     limits: Vec<usize>,
     /// Every length of round in use is a multiple of this.
-    span: i64,
+    pub span: i64,
+    /// The times that entries are not folded across, in order.
+    pub cuts: Arc<[i64]>,
     pub keys: Keys,
     pub addresses: Addresses,
 }
@@ -27,6 +31,7 @@ impl Recorder {
             entries: vec![Vec::new(); PARTITIONS],
             limits: vec![FIRST_FOLD; PARTITIONS],
             span,
+            cuts: Arc::default(),
             keys: Keys::default(),
             addresses: Addresses::default(),
         }
@@ -57,7 +62,7 @@ impl Recorder {
     pub fn fold(&mut self, partition: usize) {
         let entries = &mut self.entries[partition];
         let before = entries.len();
-        Entry::fold(entries, self.span);
+        Entry::fold(entries, self.span, &self.cuts);
         let gained_little = entries.len() * 8 > before * 7;
         let growth = if gained_little && before < 4 * FIRST_FOLD { 16 } else { 3 };
         self.limits[partition] = FIRST_FOLD.max(growth * entries.len());

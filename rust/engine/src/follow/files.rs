@@ -1,301 +1,178 @@
-//! Follows one name through rotation.
+//! Recognises a file that has been read before, by its identity and by its content.
 //!
-//! A file is known by its first bytes and by those before the place that it was read to, not by its
-//! name or inode. So a file that was renamed, copied or compressed is read on from that place, and one
-//! that was truncated is a new one.
+//! The identity, an inode and a time of birth, follows a file that is renamed. The content, its first
+//! bytes and those before the offset that it was read to, follows one that is copied or compressed,
+//! and shows when one has been truncated or rewritten.
 
 use std::fs::{File, Metadata};
-use std::io::{self, Read, Seek};
+use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
+use crate::input::{Opened, microseconds};
+use crate::read::Place;
 
-use super::rotation::Folders;
-use crate::input::{Body, Opened, microseconds, now};
-use crate::read::{Feed, Ledger, Place, Stretch};
-use crate::{Error, Result};
+pub const FIRST_BYTES: usize = 1024;
 
-const SECOND: i64 = 1_000_000;
-const FIRST_BYTES: usize = 1024;
-/// The most that is read of a plain file at a time.
-const SLICE: u64 = 64 << 20;
-/// A writer may go on with a rotated file for this long.
-const GRACE: i64 = 60 * SECOND;
-/// The files that are remembered beyond those that still exist.
-const REMEMBERED: usize = 32;
+/// The inode and the time of birth, each 0 where the file system has none.
+pub type FileId = (u64, i64);
 
-/// The inode, length and time of a file.
-type Signature = (u64, u64, i64);
-
-fn signature(metadata: &Metadata) -> Signature {
-    #[cfg(unix)]
-    let inode = std::os::unix::fs::MetadataExt::ino(metadata);
-    #[cfg(not(unix))]
-    let inode = 0;
-    (inode, metadata.len(), metadata.modified().map_or(0, microseconds))
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Signature {
+    pub id: FileId,
+    pub length: u64,
+    pub modified: i64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Known {
-    first: Vec<u8>,
-    /// `None` if it had been rotated before the following began.
-    place: Option<Place>,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Files {
-    has_begun: bool,
-    known: Vec<Known>,
-    /// Files that have nothing more to read as long as they stay so.
-    exhausted: Vec<Signature>,
-}
-
-/// The files of a name that the user gave, and those that are held open.
-#[derive(Default)]
-pub struct Paths {
-    /// The name that is written to, if it was given, and any rotated ones.
-    pub live: Option<PathBuf>,
-    pub rotated: Vec<PathBuf>,
-    /// Whether to hold the live file open, so that it can be finished wherever it is moved.
-    pub may_hold: bool,
-    held: Vec<File>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
-    Live,
-    Named,
-    /// It has the name of a rotated file, so it is read if it came after the following began.
-    Rotated,
-    /// It is read only if it is a known file.
-    Other,
-}
-
-enum Source {
-    Path(PathBuf),
-    Held(usize),
-}
-
-/// What came of looking at a file.
-#[derive(PartialEq, Eq)]
-enum Rest {
-    Nothing,
-    /// A line that has not ended yet.
-    Unfinished,
-    More,
-}
-
-impl Files {
-    /// Reads some of what is new, the oldest first. Says whether there is more.
-    pub fn poll(
-        &mut self,
-        paths: &mut Paths,
-        folders: &mut Folders,
-        feed: &mut Feed,
-        (ledger, ceiling): (&Ledger, i64),
-        problems: &mut Vec<Error>,
-    ) -> bool {
-        let found =
-            paths.candidates(folders, |error| problems.push(Error::io(&feed.input.name, error)));
-        self.exhausted.retain(|own| found.iter().any(|(_, _, signature)| signature == own));
-        let (mut has_more, files) = (false, found.len());
-        for (source, role, signature) in found {
-            if self.exhausted.contains(&signature) || has_more && self.has_begun {
-                continue;
-            }
-            let age = (now() - signature.2).abs();
-            let name = match &source {
-                Source::Path(path) if role != Role::Live => path.display().to_string(),
-                _ => feed.input.name.clone(),
-            };
-            let may_read = !has_more;
-            let outcome = (paths.open(&source, role).map_err(|error| Error::io(&name, &error)))
-                .and_then(|file| self.read(file, &name, (role, may_read), feed, (ledger, ceiling)));
-            let rest = outcome.unwrap_or_else(|error| {
-                // A rotated file may be half compressed, or gone already.
-                let is_foreign = role == Role::Other
-                    || feed.input.found && matches!(error, Error::Unsupported(..));
-                let is_passing = role == Role::Rotated && age < GRACE;
-                problems.extend((!is_foreign && !is_passing).then_some(error));
-                if is_foreign { Rest::Nothing } else { Rest::Unfinished }
-            });
-            has_more |= rest == Rest::More;
-            // Within one tick of its clock, a file may change again and look the same.
-            if rest == Rest::Nothing && age > SECOND / 20 {
-                self.exhausted.push(signature);
-            }
+impl Signature {
+    pub fn of(metadata: &Metadata) -> Self {
+        #[cfg(unix)]
+        let inode = std::os::unix::fs::MetadataExt::ino(metadata);
+        #[cfg(not(unix))]
+        let inode = 0;
+        Self {
+            id: (inode, metadata.created().map_or(0, microseconds)),
+            length: metadata.len(),
+            modified: metadata.modified().map_or(0, microseconds),
         }
-        self.has_begun = true;
-        self.known.drain(..self.known.len().saturating_sub(files + REMEMBERED));
-        has_more
     }
 
-    /// The known file that this one is, and its text from the place that it was read to.
-    fn identify(&self, file: &File, head: &[u8], is_live: bool) -> io::Result<Identity> {
-        let common = |known: &Known| known.first.len().min(head.len());
-        let mut alike: Vec<usize> = (0..self.known.len()).collect();
-        alike.retain(|&at| head.starts_with(&self.known[at].first[..common(&self.known[at])]));
-        let offset = |known: &Known| known.place.as_ref().map(|place| place.offset);
-        alike.sort_by_key(|&at| (common(&self.known[at]), offset(&self.known[at])));
-        for at in alike.into_iter().rev() {
-            let Some(place) = &self.known[at].place else {
-                if is_live {
-                    continue;
-                }
-                return Ok(Identity::Spent);
-            };
-            let mut text = text_from(file, place.offset - place.tail.len() as u64)?;
-            let mut tail = Vec::new();
-            (&mut text).take(place.tail.len() as u64).read_to_end(&mut tail)?;
-            if tail == place.tail {
-                return Ok(Identity::Known(at, text));
-            } else if tail.len() < place.tail.len() && !is_live {
-                return Ok(Identity::Spent);
-            }
-        }
-        Ok(Identity::New)
-    }
-
-    fn read(
-        &mut self,
-        file: File,
-        name: &str,
-        (role, may_read): (Role, bool),
-        feed: &mut Feed,
-        (ledger, ceiling): (&Ledger, i64),
-    ) -> Result<Rest> {
-        let fail = |error: io::Error| Error::io(name, &error);
-        let Opened { head, body, modified, .. } = reopen(&file).map_err(fail)?;
-        let first = &head[..head.len().min(FIRST_BYTES)];
-        let plain = if let Body::Plain { start, end, .. } = body {
-            Some((start, end - start))
-        } else {
-            None
-        };
-        let is_final = role != Role::Live && (plain.is_none() || (now() - modified).abs() > GRACE);
-        let lines = if is_final {
-            &head[..]
-        } else {
-            &head[..memchr::memrchr2(b'\n', 0, &head).map_or(0, |at| at + 1)]
-        };
-        let identity = match self.identify(&file, &head, role == Role::Live).map_err(fail)? {
-            _ if head.is_empty() => return Ok(Rest::Nothing),
-            Identity::Spent => return Ok(Rest::Nothing),
-            Identity::New if role == Role::Other => return Ok(Rest::Nothing),
-            Identity::New if role == Role::Rotated && !self.has_begun => {
-                self.known.push(Known { first: first.into(), place: None });
-                return Ok(Rest::Nothing);
-            }
-            _ if !may_read => return Ok(Rest::More),
-            identity => identity,
-        };
-        let Some(header) = feed.prepare(ledger, lines, modified)? else { return Ok(Rest::Nothing) };
-        let (at, text) = if let Identity::Known(at, text) = identity {
-            (at, text)
-        } else {
-            let text = text_from(&file, header.offset).map_err(fail)?;
-            self.known.push(Known { first: Vec::new(), place: Some(header) });
-            (self.known.len() - 1, text)
-        };
-        let known = &mut self.known[at];
-        let place = known.place.get_or_insert_default();
-        let before = place.offset;
-        // What is decoded would have to be decoded again up to each slice, so it is read whole.
-        let is_sliced = plain.is_some_and(|(_, length)| length > before + SLICE);
-        let text = if is_sliced { Box::new(text.take(SLICE)) } else { text };
-        let (file, is_final) = (plain.map(|(start, _)| (file, start)), is_final && !is_sliced);
-        let outcome = feed.read(ledger, Stretch { text, file, place, is_final, ceiling });
-        if (known.first.len() as u64) < place.offset {
-            known.first = first[..first.len().min(place.offset as usize)].into();
-        }
-        let is_whole = is_final || plain.is_none_or(|(_, length)| length <= place.offset);
-        outcome.map(|()| match () {
-            () if is_sliced && place.offset > before => Rest::More,
-            () if is_whole => Rest::Nothing,
-            () => Rest::Unfinished,
-        })
+    pub fn has_identity(&self) -> bool {
+        self.id != (0, 0)
     }
 }
 
-enum Identity {
-    Known(usize, Box<dyn Read + Send>),
-    /// It is, or is the start of, a file that has nothing to give.
-    Spent,
-    New,
+/// One file of a log, under whatever name it has now.
+#[derive(Clone, Debug, Default)]
+#[allow(clippy::struct_excessive_bools)] // They are independent observations.
+pub struct KnownFile {
+    pub first: Vec<u8>,
+    /// `None` if it is not to be read: it is a copy, or was rotated before the following began.
+    pub place: Option<Place>,
+    /// Of one that is not to be read: the length and CRC-32 of its head.
+    pub head: Option<(usize, u32)>,
+    pub is_copy: bool,
+    /// As it was last seen. States of the first release have none.
+    pub signature: Option<Signature>,
+    /// Where it was last seen; `None` once it has gone.
+    pub path: Option<PathBuf>,
+    /// It had the log's own name then.
+    pub is_live: bool,
+    /// It has nothing more to read for as long as its signature stays.
+    pub is_finished: bool,
+    /// It may begin with lines that have been read in another file.
+    pub may_repeat: bool,
+    /// A last line that has not ended.
+    pub partial_line: Vec<u8>,
 }
 
-fn reopen(file: &File) -> io::Result<Opened> {
-    let mut own = file.try_clone()?;
-    own.rewind()?;
-    Opened::of_file(own)
+impl KnownFile {
+    pub fn unread() -> Self {
+        Self { place: Some(Place::default()), ..Self::default() }
+    }
+
+    pub fn ignored(head: &[u8], is_copy: bool) -> Self {
+        let first = head[..head.len().min(FIRST_BYTES)].into();
+        Self { first, head: Some(checksum(head)), is_copy, is_finished: true, ..Self::default() }
+    }
+
+    pub fn offset(&self) -> u64 {
+        self.place.as_ref().map_or(0, |place| place.offset)
+    }
+
+    /// Whether it is still where it was last seen.
+    pub fn is_in_place(&self) -> bool {
+        let now = self.path.as_ref().and_then(|path| path.metadata().ok());
+        now.zip(self.signature).is_some_and(|(now, then)| Signature::of(&now).id == then.id)
+    }
+
+    /// Whether this is an ignored file, and has this head.
+    pub fn is_ignored_with(&self, head: &[u8]) -> bool {
+        self.place.is_none()
+            && self.head.map_or_else(|| head.starts_with(&self.first), |own| own == checksum(head))
+    }
+
+    /// The text of `file` from the offset reached, if it holds all that was read of this one.
+    pub fn rest_in(&self, file: &File, head: &[u8]) -> io::Result<Option<Box<dyn Read + Send>>> {
+        let Some(place) = self.place.as_ref().filter(|_| head.starts_with(&self.first)) else {
+            return Ok(None);
+        };
+        let mut text = text_from(file, place.offset.saturating_sub(place.tail.len() as u64))?;
+        let mut tail = Vec::new();
+        (&mut text).take(place.tail.len() as u64).read_to_end(&mut tail)?;
+        Ok((tail == place.tail).then_some(text))
+    }
+
+    /// The last line that was read, or the end of it.
+    pub fn last_line(&self) -> &[u8] {
+        let tail = self.place.as_ref().map_or(&[][..], |place| place.tail.trim_ascii_end());
+        tail.rsplit(|&byte| byte == b'\n').next().unwrap_or_default()
+    }
+}
+
+fn checksum(head: &[u8]) -> (usize, u32) {
+    (head.len(), crc32fast::hash(head))
+}
+
+pub fn reopen(file: &File) -> io::Result<Opened> {
+    let mut copy = file.try_clone()?;
+    copy.rewind()?;
+    Opened::of_file(copy)
 }
 
 /// Its decoded text. Only one such reader of a file may be in use at a time.
-fn text_from(file: &File, offset: u64) -> io::Result<Box<dyn Read + Send>> {
+pub fn text_from(file: &File, offset: u64) -> io::Result<Box<dyn Read + Send>> {
     let mut body = reopen(file)?.body;
     body.skip(offset)?;
     body.into_stream()
 }
 
-impl Paths {
-    /// All the files that may have lines of this name, the live one last.
-    fn candidates(
-        &mut self,
-        folders: &mut Folders,
-        mut complain: impl FnMut(&io::Error),
-    ) -> Vec<(Source, Role, Signature)> {
-        let live = self.live.as_ref().and_then(|path| {
-            let metadata = path.metadata().inspect_err(|error| {
-                if error.kind() != io::ErrorKind::NotFound {
-                    complain(error);
-                }
-            });
-            Some((Source::Path(path.clone()), Role::Live, signature(&metadata.ok()?)))
-        });
-        let beside = self.live.iter().flat_map(|path| folders.beside(path));
-        let beside = beside
-            .map(|(path, is_rotated)| (path, if is_rotated { Role::Rotated } else { Role::Other }));
-        let named = self.rotated.iter().map(|path| (path.clone(), Role::Named));
-        let mut found: Vec<(Source, Role, Signature)> = Vec::new();
-        let is_live = |own: &Signature| {
-            live.as_ref().is_some_and(|(_, _, live)| live.0 == own.0 && (own.0 != 0 || live == own))
-        };
-        for (path, role) in named.chain(beside) {
-            let own = path.metadata().ok().filter(Metadata::is_file).map(|own| signature(&own));
-            let own = own.filter(|own| !is_live(own) && found.iter().all(|other| other.2 != *own));
-            found.extend(own.map(|own| (Source::Path(path), role, own)));
+/// How the lengths of two texts compare, if one of them begins with the whole of the other.
+pub fn prefix_order(left: impl Read, right: impl Read) -> io::Result<Option<std::cmp::Ordering>> {
+    let (mut left, mut right) = (BufReader::new(left), BufReader::new(right));
+    loop {
+        let (a, b) = (left.fill_buf()?, right.fill_buf()?);
+        let common = a.len().min(b.len());
+        if common == 0 {
+            return Ok(Some(a.len().cmp(&b.len())));
+        } else if a[..common] != b[..common] {
+            return Ok(None);
         }
-        let mut held = Vec::new();
-        self.held.retain(|file| {
-            let own = file.metadata().map(|own| signature(&own)).unwrap_or_default();
-            let is_kept = is_live(&own) || (now() - own.2).abs() < 5 * GRACE;
-            held.extend(is_kept.then_some(own));
-            is_kept
-        });
-        for (index, own) in held.into_iter().enumerate().filter(|(_, own)| !is_live(own)) {
-            if found.iter().all(|other| other.2 != own) {
-                found.push((Source::Held(index), Role::Other, own));
-            }
+        left.consume(common);
+        right.consume(common);
+    }
+}
+
+pub fn contains(mut text: impl Read, needle: &[u8]) -> io::Result<bool> {
+    let mut window = Vec::new();
+    while (&mut text).take(1 << 20).read_to_end(&mut window)? > 0 {
+        if memchr::memmem::find(&window, needle).is_some() {
+            return Ok(true);
         }
-        found.sort_by_key(|(_, _, signature)| signature.2);
-        found.extend(live);
-        found
+        window.drain(..window.len().saturating_sub(needle.len()));
+    }
+    Ok(false)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cmp::Ordering;
+
+    use super::*;
+
+    #[test]
+    fn a_prefix_is_told_from_a_text_that_only_begins_alike() {
+        let long = "banner\n".repeat(5000);
+        let order = |a: &str, b: &str| prefix_order(a.as_bytes(), b.as_bytes()).unwrap();
+        assert_eq!(order(&long, &format!("{long}more")), Some(Ordering::Less));
+        assert_eq!(order(&format!("{long}more"), &long), Some(Ordering::Greater));
+        assert_eq!(order(&long, &long), Some(Ordering::Equal));
+        assert_eq!(order(&format!("{long}a"), &format!("{long}b")), None);
     }
 
-    fn open(&mut self, source: &Source, role: Role) -> io::Result<File> {
-        let file = match source {
-            Source::Held(index) => return self.held[*index].try_clone(),
-            Source::Path(path) => File::open(path)?,
-        };
-        let inode = |file: &File| file.metadata().map(|own| signature(&own).0).ok();
-        if role == Role::Live
-            && self.may_hold
-            && cfg!(unix)
-            && self.held.iter().all(|own| inode(own) != inode(&file))
-        {
-            self.held.drain(..self.held.len().saturating_sub(1));
-            self.held.push(file.try_clone()?);
-        }
-        Ok(file)
+    #[test]
+    fn a_needle_is_found_across_two_windows() {
+        let text = format!("{}needle", "x".repeat((1 << 20) - 3));
+        assert!(contains(text.as_bytes(), b"needle").unwrap());
+        assert!(!contains(text.as_bytes(), b"needles").unwrap());
     }
 }

@@ -1,140 +1,213 @@
-//! The names that are followed, each with how far it has been read.
+//! All the logs that are followed.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
+use faultwise_logs::time::SECOND;
+use hashbrown::HashMap;
 
-use super::files::{Files, Paths};
-use super::piped::{JournalPlace, Piped};
-use super::rotation::{Folders, original};
-use crate::read::{Feed, Ledger, StoredFeed};
+use super::candidates::{Candidate, Candidates};
+use super::files::Signature;
+use super::intake::Sink;
+use super::log::{Log, age};
+use super::matching::Matching;
+use super::piped::Piped;
+use super::rotation::Folders;
+use crate::read::{Feed, FeedState, Ledger};
 use crate::{Error, Input, Result};
 
 /// Files are held open for this many names at most, which leaves room under the usual limit.
 const MOST_HELD: usize = 200;
+/// The files of a log that are remembered after they have gone.
+const REMEMBERED: usize = 32;
 
-#[derive(Default, Serialize, Deserialize)]
-pub struct StoredInput {
-    name: String,
-    host: Option<String>,
-    among_others: bool,
-    feed: StoredFeed,
-    files: Files,
-    journal: Option<JournalPlace>,
-}
-
-struct Followed {
-    feed: Feed,
-    files: Files,
-    paths: Paths,
-    piped: Option<Piped>,
-    journal: Option<JournalPlace>,
-}
-
-/// By absolute path before rotation, or by "-" for standard input. A name that is no longer given
-/// keeps its place.
 #[derive(Default)]
 pub struct Inputs {
-    followed: BTreeMap<String, Followed>,
+    pub logs: Vec<Log>,
+    by_path: HashMap<PathBuf, usize>,
     folders: Folders,
+    /// The files that could not be read to their end, and the warnings about them not yet given.
+    pub lost_files: u64,
+    pub warnings: Vec<String>,
 }
 
-/// The path before rotation. Its folder is resolved, but not its name, which may be a link that moves.
-fn key_of(path: &Path) -> (PathBuf, PathBuf) {
-    let folder =
-        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+/// The path by which an input is known. Standard input is another log for each host that it is given.
+fn key_of(input: &Input) -> PathBuf {
+    let Some(path) = &input.path else {
+        return input.host.as_ref().map_or_else(|| "-".into(), |host| format!("- {host}").into());
+    };
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let folder = folder.unwrap_or(Path::new("."));
     let folder = folder.canonicalize().unwrap_or_else(|_| folder.into());
-    let name = path.file_name().unwrap_or_default();
-    (folder.join(name.to_str().map_or(name, |name| original(name).as_ref())), folder.join(name))
-}
-
-impl Followed {
-    fn new(
-        StoredInput { name, host, among_others, feed, files, journal }: StoredInput,
-        ledger: &Ledger,
-    ) -> Self {
-        let mut feed = Feed::new(Input { name, path: None, host, found: false }, ledger, feed);
-        feed.among_others = among_others;
-        Self { feed, files, paths: Paths::default(), piped: None, journal }
-    }
+    folder.join(path.file_name().unwrap_or_default())
 }
 
 impl Inputs {
-    pub fn restore(stored: BTreeMap<String, StoredInput>, ledger: &Ledger) -> Self {
-        let followed = stored.into_iter().map(|(key, own)| (key, Followed::new(own, ledger)));
-        Self { followed: followed.collect(), ..Self::default() }
+    pub fn new(logs: Vec<Log>, lost_files: u64) -> Self {
+        let by_path = logs.iter().enumerate().map(|(number, log)| (log.path.clone(), number));
+        Self { by_path: by_path.collect(), logs, lost_files, ..Self::default() }
     }
 
-    pub fn stored(&self) -> BTreeMap<String, StoredInput> {
-        let stored = |Followed { feed, files, piped, journal, .. }: &Followed| StoredInput {
-            name: feed.input.name.clone(),
-            host: feed.input.host.clone(),
-            among_others: feed.among_others,
-            feed: feed.stored(),
-            files: files.clone(),
-            journal: piped.as_ref().map_or(*journal, |piped| piped.journal),
-        };
-        self.followed.iter().map(|(key, own)| (key.clone(), stored(own))).collect()
-    }
-
-    /// Follows these too. One that was named before and is gone now may come back.
-    pub fn add(&mut self, inputs: Vec<Input>, ledger: &Ledger) -> Result<()> {
-        self.followed.values_mut().for_each(|own| own.paths.rotated.clear());
+    /// Follows these. A file that has gone from a folder may come back.
+    pub fn follow(&mut self, inputs: Vec<Input>, ledger: &Ledger) {
+        for log in &mut self.logs {
+            log.given.take_if(|given| given.found && !log.path.exists());
+        }
         for input in inputs {
-            let is_pipe = input
-                .path
-                .as_ref()
-                .is_none_or(|path| path.metadata().is_ok_and(|own| !own.is_file()));
-            let (key, path) = input.path.as_deref().map_or(("-".into(), "-".into()), key_of);
-            let own = self.followed.entry(key.display().to_string());
-            let own = own.or_insert_with(|| Followed::new(StoredInput::default(), ledger));
-            if key == path || own.paths.live.is_none() {
-                own.feed.input = Input { name: original(&input.name).into(), ..input };
+            let path = key_of(&input);
+            let number = *self.by_path.entry(path.clone()).or_insert(self.logs.len());
+            if number == self.logs.len() {
+                let feed = Feed::new(input.clone(), ledger, FeedState::default(), None);
+                self.logs.push(Log::new(path, feed));
             }
-            if is_pipe && own.piped.is_none() {
-                own.piped = Some(Piped::new(&mut own.feed, ledger, own.journal)?);
-            } else if key == path && !is_pipe {
-                own.paths.live = Some(path);
-            } else if !is_pipe {
-                own.paths.rotated.push(path);
+            let log = &mut self.logs[number];
+            let is_pipe = (input.path.as_ref())
+                .is_none_or(|path| path.metadata().is_ok_and(|metadata| !metadata.is_file()));
+            if is_pipe && log.pipe.is_none() {
+                log.pipe = Some(Piped::open(input.path.clone()));
             }
+            log.given = Some(input);
         }
-        let among_others = self.followed.len() > 1;
-        for (index, own) in self.followed.values_mut().enumerate() {
-            (own.feed.among_others, own.paths.may_hold) = (among_others, index < MOST_HELD);
-        }
-        Ok(())
     }
 
     pub fn feeds(&mut self) -> impl Iterator<Item = &mut Feed> {
-        self.followed.values_mut().map(|own| &mut own.feed)
+        self.logs.iter_mut().map(|log| &mut log.feed)
     }
 
     pub fn has_open_pipe(&self) -> bool {
-        self.followed.values().any(|own| own.piped.as_ref().is_some_and(|piped| !piped.has_ended()))
+        self.logs.iter().any(|log| log.pipe.as_ref().is_some_and(|pipe| !pipe.has_ended()))
     }
 
     pub fn has_files(&self) -> bool {
-        self.followed.values().any(|own| own.paths.live.is_some() || !own.paths.rotated.is_empty())
+        self.logs.iter().any(|log| log.pipe.is_none() && log.are_options_checked || log.has_files())
     }
 
-    /// Reads some of each. Says whether any has more.
-    pub fn poll(&mut self, ledger: &Ledger, ceiling: i64, problems: &mut Vec<Error>) -> bool {
+    /// Reads some of each log. Says whether any has more. What cannot be read now goes to
+    /// `problems`, and an option that differs from the state's is an error.
+    pub fn poll(
+        &mut self,
+        options: &BTreeMap<String, String>,
+        sink: &mut Sink,
+        problems: &mut Vec<Error>,
+    ) -> Result<bool> {
         self.folders.begin_poll();
-        let mut has_more = false;
-        for Followed { feed, files, paths, piped, .. } in self.followed.values_mut() {
-            has_more |= if let Some(piped) = piped {
-                piped
-                    .poll(feed, (ledger, ceiling))
-                    .map_err(|error| problems.push(error))
-                    .unwrap_or(false)
-            } else if paths.live.is_some() || !paths.rotated.is_empty() {
-                files.poll(paths, &mut self.folders, feed, (ledger, ceiling), problems)
-            } else {
-                false
-            };
+        let mut candidates = Candidates::gather(&mut self.logs, &mut self.folders, problems);
+        for loss in Matching::run(&mut self.logs, &mut candidates, &mut self.folders) {
+            self.lost_files += 1;
+            self.warnings.push(format!(
+                "{}: the file that had been read to line {} has gone, so any later lines of it are \
+                 lost: if it was rotated to another folder, name that folder too",
+                self.logs[loss.log].feed.input.name, loss.lines
+            ));
         }
-        has_more
+        let mut files: Vec<Vec<(usize, &Candidate)>> = self.logs.iter().map(|_| vec![]).collect();
+        for candidate in &candidates.all {
+            if let Some((log, index)) = candidate.owner
+                && (self.logs[log].given.is_some()
+                    || self.logs[log].are_options_checked
+                    || candidate.named.is_some())
+            {
+                files[log].push((index, candidate));
+            }
+        }
+        let among_others =
+            self.logs.iter().filter(|log| !log.is_alias || log.has_begun).count() > 1;
+        let mut has_more = false;
+        for (number, files) in files.iter_mut().enumerate() {
+            let log = &mut self.logs[number];
+            if log.given.is_some() || !files.is_empty() {
+                log.adopt_options(options, among_others)?;
+            }
+            files.sort_by_key(|&(index, _)| (log.files[index].is_live, index));
+            has_more |= match log.pipe.take() {
+                Some(mut pipe) => {
+                    let outcome = pipe.poll(&mut log.feed, &mut log.cursors, sink);
+                    log.pipe = Some(pipe);
+                    outcome.map_err(|error| problems.push(error)).unwrap_or(false)
+                }
+                None => read_files(log, files, number < MOST_HELD, sink, problems),
+            };
+            let mut excess = log.files.len().saturating_sub(files.len() + REMEMBERED);
+            log.files.retain(|file| {
+                let is_forgotten = excess > 0 && file.path.is_none() && !file.is_live;
+                excess -= usize::from(is_forgotten);
+                !is_forgotten
+            });
+        }
+        Ok(has_more)
     }
+
+    /// The size of the last lines that count without a line end.
+    pub fn stale_bytes(&self) -> usize {
+        self.logs.iter().filter_map(Log::stale_partial_line).map(<[u8]>::len).sum()
+    }
+
+    /// Notes on the last lines that have no line end and do not count yet. One that is still being
+    /// written is worth telling only by a process that `is_ending`.
+    pub fn partial_lines(&self, is_ending: bool) -> Vec<String> {
+        let has_one = |log: &&Log| {
+            log.stale_partial_line().is_none()
+                && log.files.iter().any(|file| {
+                    !file.partial_line.trim_ascii().is_empty()
+                        && (is_ending || age(file) > 5 * SECOND)
+                })
+        };
+        let note = |log: &Log| {
+            format!(
+                "{}: its last line has no line end, so it counts only once it has one, or has stood for a minute",
+                log.feed.input.name
+            )
+        };
+        self.logs.iter().filter(has_one).map(note).collect()
+    }
+}
+
+/// Reads a log's files in order, until one has more than is read at a time, and says whether one has.
+fn read_files(
+    log: &mut Log,
+    files: &[(usize, &Candidate)],
+    may_hold: bool,
+    sink: &mut Sink,
+    problems: &mut Vec<Error>,
+) -> bool {
+    for &(index, candidate) in files {
+        let is_live = log.files[index].is_live;
+        let id = |file: &std::fs::File| file.metadata().ok().map(|own| Signature::of(&own).id);
+        if is_live
+            && may_hold
+            && cfg!(unix)
+            && log.held.iter().all(|file| id(file) != Some(candidate.signature.id))
+        {
+            log.held.drain(..log.held.len().saturating_sub(1));
+            log.held.extend(candidate.open());
+        }
+        if !log.has_unread(index) {
+            continue;
+        }
+        let name = if is_live {
+            log.feed.input.name.clone()
+        } else {
+            candidate.path.display().to_string()
+        };
+        let outcome = match candidate.open() {
+            Ok(file) if id(&file) == Some(candidate.signature.id) => {
+                log.read(index, file, &name, sink)
+            }
+            Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
+                Err(Error::io(&name, &error))
+            }
+            // It has been rotated since it was matched.
+            _ => Ok(true),
+        };
+        match outcome {
+            Ok(true) => return true,
+            Ok(false) => {}
+            Err(Error::Unsupported(_, cause)) if log.feed.input.found => {
+                log.feed.pass_over(&cause);
+                log.files[index].is_finished = true;
+            }
+            Err(error) => problems.push(error),
+        }
+    }
+    false
 }

@@ -1,11 +1,13 @@
 //! Moves what has been read into the store, but for errors that are too late or too early.
 
 use faultwise_logs::time::{self, DAY, SECOND};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use crate::Store;
+use super::repeats::Repeats;
 use crate::evidence::{Entry, Id, Recorder};
+use crate::read::{Feed, Ledger};
 use crate::work::lock;
+use crate::{Result, Store};
 
 /// A stamp that is further ahead of the clock is wrong, whatever its zone.
 pub const FUTURE: i64 = DAY;
@@ -13,7 +15,7 @@ pub const FUTURE: i64 = DAY;
 pub const SKEW: i64 = 300 * SECOND;
 
 /// Numbers of errors.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Tally {
     pub accepted: u64,
     pub late: u64,
@@ -22,7 +24,7 @@ pub struct Tally {
     pub ahead: u64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Intake {
     /// Errors from before this are late.
     pub horizon: Option<i64>,
@@ -31,23 +33,89 @@ pub struct Intake {
     pub last_error: Option<i64>,
     pub last_due: Option<i64>,
     /// The tally when the user was last told, and the times of a late and of a future error since.
-    #[serde(skip)]
     reported: Tally,
-    #[serde(skip)]
     examples: [i64; 2],
+    repeats: Repeats,
+}
+
+/// Where the logs that are followed put what they read.
+pub struct Sink<'a> {
+    pub store: &'a mut Store,
+    pub intake: &'a mut Intake,
+    /// The partitions that have had new errors.
+    pub changed: &'a mut [bool],
+    pub now: i64,
+}
+
+impl Sink<'_> {
+    pub fn ledger(&self) -> &Ledger {
+        &self.store.ledger
+    }
+
+    /// Later stamps are of no use as the time.
+    pub fn ceiling(&self) -> i64 {
+        self.now + FUTURE
+    }
+
+    pub fn accept(&mut self) {
+        self.intake.accept(self.store, self.now, self.changed);
+    }
+
+    /// Says that a feed begins a new text, which may tell of errors that it has had already.
+    pub fn expect_repeats(&mut self, feed: &mut Feed) -> Result<()> {
+        let has_read =
+            feed.restart(self.ledger()).map(|()| feed.state.all_sources().count() > 0)?;
+        self.accept();
+        let state = &mut feed.state;
+        let until = state.latest.take().max(state.repeats_until).unwrap_or(i64::MAX);
+        (state.repeats_until, state.latest) = (has_read.then_some(until), None);
+        self.track_repeats(feed);
+        Ok(())
+    }
+
+    /// Has the errors that a feed may be repeating compared with those on record, as they are now.
+    pub fn track_repeats(&mut self, feed: &Feed) {
+        let repeats = &mut self.intake.repeats;
+        for source in feed.state.all_sources() {
+            repeats.forget(source);
+            repeats.until.extend(feed.state.repeats_until.map(|until| (source, until)));
+        }
+        self.store.ledger.keeps_times = !repeats.until.is_empty();
+    }
+
+    /// Records the waiting reports that may be repeats, as only recording compares them.
+    pub fn flush_repeats(&mut self, feed: &mut Feed, is_last: bool) -> Result<()> {
+        let Some(until) = feed.state.repeats_until else { return Ok(()) };
+        feed.expire(self.ledger(), &(until.saturating_add(1)..i64::MAX), i64::MIN)?;
+        self.accept();
+        if is_last {
+            (feed.state.latest, feed.state.repeats_until) =
+                (feed.state.latest.max(Some(until).filter(|&until| until < i64::MAX)), None);
+            self.track_repeats(feed);
+        }
+        Ok(())
+    }
 }
 
 impl Intake {
-    /// Forgets what an earlier run had to report.
-    pub fn resumed(self) -> Self {
-        Self { reported: self.tally, ..self }
+    /// What an earlier run had to report is forgotten.
+    pub fn resume(
+        horizon: Option<i64>,
+        tally: Tally,
+        last_error: Option<i64>,
+        last_due: Option<i64>,
+    ) -> Self {
+        Self { horizon, tally, last_error, last_due, reported: tally, ..Self::default() }
     }
 
     /// Empties the ledger's recorders into the store, and notes the partitions that have `changed`.
-    pub fn accept(&mut self, store: &mut Store, now: i64, changed: &mut [bool]) {
+    fn accept(&mut self, store: &mut Store, now: i64, changed: &mut [bool]) {
         let mut recorders = std::mem::take(&mut *lock(&store.ledger.idle));
         for recorder in &mut recorders {
             for (number, entries) in recorder.entries.iter_mut().enumerate() {
+                if !self.repeats.until.is_empty() {
+                    self.repeats.remove_known(entries, number, store);
+                }
                 changed[number] |= !entries.is_empty();
                 for entry in entries.drain(..) {
                     let (count, time) = (entry.count(), entry.time);

@@ -1,17 +1,27 @@
 //! Follows logs as they grow, and keeps the evidence and the places read to in one file.
 //!
-//! [`inputs`] reads what is new into the ledger, [`intake`] moves that into the store, and the
-//! partitions that have changed are judged again for the [`announcer`]. Reports that still wait for
-//! more lines are judged as if the log ended there, and stay with their reader.
+//! At each poll, [`candidates`] lists the files that may hold new lines, and [`matching`] tells which
+//! [`log`] each belongs to. What is new is read into the ledger, [`intake`] moves that into the store,
+//! and the partitions that have changed are judged again for the [`announcer`]. Reports that still wait
+//! for more lines are judged as if the log ended there, and stay with their reader.
 
 mod announcer;
+mod candidates;
 mod files;
 mod inputs;
 mod intake;
+mod journal;
+mod log;
+mod marks;
+mod matching;
+mod options;
 mod piped;
+mod repeats;
 mod rotation;
 mod state;
+mod stored;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use faultwise_core::diagnosis::Sign;
@@ -20,16 +30,15 @@ use faultwise_logs::time::SECOND;
 use hashbrown::HashMap;
 use serde::Serialize;
 
-pub(crate) use self::announcer::Told;
 use self::announcer::{Announcer, Census};
 use self::inputs::Inputs;
-use self::intake::{FUTURE, Intake, SKEW, Tally};
-pub(crate) use self::state::Positions;
+use self::intake::{FUTURE, Intake, SKEW, Sink, Tally};
+pub use self::marks::Mark;
 use self::state::StateFile;
-use crate::evidence::{Id, PARTITIONS, Recorder};
+use crate::evidence::{PARTITIONS, Recorder};
 use crate::judge::{Account, Diagnosis, Policies};
+use crate::read::Feed;
 use crate::store::ALL;
-use crate::work::lock;
 use crate::{Error, Input, Progress, Result, Settings, Store, input, read};
 
 /// How long reports wait for more lines, by the wall clock.
@@ -47,6 +56,8 @@ pub struct Following {
     pub by_log: bool,
     /// For each kind, a text that changes when its model or costs do.
     pub models: Vec<String>,
+    /// The options that say how to read, by name, in a form that later releases keep.
+    pub options: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -59,6 +70,7 @@ struct Lines {
 struct Status<'a> {
     lines: Lines,
     errors: Tally,
+    lost_files: u64,
     latest: Option<i64>,
     #[serde(flatten)]
     census: Census<'a>,
@@ -71,6 +83,7 @@ struct Remarks {
     warnings: Vec<String>,
 }
 
+#[allow(clippy::struct_excessive_bools)] // They are independent observations.
 pub struct Follower {
     store: Store,
     following: Following,
@@ -81,6 +94,10 @@ pub struct Follower {
     /// What the reports that wait come to, and whether lines have been read since that was found.
     waiting: Recorder,
     is_stale: bool,
+    /// The bytes of the lines without an end that it includes.
+    previewed_bytes: usize,
+    has_caught_up: bool,
+    has_checked_names: bool,
     /// The partitions to judge again, and the parts that have been marked.
     changed: Vec<bool>,
     marked: Vec<String>,
@@ -96,7 +113,8 @@ pub struct Follower {
 
 impl Follower {
     pub fn new(settings: &Settings, policies: Policies, following: Following) -> Result<Self> {
-        let store = Store::new(&Settings { until: None, ..settings.clone() }, policies, 1)?;
+        let mut store = Store::new(&Settings { until: None, ..settings.clone() }, policies, 1)?;
+        store.ledger.records_all = true;
         let mut follower = Self {
             waiting: Recorder::new(store.ledger.span()),
             store,
@@ -106,6 +124,9 @@ impl Follower {
             intake: Intake::default(),
             announcer: Announcer::new(HashMap::new()),
             is_stale: true,
+            previewed_bytes: 0,
+            has_caught_up: false,
+            has_checked_names: false,
             changed: ALL.into(),
             marked: Vec::new(),
             judged_at: None,
@@ -121,10 +142,8 @@ impl Follower {
         Ok(follower)
     }
 
-    pub fn follow(&mut self, inputs: Vec<Input>) -> Result<()> {
-        self.inputs.add(inputs, &self.store.ledger)?;
-        self.intake.accept(&mut self.store, input::now(), &mut self.changed);
-        Ok(())
+    pub fn follow(&mut self, inputs: Vec<Input>) {
+        self.inputs.follow(inputs, &self.store.ledger);
     }
 
     /// Whether anything more can come from a pipe, and whether from a file.
@@ -136,63 +155,45 @@ impl Follower {
         self.is_saved
     }
 
-    /// Notes that parts were replaced, or else cleared.
-    pub fn mark(&mut self, is_replacement: bool, marks: Vec<(String, i64)>) {
-        let is_new = |(name, time): &(String, i64)| self.store.mark(is_replacement, name, *time);
-        let new: HashMap<String, i64> = marks.into_iter().filter(is_new).collect();
-        if new.is_empty() {
-            return;
-        }
-        let mut times = HashMap::new();
-        for (number, partition) in self.store.ledger.parts.to_partitions(&ALL).iter().enumerate() {
-            for (index, component) in partition.components.iter().enumerate() {
-                let Some(&time) = new.get(&*component.name).filter(|_| is_replacement) else {
-                    continue;
-                };
-                let id = Id::new(number, index);
-                times.insert(id, time);
-                let lead = self.store.settled.get(&id).and_then(|settled| settled.lead.first());
-                if lead.is_some_and(|lead| time < lead.first) {
-                    self.warnings.push(format!(
-                        "{} was replaced before the oldest round that is kept of it, so it counts from that round",
-                        component.name
-                    ));
-                }
-            }
-        }
-        self.store.drop_before(|id| times.get(&id).copied());
-        // The recorders remember which names have been replaced.
-        lock(&self.store.ledger.idle).clear();
-        self.marked.extend(new.into_keys());
-        (self.changed, self.is_stale, self.is_saved) = (ALL.into(), true, false);
-    }
-
     /// Reads some of what is new. Says whether there is more, and what could not be read.
     pub fn poll(&mut self) -> Result<(bool, Vec<Error>)> {
-        let (now, before, mut problems) = (input::now(), self.lines.read, Vec::new());
+        let (now, before, mut problems) = (input::now(), self.progress(), Vec::new());
         on_all_cores(|| {
-            let has_more = self.inputs.poll(&self.store.ledger, now + FUTURE, &mut problems);
+            let (store, intake) = (&mut self.store, &mut self.intake);
+            let mut sink = Sink { store, intake, changed: &mut self.changed, now };
+            let has_more = self.inputs.poll(&self.following.options, &mut sink, &mut problems)?;
+            sink.accept();
             self.count_lines();
-            if self.lines.read > before {
+            if self.progress() != before || self.inputs.stale_bytes() != self.previewed_bytes {
                 (self.is_stale, self.is_saved) = (true, false);
             }
-            self.intake.accept(&mut self.store, now, &mut self.changed);
             self.settle(now, BACKLOG_ENTRIES);
             Ok((has_more, problems))
         })
+    }
+
+    /// What changes whenever the state is worth saving.
+    fn progress(&self) -> (u64, u64, usize) {
+        let files = self.inputs.logs.iter().map(|log| log.files.len()).sum();
+        (self.lines.read, self.inputs.lost_files, files)
     }
 
     /// Says that all there is has been read. From now on, what is much older than that is late.
     pub fn catch_up(&mut self) -> Result<()> {
         let now = input::now();
         let Some(latest) = self.store.latest.filter(|_| self.is_stale) else { return Ok(()) };
+        if !std::mem::replace(&mut self.has_caught_up, true) {
+            let given = self.inputs.logs.iter().filter(|log| log.given.is_some() && !log.is_alias);
+            Feed::check_options(given.map(|log| &log.feed), &self.store.ledger)?;
+        }
         let (round, limit) =
             (self.store.ledger.policies.longest_round(), latest.min(now) - self.following.late);
         let kept = limit..now + FUTURE;
         self.inputs
             .feeds()
             .try_for_each(|feed| feed.expire(&self.store.ledger, &kept, now - PATIENCE))?;
-        self.intake.accept(&mut self.store, now, &mut self.changed);
+        let (store, intake) = (&mut self.store, &mut self.intake);
+        Sink { store, intake, changed: &mut self.changed, now }.accept();
         self.intake.horizon = self.intake.horizon.max(Some(limit - limit.rem_euclid(round)));
         on_all_cores(|| {
             self.settle(now, FEW_ENTRIES);
@@ -227,7 +228,11 @@ impl Follower {
     /// Finds what the reports that wait come to.
     fn preview(&mut self) -> Result<()> {
         if std::mem::take(&mut self.is_stale) {
-            let outcome = self.inputs.feeds().try_for_each(|feed| feed.preview(&self.store.ledger));
+            self.previewed_bytes = self.inputs.stale_bytes();
+            let outcome = self.inputs.logs.iter_mut().try_for_each(|log| {
+                let partial_line = log.stale_partial_line().map(Vec::from);
+                log.feed.preview(&self.store.ledger, partial_line)
+            });
             let waiting = self.intake.preview(&mut self.store, input::now());
             for number in 0..PARTITIONS {
                 self.changed[number] |= waiting.entries[number] != self.waiting.entries[number];
@@ -262,7 +267,7 @@ impl Follower {
         } else if !self.changed.contains(&true) {
             return Ok(Vec::new());
         }
-        let case = self.store.case(&self.changed, Some(&self.waiting), Some(until));
+        let case = self.case(&self.changed, Some(until));
         let diagnosis = on_all_cores(|| case.judge(Account::default(), &Progress::default()))?;
         let lines =
             self.announcer.changes(&diagnosis, &self.changed, &std::mem::take(&mut self.marked));
@@ -279,22 +284,28 @@ impl Follower {
                 "--until is before the latest error, which a state cannot take back".into(),
             ));
         }
-        let Remarks { mut account, warnings } = self.take_remarks();
+        let Remarks { mut account, warnings } = self.take_remarks(true);
         account.lines = self.lines.read;
         account.notes.extend(warnings);
-        let case = self.store.case(&ALL, Some(&self.waiting), until.or(self.store.latest));
+        let case = self.case(&ALL, until.or(self.store.latest));
         on_all_cores(|| case.judge(account, progress))
     }
 
-    fn take_remarks(&mut self) -> Remarks {
+    fn take_remarks(&mut self, is_ending: bool) -> Remarks {
         self.count_lines();
-        let warnings = self.warnings.drain(..).chain(self.intake.warnings()).collect();
+        self.account.notes.extend(self.inputs.partial_lines(is_ending));
+        if self.has_caught_up && !self.is_stale && !self.has_checked_names {
+            self.has_checked_names = true;
+            self.account.notes.extend(self.store.ledger.unmatched(true));
+        }
+        let warnings = self.warnings.drain(..).chain(self.inputs.warnings.drain(..));
+        let warnings = warnings.chain(self.intake.warnings()).collect();
         Remarks { account: std::mem::take(&mut self.account), warnings }
     }
 
     /// What was skipped, assumed or left out since this was last called, as JSON.
-    pub fn remarks(&mut self) -> String {
-        serde_json::to_string(&self.take_remarks()).expect("the keys are strings")
+    pub fn remarks(&mut self, is_ending: bool) -> String {
+        serde_json::to_string(&self.take_remarks(is_ending)).expect("the keys are strings")
     }
 
     /// The totals, and up to `most` of the parts that are not to be kept, as JSON.
@@ -303,6 +314,7 @@ impl Follower {
         let status = Status {
             lines: self.lines,
             errors: self.intake.tally,
+            lost_files: self.inputs.lost_files,
             latest: self.store.latest,
             census,
         };

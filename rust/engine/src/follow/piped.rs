@@ -1,58 +1,35 @@
 //! Follows standard input or a named pipe.
 //!
 //! A pipe has no place to go back to, and its writer may repeat lines after a restart. Those of a
-//! journal are told by their stamps. Any other text counts as a new record, which may overlap the last.
+//! journal are told by their cursors. In any other text, errors that are recorded already count once.
 
-use std::io::Cursor;
-use std::sync::Arc;
+use std::io;
+use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
-
-use crate::input::{HEAD, Pipe, now};
-use crate::read::{Feed, Ledger, Place, Stretch};
+use super::intake::Sink;
+use super::journal::{Cursor, Cursors};
+use crate::input::{HEAD, MAX_LINE, Pipe, now};
+use crate::read::{Feed, Place, Stretch};
 use crate::{Error, Result};
-
-/// The stamp of a journal's last entry, and how many entries had it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct JournalPlace(i64, u64);
-
-impl JournalPlace {
-    fn after(earlier: Option<Self>, time: i64) -> Self {
-        Self(time, earlier.filter(|own| own.0 == time).map_or(1, |own| own.1 + 1))
-    }
-}
 
 pub struct Piped {
     /// `None` once it has ended.
     pipe: Option<Pipe>,
     head: Vec<u8>,
     unread: Vec<u8>,
-    place: Place,
-    pub journal: Option<JournalPlace>,
-    /// The place that repeated entries have reached, until a new one comes.
-    repeating: Option<JournalPlace>,
+    /// `None` until its format is known.
+    place: Option<Place>,
+    has_cursors: bool,
 }
 
-fn stamp(line: &[u8]) -> Option<i64> {
-    const KEY: &[u8] = b"\"__REALTIME_TIMESTAMP\"";
-    let rest = &line[memchr::memmem::find(line, KEY)? + KEY.len()..];
-    let digits = rest.split(|byte| !byte.is_ascii_digit()).find(|digits| !digits.is_empty())?;
-    str::from_utf8(digits).ok()?.parse().ok()
+fn whole_lines(text: &[u8]) -> usize {
+    memchr::memrchr(b'\n', text).map_or(0, |at| at + 1)
 }
 
 impl Piped {
-    pub fn new(feed: &mut Feed, ledger: &Ledger, journal: Option<JournalPlace>) -> Result<Self> {
-        if journal.is_none() {
-            feed.restart(ledger)?;
-        }
-        Ok(Self {
-            pipe: Some(Pipe::open(feed.input.path.clone(), &Arc::default())),
-            head: Vec::new(),
-            unread: Vec::new(),
-            place: Place::default(),
-            journal,
-            repeating: journal.map(|_| JournalPlace(i64::MIN, 0)),
-        })
+    pub fn open(path: Option<PathBuf>) -> Self {
+        let pipe = Some(Pipe::open_as_text(path));
+        Self { pipe, head: Vec::new(), unread: Vec::new(), place: None, has_cursors: false }
     }
 
     pub fn has_ended(&self) -> bool {
@@ -60,7 +37,12 @@ impl Piped {
     }
 
     /// Reads what has come. Says whether that was so much that more is likely.
-    pub fn poll(&mut self, feed: &mut Feed, (ledger, ceiling): (&Ledger, i64)) -> Result<bool> {
+    pub fn poll(
+        &mut self,
+        feed: &mut Feed,
+        cursors: &mut Cursors,
+        sink: &mut Sink,
+    ) -> Result<bool> {
         let Some(pipe) = &mut self.pipe else { return Ok(false) };
         let before = self.unread.len();
         let is_open = pipe.take_ready(&mut self.unread);
@@ -69,7 +51,10 @@ impl Piped {
         let (has_new, has_more) = (!new.is_empty(), new.len() >= HEAD);
         self.pipe.take_if(|_| is_final);
         if has_new || is_final {
-            self.read(feed, (ledger, ceiling), is_final)?;
+            self.read(feed, cursors, sink, is_final)?;
+        }
+        if self.place.is_some() && (is_final || !has_more) {
+            sink.flush_repeats(feed, is_final)?;
         }
         is_open.map(|_| has_more).map_err(|error| Error::io(&feed.input.name, &error))
     }
@@ -77,50 +62,58 @@ impl Piped {
     fn read(
         &mut self,
         feed: &mut Feed,
-        (ledger, ceiling): (&Ledger, i64),
+        cursors: &mut Cursors,
+        sink: &mut Sink,
         is_final: bool,
     ) -> Result<()> {
-        let whole = |text: &[u8]| memchr::memrchr(b'\n', text).map_or(0, |at| at + 1);
-        let end =
-            if is_final && self.head.len() < HEAD { self.head.len() } else { whole(&self.head) };
-        let head = self.head[..end].strip_prefix(b"\xef\xbb\xbf").unwrap_or(&self.head[..end]);
-        let header = feed.prepare(ledger, head, now());
+        let end = match whole_lines(&self.head) {
+            _ if is_final && self.head.len() < HEAD => self.head.len(),
+            0 if self.head.len() == HEAD => HEAD,
+            end => end,
+        };
+        let head = &self.head[..end];
+        let mut header = feed.prepare(sink.ledger(), head, now());
+        if self.place.is_none() && matches!(header, Ok(Some(_))) {
+            self.has_cursors = Cursor::of(head).is_some();
+            if !self.has_cursors || std::mem::take(&mut cursors.are_missing) {
+                sink.expect_repeats(feed)?;
+                header = feed.prepare(sink.ledger(), head, now());
+            }
+        }
         // No more of the text would change the mind of a reader that has seen the whole head.
         if !matches!(header, Ok(Some(_))) && self.head.len() == HEAD {
             self.unread.clear();
         }
         let Some(header) = header? else { return Ok(()) };
-        if self.place.offset == 0 {
-            self.unread.drain(..self.unread.len().min(end - head.len() + header.offset as usize));
-            self.place = header;
+        let place = self.place.get_or_insert_with(|| {
+            self.unread.drain(..self.unread.len().min(header.offset as usize));
+            header
+        });
+        // The start of a line waits here, unless it is too long to be one.
+        let mut text = std::mem::take(&mut self.unread);
+        if self.has_cursors {
+            let end = whole_lines(&text);
+            if !is_final && text.len() - end <= MAX_LINE {
+                self.unread = text.split_off(end);
+            }
+            let is_new = |line: &&[u8]| {
+                // An entry that a kill has cut short will come again.
+                let is_whole = line.trim_ascii_end().ends_with(b"}");
+                !Cursor::of(line).is_some_and(|cursor| is_whole && cursors.see(cursor))
+            };
+            let lines = text.split_inclusive(|&byte| byte == b'\n');
+            text = lines.filter(is_new).collect::<Vec<_>>().concat();
         }
-        self.skip_repeats();
-        let before = self.place.offset;
-        let text = Box::new(Cursor::new(self.unread.clone()));
-        let outcome = feed
-            .read(ledger, Stretch { text, file: None, place: &mut self.place, is_final, ceiling });
-        let read = self.unread.len().min((self.place.offset - before) as usize);
-        let mut stamps =
-            self.unread[..read].trim_ascii_end().rsplit(|&byte| byte == b'\n').map(stamp);
-        if let Some(time) = stamps.next().flatten().filter(|&time| time <= ceiling) {
-            let equal = 1 + stamps.clone().take_while(|&own| own == Some(time)).count() as u64;
-            let earlier = JournalPlace::after(self.journal, time).1 - 1;
-            self.journal = Some(JournalPlace(time, earlier + equal));
+        loop {
+            let (before, ceiling) = (place.offset, sink.ceiling());
+            let stream = Box::new(io::Cursor::new(text.clone()));
+            let stretch = Stretch { text: stream, file: None, place, is_final, ceiling };
+            let outcome = feed.read(sink.ledger(), stretch);
+            text.drain(..text.len().min((place.offset - before) as usize));
+            if !matches!(&outcome, Ok(rest) if rest.is_interrupted) {
+                self.unread.splice(..0, text);
+                return outcome.map(drop);
+            }
         }
-        self.unread.drain(..read);
-        outcome
-    }
-
-    fn skip_repeats(&mut self) {
-        let mut skipped = 0;
-        for line in
-            self.unread.split_inclusive(|&byte| byte == b'\n').filter(|l| l.ends_with(b"\n"))
-        {
-            let Some(reached) = self.repeating else { break };
-            let next = stamp(line).map(|time| JournalPlace::after(Some(reached), time));
-            self.repeating = next.filter(|_| next <= self.journal);
-            skipped += if self.repeating.is_some() { line.len() } else { 0 };
-        }
-        self.unread.drain(..skipped);
     }
 }

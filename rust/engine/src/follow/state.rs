@@ -1,31 +1,20 @@
 //! The file in which a follower keeps all that it knows, and the lock on it.
 
-use std::collections::BTreeMap;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use faultwise_logs::Kind;
 use hashbrown::HashMap;
-use serde::{Deserialize, Serialize};
 
 use super::announcer::Announcer;
-use super::inputs::{Inputs, StoredInput};
-use super::intake::Intake;
+use super::inputs::Inputs;
+use super::intake::Sink;
+use super::log::Log;
+use super::options::relabel;
 use super::{Follower, Lines};
-use crate::persist::format1::{self, Stored};
+use crate::persist::format1::{Positions, Stored};
 use crate::{Checkpoint, Error, Result};
-
-/// What a follower adds to a checkpoint.
-#[derive(Serialize, Deserialize)]
-pub struct Positions {
-    inputs: BTreeMap<String, StoredInput>,
-    intake: Intake,
-    skipped: u64,
-    told: Vec<format1::Told>,
-    /// By kind: the length of a round, and the model as its caller describes it.
-    models: Vec<(i64, String)>,
-}
 
 pub struct StateFile {
     path: PathBuf,
@@ -40,7 +29,8 @@ impl StateFile {
             return Err(Error::in_file(&name, "a state is a file, and this is a folder"));
         }
         let path = if path.is_symlink() {
-            path.canonicalize().unwrap_or_else(|_| path.into())
+            let dangling = |_| path.with_file_name("").join(path.read_link().unwrap_or_default());
+            path.canonicalize().unwrap_or_else(dangling)
         } else {
             path.into()
         };
@@ -70,7 +60,9 @@ impl Follower {
             return Ok(());
         }
         let (mut checkpoint, name) = (Checkpoint::load(&state.path)?, path.display().to_string());
-        let Some(Positions { inputs, intake, skipped, told, models }) =
+        relabel(&mut checkpoint.head, &self.store.ledger.settings.overrides.labels)
+            .map_err(|cause| Error::in_file(&name, cause))?;
+        let Some(Positions { inputs, intake, skipped, told, models, lost_files, .. }) =
             checkpoint.head.positions.take()
         else {
             return Err(Error::in_file(
@@ -119,8 +111,14 @@ impl Follower {
             .into_iter()
             .filter_map(|told| Some((*by_name.get(&*told.component)?, told)));
         self.announcer = Announcer::new(told.collect());
-        self.inputs = Inputs::restore(inputs, &self.store.ledger);
-        self.intake = intake.resumed();
+        self.intake = intake.load();
+        self.store.cut_at_replacements();
+        let (latest, ledger) = (self.store.latest, &self.store.ledger);
+        let logs = inputs.iter().map(|(path, input)| Log::load(path, input, latest, ledger));
+        self.inputs = Inputs::new(logs.collect(), lost_files);
+        let (store, intake, changed) = (&mut self.store, &mut self.intake, &mut self.changed[..]);
+        let mut sink = Sink { store, intake, changed, now: crate::input::now() };
+        self.inputs.feeds().for_each(|feed| sink.track_repeats(feed));
         self.lines = Lines { read: checkpoint.head.lines, skipped };
         Ok(())
     }
@@ -129,16 +127,18 @@ impl Follower {
     pub fn save(&mut self) -> Result<()> {
         self.count_lines();
         let Some(state) = &self.state else { return Ok(()) };
+        let logs = self.inputs.logs.iter().filter(|log| log.has_begun || !log.is_alias);
+        let labels = self.store.ledger.settings.overrides.labels.clone();
         let positions = Positions {
-            inputs: self.inputs.stored(),
-            intake: self.intake.clone(),
+            inputs: logs.map(|log| (log.path.display().to_string(), log.store())).collect(),
+            intake: Stored::store(&self.intake),
+            labels: Some(labels.into_iter().collect()),
+            lost_files: self.inputs.lost_files,
             skipped: self.lines.skipped,
             told: self.announcer.told.values().map(Stored::store).collect(),
             models: self.models(),
         };
-        self.store
-            .checkpoint(String::new(), self.lines.read, Some(positions))
-            .save(&state.path, true)?;
+        self.store.checkpoint(String::new(), self.lines.read, Some(positions)).save(&state.path)?;
         self.is_saved = true;
         Ok(())
     }

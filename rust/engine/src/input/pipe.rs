@@ -1,14 +1,18 @@
 //! A pipe that can be given up on. A read from a silent one would otherwise outlast Ctrl-C.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufReader, Cursor, Read};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
+use faultwise_logs::table::OnePerLine;
+
+use super::decode::to_text;
 use crate::Progress;
 
+type Stream = Box<dyn Read + Send>;
 type Chunk = io::Result<Vec<u8>>;
 
 pub struct Pipe {
@@ -20,12 +24,26 @@ pub struct Pipe {
 impl Pipe {
     /// Reads `path`, or standard input, on a thread of its own.
     pub fn open(path: Option<PathBuf>, progress: &Arc<Progress>) -> Self {
+        Self::spawn(path, progress, Ok)
+    }
+
+    /// The same, decoded as it comes.
+    pub fn open_as_text(path: Option<PathBuf>) -> Self {
+        Self::spawn(path, &Arc::default(), decode)
+    }
+
+    fn spawn(
+        path: Option<PathBuf>,
+        progress: &Arc<Progress>,
+        filter: fn(Stream) -> io::Result<Stream>,
+    ) -> Self {
         let (sender, chunks) = sync_channel(16);
         std::thread::spawn(move || {
-            let outcome = match path {
-                Some(path) => File::open(path).and_then(|file| pump(file, &sender)),
-                None => pump(io::stdin(), &sender),
+            let source: io::Result<Stream> = match path {
+                Some(path) => File::open(path).map(|file| Box::new(file) as Stream),
+                None => Ok(Box::new(io::stdin())),
             };
+            let outcome = source.and_then(filter).and_then(|text| pump(text, &sender));
             outcome.map_err(|error| sender.send(Err(error)))
         });
         Self { chunks, current: Cursor::default(), progress: Arc::clone(progress) }
@@ -43,6 +61,21 @@ impl Pipe {
         }
         Ok(true)
     }
+}
+
+/// Plain text and JSON are passed on at once. Other decoders wait for a long head.
+fn decode(mut source: Stream) -> io::Result<Stream> {
+    let mut start = Vec::new();
+    (&mut source).take(32).read_to_end(&mut start)?;
+    let offset = to_text(Box::new(Cursor::new(start.clone()))).ok().and_then(|text| text.2);
+    let is_json = OnePerLine::is_needed(&start);
+    start.drain(..offset.unwrap_or(0) as usize);
+    let whole = Cursor::new(start).chain(source);
+    Ok(match offset {
+        Some(_) => Box::new(whole),
+        None if is_json => Box::new(OnePerLine::new(BufReader::new(whole))),
+        None => to_text(Box::new(whole))?.1,
+    })
 }
 
 fn pump(mut source: impl Read, sender: &SyncSender<Chunk>) -> io::Result<()> {

@@ -8,7 +8,7 @@ use faultwise_logs::text::Naming;
 use faultwise_logs::time::SECOND;
 
 use super::Case;
-use crate::evidence::{Entry, Id, Identity, Partition, Sighting, mark_repeats, reduce};
+use crate::evidence::{Component, Entry, Id, Identity, Partition, Sighting, mark_repeats, reduce};
 
 /// How far apart two records may date one event, when they name its part differently.
 const SLACK: i64 = 5 * SECOND;
@@ -131,6 +131,29 @@ impl Case {
     fn can_tell_seconds(&self, rounds: &[FailedRound]) -> bool {
         self.sources.iter().any(|source| source.is_log)
             || rounds.iter().any(|round| round.first % (60 * SECOND) != 0)
+    }
+
+    /// Leaves out the evidence on parts that the operator has replaced.
+    pub fn drop_replaced(&mut self) {
+        if self.overrides.replaced.is_empty() {
+            return;
+        }
+        for (number, partition) in self.partitions.iter_mut().enumerate() {
+            let time = |part: &Component| self.overrides.replaced.get(&*part.name).copied();
+            let times: Vec<Option<i64>> = partition.components.iter().map(time).collect();
+            for recorder in &mut self.entries {
+                recorder[number].retain(|entry| Some(entry.time) >= times[entry.index()]);
+            }
+            for (&index, identities) in &mut partition.identities {
+                identities.retain(|identity| Some(identity.last) >= times[index]);
+            }
+            for (index, &time) in times.iter().enumerate().filter(|(_, time)| time.is_some()) {
+                let length = self.policies.of(partition.components[index].kind).round;
+                if let Some(sightings) = self.sightings.get_mut(&Id::new(number, index)) {
+                    sightings.retain(|(round, _)| Some(round + length) > time);
+                }
+            }
+        }
     }
 
     /// When the part now under this name took its place.

@@ -33,21 +33,22 @@ impl Checkpoint {
         [first_line(&body).as_bytes(), &body].concat()
     }
 
-    /// A writer that `is_alone` takes one name for its temporary file, so that kills leave no litter.
-    pub(crate) fn save(&self, path: &Path, is_alone: bool) -> Result<()> {
+    /// The caller must hold the lock. The temporary file has one name, so that kills leave no litter.
+    pub(crate) fn save(&self, path: &Path) -> Result<()> {
         let write = || -> io::Result<()> {
             let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
             let folder = folder.unwrap_or(Path::new("."));
             let name =
                 [path.file_name().unwrap_or_default(), OsStr::new("tmp")].join(OsStr::new("."));
-            if is_alone {
-                fs::remove_file(folder.join(&name)).ok();
-            }
+            fs::remove_file(folder.join(&name)).ok();
             let mut builder = tempfile::Builder::new();
-            builder.prefix(&name).rand_bytes(if is_alone { 0 } else { 6 });
+            builder.prefix(&name).rand_bytes(0);
             let file =
                 builder.tempfile_in(folder).map_err(|error| io::Error::from(error.kind()))?;
             file.as_file().write_all(&self.to_bytes())?;
+            if let Ok(old) = path.metadata() {
+                file.as_file().set_permissions(old.permissions())?;
+            }
             file.as_file().sync_all()?;
             file.persist(path)?;
             // Not every system can open a folder, and then the rename lasts without it.

@@ -68,7 +68,7 @@ impl Case {
                 self.entries.iter().flat_map(|all| &all[number]).copied().collect();
             own.retain(|entry| !self.sources[entry.source()].abandoned);
             if span > 0 {
-                Entry::fold(&mut own, span);
+                Entry::fold(&mut own, span, &[]);
             }
             entries
                 .extend(own.iter().map(|entry| entry.moved(base + entry.index(), entry.source())));

@@ -19,7 +19,7 @@ pub struct Clerk<'a> {
     recorder: Loan<'a>,
     /// For lines that name no host.
     default_host: &'a str,
-    used_default_host: bool,
+    pub used_default_host: bool,
     unstamped_errors: bool,
     pub sources: Vec<(Origin, usize)>,
     /// Where only errors with dates can be used, the number that had none.
@@ -133,7 +133,9 @@ impl<'a> Clerk<'a> {
         let ledger = self.job.ledger;
         if ledger.settings.kind.is_some_and(|kind| kind != event.kind) {
             self.other_kinds += 1;
-            return Ok(());
+            if !ledger.records_all {
+                return Ok(());
+            }
         }
         let (time, dated) = self.time(event.moment);
         if let (false, Some(count)) = (dated, &mut self.undated) {

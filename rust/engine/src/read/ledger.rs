@@ -1,7 +1,7 @@
 //! What all readers write to, and its handing over to the judge.
 
 use std::ops::{Deref, DerefMut};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use faultwise_core::diagnosis::Sign;
 use faultwise_logs::Kind;
@@ -26,6 +26,12 @@ pub struct Ledger {
     /// The first of them belong to the inputs, in order.
     pub sources: Mutex<Vec<Source>>,
     pub idle: Mutex<Vec<Recorder>>,
+    /// Errors are recorded whatever their kind, and also if their part has been replaced since.
+    pub records_all: bool,
+    /// Errors keep their own times, to be compared with those on record.
+    pub keeps_times: bool,
+    /// The times that errors are not folded across, in order.
+    pub cuts: Arc<[i64]>,
     /// When components were replaced, by whether they are tests and by id.
     replaced: Mutex<HashMap<(bool, Id), i64>>,
     /// The keys of the labels that have fitted a name.
@@ -86,6 +92,9 @@ impl Ledger {
             boots: Mutex::default(),
             sources: Mutex::new(vec![Source::default(); inputs]),
             idle: Mutex::default(),
+            records_all: false,
+            keeps_times: false,
+            cuts: Arc::default(),
             replaced: Mutex::default(),
             matched_labels: Mutex::default(),
             unused_options: None,
@@ -96,6 +105,8 @@ impl Ledger {
     pub fn recorder(&self, context: &str) -> Loan<'_> {
         let mut recorder = lock(&self.idle).pop().unwrap_or_else(|| Recorder::new(self.span()));
         recorder.keys.enter(context);
+        recorder.span = if self.keeps_times { 1 } else { self.span() };
+        recorder.cuts = Arc::clone(&self.cuts);
         Loan { recorder: Some(recorder), idle: &self.idle }
     }
 
@@ -134,7 +145,7 @@ impl Ledger {
         let text = label.as_deref().unwrap_or(name.text);
         let registry = if name.is_test { &self.tests } else { &self.parts };
         let id = registry.register(text, name.parent, name.kind, name.naming)?;
-        let replaced = overrides.replaced.get(text);
+        let replaced = overrides.replaced.get(text).filter(|_| !self.records_all);
         if let Some(&time) = replaced {
             lock(&self.replaced).insert((name.is_test, id), time);
         }

@@ -23,7 +23,7 @@ use faultwise_logs::time::{DateOrder, DateReader, Zone};
 use faultwise_logs::{Kind, Skipped};
 use rayon::prelude::*;
 
-pub(crate) use self::feed::{Feed, Place, StoredFeed, Stretch};
+pub(crate) use self::feed::{Feed, FeedState, Place, Stretch};
 use self::format::{Format, Surveyed};
 pub use self::frame::{FrameInput, diagnose_frame};
 pub(crate) use self::ledger::Ledger;

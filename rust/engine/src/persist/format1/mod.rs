@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::belief::FailedRound;
 pub use self::evidence::{Component, Evidence, Kind};
-pub(crate) use self::positions::*;
+pub use self::positions::*;
 
 #[derive(Serialize, Deserialize)]
 pub struct Head {
@@ -82,7 +82,7 @@ macro_rules! stored_as_is {
     )*};
 }
 
-stored_as_is!(bool, u8, u16, u32, u64, usize, i64, f64, String, Box<str>, (i64, i64));
+stored_as_is!(bool, u8, u16, u32, u64, usize, i64, f64, String, Box<str>, (i64, i64), (u64, u64));
 
 /// Declares a stored enum. Each `StoredName = LiveName` pairs two variants.
 macro_rules! stored_enum {
@@ -90,7 +90,7 @@ macro_rules! stored_enum {
         #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
         pub enum $name { $($stored),* }
 
-        impl super::Stored for $name {
+        impl $crate::persist::format1::Stored for $name {
             type Live = $live;
 
             fn store(live: &$live) -> Self {
@@ -104,19 +104,15 @@ macro_rules! stored_enum {
     };
 }
 
-/// Declares a stored struct. Each `stored_name: StoredType = live_name` pairs two fields.
+/// Declares a stored struct. Each `stored_name: StoredType = live_name` pairs two fields. With `impl`,
+/// it pairs the fields of a struct that is declared already.
 macro_rules! stored_struct {
-    ($name:ident = $live:path {
-        $($(#[$attribute:meta])* $stored:ident: $type:ty = $field:ident),* $(,)?
-    }) => {
-        #[derive(serde::Serialize, serde::Deserialize)]
-        pub struct $name { $($(#[$attribute])* pub $stored: $type),* }
-
-        impl super::Stored for $name {
+    (impl $name:path = $live:path { $($stored:ident = $field:ident),* $(,)? }) => {
+        impl $crate::persist::format1::Stored for $name {
             type Live = $live;
 
             fn store(live: &$live) -> Self {
-                Self { $($stored: super::Stored::store(&live.$field)),* }
+                Self { $($stored: $crate::persist::format1::Stored::store(&live.$field)),* }
             }
 
             fn load(&self) -> $live {
@@ -124,6 +120,15 @@ macro_rules! stored_struct {
             }
         }
     };
+    ($name:ident = $live:path {
+        $($(#[$attribute:meta])* $stored:ident: $type:ty = $field:ident),* $(,)?
+    }) => {
+        #[derive(serde::Serialize, serde::Deserialize)]
+        pub struct $name { $($(#[$attribute])* pub $stored: $type),* }
+
+        stored_struct!(impl $name = $live { $($stored = $field),* });
+    };
 }
 
-use {stored_enum, stored_struct};
+use stored_enum;
+pub(crate) use stored_struct;
