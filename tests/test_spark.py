@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 import pandas as pd
 import pytest
 from conftest import CE, DAY, HOUR, ROOT, at, command, iso, line, peer, verdicts
-from test_state import stormy_log
+from logfiles import stormy_log
 
 import faultwise as fw
 

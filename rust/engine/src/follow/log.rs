@@ -20,6 +20,7 @@ pub const GRACE: i64 = 60 * SECOND;
 /// The most that is read of a plain file at a time.
 const SLICE: u64 = 64 << 20;
 
+#[allow(clippy::struct_excessive_bools)] // They are independent observations.
 pub struct Log {
     /// With its folder resolved, but not its name, which may be a link that moves.
     pub path: PathBuf,
@@ -42,6 +43,7 @@ pub struct Log {
     pub held: Vec<File>,
     pub pipe: Option<Piped>,
     pub cursors: Cursors,
+    has_later_repeats: bool,
 }
 
 impl Log {
@@ -60,6 +62,7 @@ impl Log {
             held: Vec::new(),
             pipe: None,
             cursors: Cursors::default(),
+            has_later_repeats: false,
         }
     }
 
@@ -97,12 +100,17 @@ impl Log {
     /// Reads some of what is new in one of its files. Says whether there is more.
     pub fn read(&mut self, index: usize, file: File, name: &str, sink: &mut Sink) -> Result<bool> {
         let fail = |error: io::Error| Error::io(name, &error);
+        let mut later = self.files.iter().enumerate().filter(|(other, _)| *other != index);
+        let has_later_repeats = later.any(|(_, file)| file.may_repeat && file.path.is_some());
         let (known, feed) = (&mut self.files[index], &mut self.feed);
         let Opened { head, body, modified, .. } = reopen(&file).map_err(fail)?;
         // If it has changed since it was matched, the next poll will tell what became of it.
         let Some(mut text) = known.rest_in(&file, &head).map_err(fail)? else { return Ok(true) };
         if std::mem::take(&mut known.may_repeat) {
-            sink.expect_repeats(feed)?;
+            // Files that came together are all compared with what was on record before them.
+            if !std::mem::replace(&mut self.has_later_repeats, has_later_repeats) {
+                sink.expect_repeats(feed)?;
+            }
         }
         let plain = match body {
             Body::Plain { start, end, .. } => Some((start, end - start)),
@@ -144,7 +152,7 @@ impl Log {
         known.partial_line = if has_more { Vec::new() } else { rest.partial_line };
         known.is_finished = is_settled && !has_more;
         if !has_more {
-            sink.flush_repeats(feed, feed.has_caught_up())?;
+            sink.flush_repeats(feed, feed.has_caught_up() && !has_later_repeats)?;
         }
         Ok(has_more)
     }
