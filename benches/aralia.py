@@ -16,7 +16,7 @@ import numpy as np
 import faultwise as fw
 from faultwise._faulttree.compiled import Compiled
 from faultwise._faulttree.expressions import Values
-from faultwise.workflows._open_psa import Model
+from faultwise._formats.openpsa.reader import Model
 
 PATIENCE = 20
 

@@ -13,7 +13,7 @@ from fleets import BREACHES, fleet, voted
 
 import faultwise as fw
 from faultwise.diagnosis import Costs
-from faultwise.report._trial import closest, ranged, verdict
+from faultwise.report.views.trial import closest, ranged, verdict
 
 
 def lanl(data):

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from hmmlearn.hmm import CategoricalHMM
 
-from faultwise.diagnosis._learning import Candidate
-from faultwise.workflows._observed import observe
-from faultwise.workflows._reading import Reading
-from faultwise.workflows._rulebook import rulebook
+from faultwise.diagnosis._model_selection import Candidate
+from faultwise.workflows.ingest.histories import observe
+from faultwise.workflows.ingest.policies import rulebook
+from faultwise.workflows.ingest.reading import Reading
 
 PARTS, HOURS, START = 10_000, 8760, 1_767_225_600
 ARRIVES, TRANSIENT, SHOWS, ENDS, PERSISTS = 2e-5, 1e-3, 0.1, 1e-4, 0.2

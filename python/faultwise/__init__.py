@@ -13,20 +13,20 @@ that come and go in `faultwise.intermittent`, and times with memory in `faultwis
 import importlib as _importlib
 import typing as _typing
 
-from faultwise import diagnosis
+from faultwise import _moved, diagnosis
 from faultwise._core import VERSION as _VERSION
 from faultwise._errors import ArgumentError, FaultwiseError, InputError, LimitError
-from faultwise.workflows._diagnose import diagnose
+from faultwise.workflows.diagnose.run import diagnose
 
 if _typing.TYPE_CHECKING:
     from faultwise import correlated, intermittent, semimarkov
-    from faultwise._analysis import Analysis
-    from faultwise.workflows._analyze import analyze
-    from faultwise.workflows._compare import compare
-    from faultwise.workflows._fit import fit
-    from faultwise.workflows._fitted import Fit
-    from faultwise.workflows._holdout import Trial
-    from faultwise.workflows._replay import Comparison
+    from faultwise._system.result import Analysis
+    from faultwise.workflows.analyze.run import analyze
+    from faultwise.workflows.compare.holdout import Trial
+    from faultwise.workflows.compare.replay import Comparison
+    from faultwise.workflows.compare.run import compare
+    from faultwise.workflows.fit.result import Fit
+    from faultwise.workflows.fit.run import fit
 else:
 
     def __getattr__(name: str) -> object:
@@ -34,11 +34,11 @@ else:
         if name in ("correlated", "intermittent", "semimarkov"):
             return _importlib.import_module(f"faultwise.{name}")
         homes = {
-            "Analysis": "_analysis",
-            "Comparison": "workflows._replay",
-            "Fit": "workflows._fitted",
-            "Trial": "workflows._holdout",
-        } | {call: f"workflows._{call}" for call in ("analyze", "compare", "fit")}
+            "Analysis": "_system.result",
+            "Comparison": "workflows.compare.replay",
+            "Fit": "workflows.fit.result",
+            "Trial": "workflows.compare.holdout",
+        } | {call: f"workflows.{call}.run" for call in ("analyze", "compare", "fit")}
         if name not in homes:
             raise AttributeError(f"module 'faultwise' has no attribute {name!r}")
         return getattr(_importlib.import_module(f"faultwise.{homes[name]}"), name)
@@ -47,6 +47,7 @@ else:
         return [*__all__, "__version__"]
 
 
+_moved.install()
 __version__ = _VERSION
 __all__ = [
     "Analysis",

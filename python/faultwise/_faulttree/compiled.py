@@ -13,8 +13,8 @@ from faultwise import _core
 from faultwise._faulttree import groups
 from faultwise._faulttree.expressions import TIME, Values
 from faultwise._faulttree.logic import Group, Logic
-from faultwise._limits import limits
-from faultwise._mission import Curve
+from faultwise._system.mission import Curve
+from faultwise._util.limits import limits
 
 
 class Compiled:

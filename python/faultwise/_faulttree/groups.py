@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from faultwise import _core, _groups
+from faultwise import _core
 from faultwise._errors import InputError, LimitError
 from faultwise._faulttree.expressions import Values
 from faultwise._faulttree.logic import Group, Logic
-from faultwise._limits import limits
+from faultwise._system import ccf as _groups
+from faultwise._util.limits import limits
 
 MOST_MEMBERS = 64
 _MOST_WRITTEN_OUT = 4

@@ -16,7 +16,7 @@ import numpy as np
 from faultwise._errors import ArgumentError, InputError
 from faultwise._faulttree.expressions import TIME, Expression, Operation, Values, post_order
 from faultwise._faulttree.logic import Logic
-from faultwise._structure import listing
+from faultwise._system.structure import listing
 
 # The times at which a user's own formula is checked for a decrease.
 _GRID = 97

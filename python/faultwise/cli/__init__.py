@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 from faultwise import FaultwiseError, __version__
-from faultwise._text import printable
+from faultwise._util.text import printable
 from faultwise.cli import _analyze, _compare, _diagnose, _fit, _output, _presets, _simulate, _watch
 
 __all__ = ["main"]

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from faultwise import diagnose
 from faultwise.cli import _output, _reading
 from faultwise.diagnosis import Diagnosis
-from faultwise.report import _diagnosis
+from faultwise.report.views import diagnosis as _diagnosis
 
 SUMMARY = "Say which parts are probably broken for good, from error logs and test results."
 

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from typing import Any
 
-from faultwise._atomic import write
 from faultwise._errors import ArgumentError
-from faultwise._text import printable
+from faultwise._formats.outputs import Guard, guard
+from faultwise._util.atomic import write
+from faultwise._util.text import printable
 from faultwise.report._forms import render_chunks
-from faultwise.workflows._outputs import Guard, guard
 
 # The options that name files to read, and the roles of those that name files to write.
 _INPUTS = ("model", "replaced", "cleared", "labels", "truth", "diagnosis")
@@ -68,7 +68,7 @@ def tell(remarks: Iterable[str]) -> None:
 def show(result: Any, options: argparse.Namespace, curve: Any = None) -> Iterable[str]:
     """Writes any report, and gives the text to print."""
     if options.report is not None:
-        from faultwise.report._pages import page
+        from faultwise.report.render.html import page
 
         write(options.report, page(result, curve))
     return render_chunks(result, options.format, getattr(options, "top", 0))

@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterable
 
-from faultwise._durations import parse_duration
+from faultwise._util.durations import parse_duration
+from faultwise.diagnosis._policy import KINDS
 from faultwise.diagnosis._presets import preset_rules
-from faultwise.diagnosis._rules import KINDS
-from faultwise.report import _presets
+from faultwise.report.views import presets as _presets
 
 SUMMARY = "Show the figures behind the presets, each marked as cited or assumed."
 

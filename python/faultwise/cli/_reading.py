@@ -6,8 +6,8 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from faultwise.diagnosis._rules import KINDS
-from faultwise.workflows._reading import OPTIONS
+from faultwise.diagnosis._policy import KINDS
+from faultwise.workflows.ingest.reading import OPTIONS
 
 FLEET = ("fleet_size", "since", "seed")
 

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from faultwise.workflows._outputs import guard
+from faultwise._formats.outputs import guard
 
 SUMMARY = "Write the log of a simulated fleet, and the truth about its parts."
 
@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> tuple[None, int]:
-    from faultwise.workflows._simulate import simulate
+    from faultwise.workflows.diagnose.simulate import simulate
 
     arguments = {name: value for name, value in vars(options).items() if name != "run"}
     output, truth = arguments.pop("log_file"), arguments.pop("truth_file")

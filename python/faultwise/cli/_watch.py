@@ -10,15 +10,15 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from faultwise._arguments import whole_number
 from faultwise._errors import InputError
-from faultwise._text import ascii_json
+from faultwise._util.text import ascii_json
+from faultwise._util.validation import whole_number
 from faultwise.cli import _output, _reading
-from faultwise.report._diagnosis import skipped
-from faultwise.workflows._following import following
-from faultwise.workflows._reading import Reading
-from faultwise.workflows._rulebook import rulebook
-from faultwise.workflows._watch import Watch
+from faultwise.report.views.diagnosis import skipped
+from faultwise.workflows.diagnose.incremental import following
+from faultwise.workflows.diagnose.watch import Watch
+from faultwise.workflows.ingest.policies import rulebook
+from faultwise.workflows.ingest.reading import Reading
 
 SUMMARY = "Follow logs, and print a line of JSON when a part's action changes."
 
@@ -51,7 +51,7 @@ class _Teller:
         self._told: dict[str, float] = {}
         self._metrics = None
         if options.listen is not None or self._file is not None:
-            from faultwise.report._metrics import Metrics
+            from faultwise.report.render.prometheus import Metrics
 
             self._metrics = Metrics()
             if options.listen is not None:

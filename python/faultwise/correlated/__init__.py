@@ -1,6 +1,6 @@
 """How much redundancy survives shared causes? The failure mechanisms of Weinstein (1972)."""
 
-from faultwise._mechanism import Mechanism
+from faultwise._system.mechanism import Mechanism
 from faultwise.correlated._measures import (
     Improvement,
     check_correlations,

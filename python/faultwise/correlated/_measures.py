@@ -8,9 +8,9 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from faultwise import _arguments
 from faultwise._errors import ArgumentError
-from faultwise._plain import plain
+from faultwise._util import validation as _arguments
+from faultwise._util.jsonable import plain
 
 _ROUNDING = 1e-12
 

@@ -7,23 +7,33 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, overload
 
-from faultwise import _arguments, _dependence, _groups, _mechanism
-from faultwise._analysis import Analysis, curve_fields, figures
 from faultwise._errors import ArgumentError, LimitError
-from faultwise._limits import reserve
-from faultwise._mechanism import Mechanism
-from faultwise._mission import ROUGH_TIME, VoterSpec, as_times, shaped
-from faultwise._structure import ElementList, Elements, listing
-from faultwise._text import counted
-from faultwise.correlated import _development
-from faultwise.correlated._development import ASPECTS, STAGES, Activity
-from faultwise.correlated._question import Question
-from faultwise.correlated._routes import MAX_BY_SIZE, MAX_DENSE, TOLERANCE, Listed, Part, Table
+from faultwise._system import ccf as _groups
+from faultwise._system import dependence as _dependence
+from faultwise._system import mechanism as _mechanism
+from faultwise._system.mechanism import Mechanism
+from faultwise._system.mission import ROUGH_TIME, VoterSpec, as_times, shaped
+from faultwise._system.result import Analysis, curve_fields, figures
+from faultwise._system.structure import ElementList, Elements, listing
+from faultwise._util import validation as _arguments
+from faultwise._util.limits import reserve
+from faultwise._util.text import counted
+from faultwise.correlated import _activities as _development
+from faultwise.correlated._activities import ASPECTS, STAGES, Activity
+from faultwise.correlated._query import Question
+from faultwise.correlated._representations import (
+    MAX_BY_SIZE,
+    MAX_DENSE,
+    TOLERANCE,
+    Listed,
+    Part,
+    Table,
+)
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from faultwise.correlated._routes import Floats
+    from faultwise.correlated._representations import Floats
 
 _Strength = float | Iterable[float] | None
 

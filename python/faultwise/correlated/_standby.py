@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 from faultwise import _core
 from faultwise._errors import LimitError
-from faultwise._limits import limits
-from faultwise._mission import SAMPLES, Curve, Voter
-from faultwise._simulation import BOUNDING_MEMORY, Bounds, Simulation, guarded
-from faultwise._structure import Elements, Structure
-from faultwise.correlated._routes import Listed, Solver
+from faultwise._system.mission import SAMPLES, Curve, Voter
+from faultwise._system.simulation import BOUNDING_MEMORY, Bounds, Simulation, guarded
+from faultwise._system.structure import Elements, Structure
+from faultwise._util.limits import limits
+from faultwise.correlated._representations import Listed, Solver
 
 if TYPE_CHECKING:
-    from faultwise.correlated._routes import Floats
+    from faultwise.correlated._representations import Floats
 
 _MAX_ELEMENTS = 64
 _MAX_STRUCK = 16

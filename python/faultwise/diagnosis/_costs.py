@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from faultwise import _core
-from faultwise._arguments import number, number_or_numbers
 from faultwise._errors import ArgumentError
+from faultwise._util.validation import number, number_or_numbers
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from faultwise import _core
-from faultwise._arguments import flag, number, number_or_numbers, per_category, whole_number
-from faultwise._durations import HOUR, format_duration, parse_duration
 from faultwise._errors import ArgumentError
+from faultwise._util.durations import HOUR, format_duration, parse_duration
+from faultwise._util.validation import flag, number, number_or_numbers, per_category, whole_number
 from faultwise.diagnosis._arrays import booleans
 
 if TYPE_CHECKING:

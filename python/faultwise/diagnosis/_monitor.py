@@ -8,15 +8,16 @@ import threading
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from faultwise import _atomic, _core
-from faultwise._arguments import is_integer
+from faultwise import _core
 from faultwise._errors import ArgumentError, InputError
-from faultwise._times import instant, instants
+from faultwise._util import atomic as _atomic
+from faultwise._util.times import instant, instants
+from faultwise._util.validation import is_integer
 from faultwise.diagnosis._arrays import booleans, rectangular
 from faultwise.diagnosis._costs import Costs
 from faultwise.diagnosis._model import Model
+from faultwise.diagnosis._policy import KINDS, Rules
 from faultwise.diagnosis._result import Diagnosis
-from faultwise.diagnosis._rules import KINDS, Rules
 
 if TYPE_CHECKING:
     import numpy as np

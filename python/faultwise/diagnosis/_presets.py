@@ -10,11 +10,11 @@ import math
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from faultwise._durations import HOUR, format_duration, parse_duration
 from faultwise._errors import ArgumentError
+from faultwise._util.durations import HOUR, format_duration, parse_duration
 from faultwise.diagnosis._costs import Costs
 from faultwise.diagnosis._model import Model
-from faultwise.diagnosis._rules import Figure, Rules, check_kind
+from faultwise.diagnosis._policy import Figure, Rules, check_kind
 
 
 class _Category(NamedTuple):

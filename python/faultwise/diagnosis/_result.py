@@ -13,9 +13,9 @@ from typing import Any, Literal, TypeAlias
 from faultwise import _core
 from faultwise._display import Result
 from faultwise._errors import ArgumentError
-from faultwise._plain import plain
-from faultwise._text import counted
-from faultwise.diagnosis._rules import KINDS, Rules
+from faultwise._util.jsonable import plain
+from faultwise._util.text import counted
+from faultwise.diagnosis._policy import KINDS, Rules
 
 Action: TypeAlias = Literal["keep", "watch", "replace"]
 # Components that are fetched from the core at a time.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from faultwise import _core
-from faultwise._arguments import probability, whole_number
 from faultwise._errors import ArgumentError
+from faultwise._util.validation import probability, whole_number
 from faultwise.diagnosis._arrays import rectangular
 from faultwise.diagnosis._model import Model
 

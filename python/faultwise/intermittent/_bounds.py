@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from faultwise._structure import Structure
+from faultwise._system.structure import Structure
 from faultwise.intermittent._fault import Environment, Fault
 
 if TYPE_CHECKING:

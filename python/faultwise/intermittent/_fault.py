@@ -7,9 +7,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from faultwise._arguments import RANGE, is_integer, is_sequence, number, optional_text, whole_number
 from faultwise._errors import ArgumentError
-from faultwise._mission import as_times, shaped
+from faultwise._system.mission import as_times, shaped
+from faultwise._util.validation import (
+    RANGE,
+    is_integer,
+    is_sequence,
+    number,
+    optional_text,
+    whole_number,
+)
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

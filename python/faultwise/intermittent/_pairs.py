@@ -12,9 +12,9 @@ from decimal import MIN_EMIN, Decimal, localcontext
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from faultwise._arguments import choice, positive
-from faultwise._arguments import probability as checked_probability
 from faultwise._errors import ArgumentError, LimitError
+from faultwise._util.validation import choice, positive
+from faultwise._util.validation import probability as checked_probability
 from faultwise.intermittent._fault import Environment, rate
 
 if TYPE_CHECKING:

@@ -6,15 +6,16 @@ import math
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Protocol
 
-from faultwise import _arguments, _mission
-from faultwise._analysis import Analysis, Change, curve_fields, figures, ranked
-from faultwise._arguments import RANGE
 from faultwise._errors import ArgumentError, LimitError
-from faultwise._mechanism import Mechanism
-from faultwise._mission import Curve, Voter, VoterSpec, as_times, shaped
-from faultwise._simulation import SearchTrust
-from faultwise._structure import Elements, Structure, listing
-from faultwise._text import counted
+from faultwise._system import mission as _mission
+from faultwise._system.mechanism import Mechanism
+from faultwise._system.mission import Curve, Voter, VoterSpec, as_times, shaped
+from faultwise._system.result import Analysis, Change, curve_fields, figures, ranked
+from faultwise._system.simulation import SearchTrust
+from faultwise._system.structure import Elements, Structure, listing
+from faultwise._util import validation as _arguments
+from faultwise._util.text import counted
+from faultwise._util.validation import RANGE
 from faultwise.intermittent._fault import Environment, Fault, faults_of
 from faultwise.intermittent._system import MAX_STATES, System
 

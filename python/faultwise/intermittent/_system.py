@@ -10,14 +10,15 @@ from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from faultwise import _core, _dependence
-from faultwise._arguments import RANGE
+from faultwise import _core
 from faultwise._errors import ArgumentError, LimitError
-from faultwise._limits import limits
-from faultwise._mechanism import Mechanism
-from faultwise._mission import SAMPLES, Curve, Voter, ranged_times
-from faultwise._simulation import BOUNDING_MEMORY, Bounds, Simulation, guarded
-from faultwise._structure import Elements, Structure
+from faultwise._system import dependence as _dependence
+from faultwise._system.mechanism import Mechanism
+from faultwise._system.mission import SAMPLES, Curve, Voter, ranged_times
+from faultwise._system.simulation import BOUNDING_MEMORY, Bounds, Simulation, guarded
+from faultwise._system.structure import Elements, Structure
+from faultwise._util.limits import limits
+from faultwise._util.validation import RANGE
 from faultwise.intermittent import _bounds
 from faultwise.intermittent._fault import Environment, Fault
 

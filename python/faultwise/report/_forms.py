@@ -7,10 +7,10 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, cast
 
-from faultwise._text import ascii_json
+from faultwise._util.text import ascii_json
 from faultwise.diagnosis import Diagnosis
 from faultwise.report._chart import Chart
-from faultwise.report._layout import Records, csv_chunks, joined_lines
+from faultwise.report.render.text import Records, csv_chunks, joined_lines
 
 
 class Form(Protocol):
@@ -24,7 +24,9 @@ class Form(Protocol):
 def form_of(result: Any) -> Form:
     """A subclass of a result has the form of the result."""
     ours = (base for base in type(result).__mro__ if base.__module__.startswith("faultwise."))
-    return cast(Form, importlib.import_module(f"faultwise.report._{next(ours).__name__.lower()}"))
+    return cast(
+        Form, importlib.import_module(f"faultwise.report.views.{next(ours).__name__.lower()}")
+    )
 
 
 def render_chunks(result: Any, form: str, top: int = 0) -> Iterator[str]:

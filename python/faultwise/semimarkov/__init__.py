@@ -1,7 +1,14 @@
 """Processes that remember how long they have been in a state: Malaiya and Su (1982)."""
 
 from faultwise.semimarkov._discrete import DiscreteProcess
-from faultwise.semimarkov._laws import Exponential, Fixed, Gamma, HazardTable, Lognormal, Weibull
+from faultwise.semimarkov._distributions import (
+    Exponential,
+    Fixed,
+    Gamma,
+    HazardTable,
+    Lognormal,
+    Weibull,
+)
 from faultwise.semimarkov._modules import Modules
 from faultwise.semimarkov._pair import Interval, duration_correlation
 from faultwise.semimarkov._process import Process

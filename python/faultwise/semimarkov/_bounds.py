@@ -14,12 +14,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from faultwise._errors import LimitError
-from faultwise._mission import Curve
-from faultwise._simulation import Bounds
+from faultwise._system.mission import Curve
+from faultwise._system.simulation import Bounds
 
 if TYPE_CHECKING:
-    from faultwise.semimarkov._laws import Floats
-    from faultwise.semimarkov._started import Started
+    from faultwise.semimarkov._distributions import Floats
+    from faultwise.semimarkov._solver import Started
 
 _RTOL = 1e-6
 _POINTS_PER_DECADE, _MAX_POINTS, _MAX_ATOMS = 400, 4000, 2000

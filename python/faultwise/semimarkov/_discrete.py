@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from faultwise import _core
-from faultwise._arguments import array, number
 from faultwise._errors import ArgumentError, LimitError
-from faultwise._limits import limits
-from faultwise._mission import as_times, shaped
-from faultwise.semimarkov import _graph
-from faultwise.semimarkov._graph import Start, State, States
+from faultwise._system.mission import as_times, shaped
+from faultwise._util.limits import limits
+from faultwise._util.validation import array, number
+from faultwise.semimarkov import _embedded_chain as _graph
+from faultwise.semimarkov._embedded_chain import Start, State, States
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from faultwise.semimarkov._laws import Floats
+    from faultwise.semimarkov._distributions import Floats
 
 _MAX_AGES = 1_000_000
 # Each step rounds, so this keeps the relative error below 1e-7.

@@ -9,23 +9,33 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from faultwise import _arguments, _core, _mission
-from faultwise._analysis import Analysis, curve_fields, figures
-from faultwise._arguments import RANGE
+from faultwise import _core
 from faultwise._errors import ArgumentError, LimitError
-from faultwise._limits import limits
-from faultwise._mission import SAMPLES, Curve, Voter, VoterSpec, as_times, ranged_times, shaped
-from faultwise._simulation import Bounds, SearchTrust, Simulation, guarded
-from faultwise._structure import Elements, Structure
+from faultwise._system import mission as _mission
+from faultwise._system.mission import (
+    SAMPLES,
+    Curve,
+    Voter,
+    VoterSpec,
+    as_times,
+    ranged_times,
+    shaped,
+)
+from faultwise._system.result import Analysis, curve_fields, figures
+from faultwise._system.simulation import Bounds, SearchTrust, Simulation, guarded
+from faultwise._system.structure import Elements, Structure
+from faultwise._util import validation as _arguments
+from faultwise._util.limits import limits
+from faultwise._util.validation import RANGE
 from faultwise.semimarkov._bounds import ModuleBounds
-from faultwise.semimarkov._graph import Start
-from faultwise.semimarkov._laws import Exponential
+from faultwise.semimarkov._distributions import Exponential
+from faultwise.semimarkov._embedded_chain import Start
 from faultwise.semimarkov._process import Down, Process
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from faultwise.semimarkov._laws import Floats
+    from faultwise.semimarkov._distributions import Floats
 
 _MAX_LUMPED = 100
 # The probabilities that are held at once, in cases times modules.

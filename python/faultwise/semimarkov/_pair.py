@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from faultwise._arguments import seed_of, whole_number
-from faultwise._limits import limits
-from faultwise._plain import plain
+from faultwise._util.jsonable import plain
+from faultwise._util.limits import limits
+from faultwise._util.validation import seed_of, whole_number
 from faultwise.semimarkov._process import Process
 
 _RUNS = 64

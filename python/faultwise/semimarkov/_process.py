@@ -8,21 +8,21 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from faultwise import _mission
-from faultwise._analysis import Analysis, Figures, curve_fields, figures
-from faultwise._arguments import RANGE, nonnegative, number, tolerance
 from faultwise._errors import ArgumentError, LimitError
-from faultwise._mission import Curve, as_times, ranged_times, shaped
-from faultwise._text import counted
-from faultwise.semimarkov import _graph
-from faultwise.semimarkov._graph import Start, State, States
-from faultwise.semimarkov._laws import Exponential, Fixed, Law, law_of
-from faultwise.semimarkov._started import Started
+from faultwise._system import mission as _mission
+from faultwise._system.mission import Curve, as_times, ranged_times, shaped
+from faultwise._system.result import Analysis, Figures, curve_fields, figures
+from faultwise._util.text import counted
+from faultwise._util.validation import RANGE, nonnegative, number, tolerance
+from faultwise.semimarkov import _embedded_chain as _graph
+from faultwise.semimarkov._distributions import Exponential, Fixed, Law, law_of
+from faultwise.semimarkov._embedded_chain import Start, State, States
+from faultwise.semimarkov._solver import Started
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from faultwise.semimarkov._laws import Floats
+    from faultwise.semimarkov._distributions import Floats
 
 Down = State | Iterable[State] | None
 

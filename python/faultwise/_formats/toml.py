@@ -1,0 +1,145 @@
+"""Model files as TOML: their encodings, their format number, and errors that name the line."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import hashlib
+import json
+import os
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from faultwise._errors import InputError
+from faultwise._formats.outputs import admit
+from faultwise._util.text import valid_text
+
+FORMAT = 1
+_MAX_BYTES = 16 << 20
+# tomllib takes memory quadratic in the parts of a dotted key, and up to a kilobyte for each key.
+_MAX_KEY_PARTS = 16
+_MAX_KEYS = 500_000
+_MAX_WORD = 1000
+_WORD = r"""[A-Za-z0-9_-]++|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?"""
+# A multi-line string, a comment, or words joined by dots. Nothing backtracks, even if it is open.
+_TOKEN = re.compile(
+    r'"{3}(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|'
+    r"'{3}(?:[^']|'(?!''))*+'{0,5}|#.*|"
+    r"(?P<header>^[ \t]*+\[\[?+[ \t]*+(?!\"{3}|'{3}))?"
+    rf"(?P<words>(?:{_WORD})(?:[ \t]*+\.[ \t]*+(?:{_WORD}))*+)(?P<assignment>[ \t]*+=)?",
+    re.MULTILINE,
+)
+
+
+def table_lines(header: str, content: Mapping[str, Any]) -> list[str]:
+    """A table under a header such as "[model]", after a blank line."""
+    return ["", header, *(f"{key} = {_written(value)}" for key, value in content.items())]
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{key} = {_written(each)}' for key, each in value.items())} }}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+class Document:
+    """A model file that has been parsed, and whose format this version reads."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.name = valid_text(os.fspath(path))
+        admit(path)
+        self._text = self._read(Path(path))
+        self._check_size()
+        try:
+            self.content: dict[str, Any] = tomllib.loads(self._text)
+        except RecursionError:
+            raise InputError(f"{self.name}: its arrays or tables are nested too deeply") from None
+        except ValueError as error:
+            raise InputError(f"{self.name}: it is not valid TOML: {error}") from None
+        if not self._text.strip():
+            raise self.error("it is empty")
+        version = self.content.pop("format", None)
+        if version is None:
+            raise self.error(f"it must begin with format = {FORMAT}")
+        if version == str(FORMAT):
+            raise self.error(f"write format = {FORMAT} without quotes", "", "format")
+        if version != FORMAT or isinstance(version, bool):
+            raise self.error(
+                f"format is {version!r}, but this faultwise reads {FORMAT}", "", "format"
+            )
+
+    def _read(self, path: Path) -> str:
+        try:
+            with path.open("rb") as file:
+                data = file.read(_MAX_BYTES + 1)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.name}: {getattr(error, 'strerror', error)}") from None
+        if len(data) > _MAX_BYTES:
+            raise InputError(f"{self.name}: it is larger than the limit of {_MAX_BYTES >> 20} MiB")
+        self.sha256 = hashlib.sha256(data).hexdigest()
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            text = data.decode("utf-16", errors="replace")
+        elif b"\0" in data[:2]:
+            text = data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
+        else:
+            try:
+                text = data.decode("utf-8-sig")
+            except UnicodeDecodeError:
+                text = data.decode("cp1252", errors="replace")
+        return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+    def _check_size(self) -> None:
+        keys = 0
+        for token in _TOKEN.finditer(self._text):
+            if (dotted := token["words"]) is None:
+                continue
+            is_key = bool(token["header"] or token["assignment"])
+            if not is_key and len(dotted) <= 2 * _MAX_KEY_PARTS:
+                continue
+            words = re.findall(_WORD, dotted)
+            keys += len(words) * is_key
+            if len(words) > _MAX_KEY_PARTS:
+                cause = f"a dotted key has more than the limit of {_MAX_KEY_PARTS} parts"
+            elif any(len(word) > _MAX_WORD and word[0] not in "\"'" for word in words):
+                cause = f"a key or a number is longer than the limit of {_MAX_WORD:,} characters"
+            elif keys > _MAX_KEYS:
+                cause = f"it has more than the limit of {_MAX_KEYS:,} keys"
+            else:
+                continue
+            line = self._text.count("\n", 0, token.start()) + 1
+            raise InputError(f"{self.name}, line {line}: {cause}")
+
+    def error(self, cause: str, table: str = "", key: str = "", index: int = 0) -> InputError:
+        """An error at `key` of the `index`th table of that name, or else at the table."""
+        line = self._line(table, key, index)
+        return InputError(f"{self.name}{f', line {line}' if line else ''}: {cause}")
+
+    def _line(self, table: str, key: str, index: int) -> int | None:
+        current, seen, found = "", 0 if table else 1, None
+        for number, line in enumerate(self._text.split("\n"), 1):
+            if header := re.match(r"\s*+\[++([^\]=]++)\]", line):
+                current = re.sub(r"[\s\"']", "", header[1])
+                if key and current == f"{table}.{key}".lstrip("."):
+                    return number
+                seen += current == table
+                found = number if current == table and seen == index + 1 else found
+            elif (
+                key
+                and (current, seen) == (table, index + 1)
+                and re.match(rf"\s*[\"']?{re.escape(key)}\b", line)
+            ):
+                return number
+        return found
+
+    def check_keys(
+        self, given: Collection[str], known: Collection[str], table: str, index: int = 0
+    ) -> None:
+        """Refuses the first unknown key, with the nearest known one."""
+        for key in given:
+            if key not in known:
+                near = difflib.get_close_matches(key.lower(), list(known), n=1)
+                hint = f"did you mean '{near[0]}'?" if near else f"the keys are {', '.join(known)}"
+                raise self.error(f"unknown key '{key}'; {hint}", table, key, index)

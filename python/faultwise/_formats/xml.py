@@ -1,0 +1,170 @@
+"""Reads XML files with their includes. No entity is expanded, and nothing is fetched."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NoReturn
+from xml.parsers import expat
+
+from faultwise._errors import FaultwiseError, InputError
+from faultwise._formats.outputs import admit
+from faultwise._util.text import valid_text
+
+_MAX_BYTES = 256 << 20
+_MAX_DEPTH = 200
+_MAX_INCLUDES = 50
+_MAX_ELEMENTS = 4_000_000
+_MAX_NAMESPACE = 1000
+_XINCLUDE = re.compile(r"http://www\.w3\.org/200[13]/XInclude include")
+
+
+@dataclass(slots=True, eq=False)
+class Element:
+    tag: str
+    attributes: dict[str, str]
+    file: str
+    line: int
+    children: list[Element]
+
+    @property
+    def where(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+    def refuse(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.where}: {cause}")
+
+    def get(self, key: str) -> str:
+        return self.attributes.get(key) or self.refuse(f"<{self.tag}> needs {key}")
+
+    def descendants(self, tag: str) -> Iterator[Element]:
+        stack = list(self.children)
+        while stack:
+            element = stack.pop()
+            stack += element.children
+            if element.tag == tag:
+                yield element
+
+
+class Files:
+    """Each file is read once. Elements that are `ignored` are left out with all that is in them."""
+
+    def __init__(self, root: str, ignored: Collection[str]) -> None:
+        self._root, self._ignored = root, ignored
+        self._read: set[str] = set()
+        self._elements = 0
+        self.sha256 = hashlib.sha256()
+
+    def content(self, path: str) -> list[Element]:
+        """What the root of a file holds."""
+        if os.path.realpath(path) in self._read:
+            return []
+        root = self._parse(path, 0, 0)
+        if root.tag != self._root:
+            root.refuse(f"its root is <{root.tag}>, and not <{self._root}>")
+        return root.children
+
+    def _parse(self, path: str, includes: int, depth: int) -> Element:
+        """The file lies within so many `includes`, and its root within `depth` elements."""
+        name = valid_text(path)
+        admit(path)
+        try:
+            self._read.add(os.path.realpath(path))
+            with open(path, "rb") as file:
+                data = file.read(_MAX_BYTES + 1)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{name}: {getattr(error, 'strerror', error)}") from None
+        if len(data) > _MAX_BYTES:
+            raise InputError(f"{name}: it is larger than the limit of {_MAX_BYTES >> 20} MiB")
+        self.sha256.update(data)
+        data, encoding = _as_declared(data)
+        self._elements += data.count(b"<") - data.count(b"</")
+        if self._elements > _MAX_ELEMENTS:
+            raise InputError(f"{name}: the model has over the limit of {_MAX_ELEMENTS:,} elements")
+        parser, open_ = expat.ParserCreate(encoding, " "), [Element("", {}, name, 1, [])]
+
+        def refuse(cause: str) -> NoReturn:
+            raise InputError(f"{name}, line {parser.CurrentLineNumber}: {cause}")
+
+        def entity(own: str, *_: object) -> None:
+            refuse(f"the entity '{own}' is not read")
+
+        def attribute_list(tag: str, key: str, _: str, default: str | None, *__: object) -> None:
+            if default is not None:
+                refuse(f"the DTD's default for {key} of <{tag}> is not read")
+
+        def namespace(_: str | None, uri: str | None) -> None:
+            if len(uri or "") > _MAX_NAMESPACE:
+                refuse(f"a namespace is longer than the limit of {_MAX_NAMESPACE:,} characters")
+
+        def start(tag: str, attributes: dict[str, str]) -> None:
+            if depth + len(open_) > _MAX_DEPTH:
+                refuse(f"elements lie more than {_MAX_DEPTH} deep")
+            if " " in tag:
+                tag = "include" if _XINCLUDE.fullmatch(tag) else tag.rpartition(" ")[2]
+            attributes = {key: value.strip() for key, value in attributes.items()}
+            open_.append(Element(tag, attributes, name, parser.CurrentLineNumber, []))
+
+        def end(_: str) -> None:
+            own = open_.pop()
+            if own.tag == "include":
+                open_[-1].children += self._included(
+                    own, os.path.dirname(path), includes, depth + len(open_) - 1
+                )
+            elif own.tag not in self._ignored:
+                open_[-1].children.append(own)
+
+        parser.StartElementHandler, parser.EndElementHandler = start, end
+        parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
+        parser.AttlistDeclHandler, parser.StartNamespaceDeclHandler = attribute_list, namespace
+        try:
+            parser.Parse(data, True)
+        except expat.ExpatError as error:
+            cause = expat.ErrorString(error.code)
+            raise InputError(f"{name}, line {error.lineno}: it is not valid XML: {cause}") from None
+        except (LookupError, ValueError) as error:
+            if isinstance(error, FaultwiseError):
+                raise
+            raise InputError(f"{name}: its encoding is not read: save it as UTF-8") from None
+        if len(open_[0].children) != 1:
+            refuse(f"its root must be <{self._root}>")
+        return open_[0].children[0]
+
+    def _included(self, include: Element, folder: str, includes: int, depth: int) -> list[Element]:
+        target = include.attributes.get("file") or include.get("href")
+        if re.match(r"[A-Za-z][\w+.-]+:|//|\\\\", target):
+            include.refuse(f"an include reads local files only, and not '{target}'")
+        pointer = include.attributes.get("xpointer", f"xpointer(/{self._root}/*)")
+        if (
+            pointer != f"xpointer(/{self._root}/*)"
+            or include.attributes.get("parse", "xml") != "xml"
+        ):
+            include.refuse("an include can only take a whole file")
+        path = os.path.join(folder, target)
+        if not os.path.isfile(path):
+            include.refuse(f"the include '{target}' is no file")
+        if includes >= _MAX_INCLUDES:
+            include.refuse(f"includes lie more than {_MAX_INCLUDES} deep")
+        if os.path.realpath(path) in self._read:
+            if "xpointer" in include.attributes or "file" in include.attributes:
+                return []
+            include.refuse(f"'{target}' is included twice")
+        root = self._parse(path, includes + 1, depth)
+        return root.children if root.tag == self._root else [root]
+
+
+def _as_declared(data: bytes) -> tuple[bytes, str | None]:
+    """An editor may have saved a file in another encoding than it declares."""
+    if b"\0" in data[:4]:
+        codec = "utf-16" if data[0] >= 0xFE else "utf-16-le" if data[0] else "utf-16-be"
+        data = data.decode(codec, errors="replace").encode()
+    data = data.removeprefix(b"\xef\xbb\xbf").rstrip(b"\x1a")
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        is_named = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*.(?!utf)", data, re.IGNORECASE)
+        return data, None if is_named else "cp1252"
+    return data, "utf-8"

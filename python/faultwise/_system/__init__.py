@@ -1,0 +1,1 @@
+"""What the models of a redundant system share: structures, missions and results."""

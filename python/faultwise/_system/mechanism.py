@@ -1,0 +1,73 @@
+"""One column: a cause of failure, and the elements that share it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from faultwise._errors import ArgumentError
+from faultwise._system.structure import listing
+from faultwise._util import validation as _arguments
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mechanism:
+    """A cause that has hit element i by the time t with the chance `1 − (1 − p_i)·exp(−rate_i·t)`.
+
+    Each tuple has an entry for each of the `elements`. Either the probabilities or the rates are
+    zero. `dormant_rate` applies to an element while it waits as a spare.
+    """
+
+    elements: tuple[str, ...]
+    probability: tuple[float, ...]
+    rate: tuple[float, ...]
+    dormant_rate: tuple[float, ...]
+    correlation: float
+    name: str | None = None
+
+    @property
+    def label(self) -> str:
+        """The name, or else the elements."""
+        return self.name or listing(self.elements, 4)
+
+
+def checked(
+    elements: tuple[str, ...],
+    probability: Any,
+    rate: Any,
+    dormant_rate: Any,
+    correlation: Any,
+    name: Any,
+) -> Mechanism:
+    def each(key: str, value: Any, check: Callable[[str, Any], float]) -> tuple[float, ...]:
+        if not _arguments.is_sequence(value):
+            return (0.0 if value is None else check(key, value),) * len(elements)
+        values = tuple(check(key, item) for item in value)
+        if len(values) != len(elements):
+            raise ArgumentError(f"{key} has {len(values)} values for {len(elements)} elements")
+        return values
+
+    one_of(probability, rate)
+    if dormant_rate is not None and rate is None:
+        raise ArgumentError("dormant_rate goes with a rate; a probability strikes spares too")
+    if correlation is None and len(elements) > 1:
+        raise ArgumentError(
+            "correlation is needed for more than one element: 1 if the cause hits them together, "
+            "0 if it hits each on its own"
+        )
+    return Mechanism(
+        elements=elements,
+        probability=each("probability", probability, _arguments.probability),
+        rate=each("rate", rate, _arguments.nonnegative),
+        dormant_rate=each("dormant_rate", dormant_rate, _arguments.nonnegative),
+        correlation=0.0
+        if correlation is None
+        else _arguments.probability("correlation", correlation),
+        name=_arguments.optional_text("name", name),
+    )
+
+
+def one_of(probability: Any, rate: Any) -> None:
+    if (probability is None) == (rate is None):
+        raise ArgumentError("probability or rate must be given, and only one of them")

@@ -1,0 +1,196 @@
+"""What the models of a system share: times, the voter, and the search for a mission time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from faultwise._errors import ArgumentError, LimitError
+from faultwise._util.validation import RANGE, array, nonnegative, number, probability
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from faultwise._system.result import SimulationCheck
+
+MAX_TIMES = 100_000
+SMALLEST = 1e-300
+# The most missions that a simulation draws for one stretch of times.
+SAMPLES = 1 << 16
+ROUGH_TIME = "the mission time is approximate, as it rests on bounds or a simulation"
+
+VoterSpec = float | Mapping[str, float] | None
+
+
+class Curve(NamedTuple):
+    """Probabilities at some times, with their bounds."""
+
+    value: NDArray[np.float64]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    method: str
+    bound_kind: str
+    # One for each time, if a simulation was run.
+    checks: tuple[SimulationCheck, ...] = ()
+
+    @classmethod
+    def of(cls, rows: list[tuple[float, float, float]], method: str, bound_kind: str) -> Curve:
+        import numpy as np
+
+        value, lower, upper = np.array(rows, dtype=float).reshape(-1, 3).T
+        return cls(value, lower, upper, method, bound_kind)
+
+    def misses(self, rtol: float) -> NDArray[np.bool_]:
+        import numpy as np
+
+        error = np.maximum(self.upper - self.value, self.value - self.lower)
+        return (error > rtol * self.lower) | ((error > 0) & (self.bound_kind == "confidence"))
+
+    def is_trusted(self) -> bool:
+        return all(check.trusted for check in self.checks)
+
+    def spread(self) -> float:
+        """The widest gap between the bounds, as a share of the upper one."""
+        known = self.upper > 0
+        return float((1 - self.lower[known] / self.upper[known]).max(initial=0))
+
+    def exact(self, rtol: float) -> NDArray[np.float64]:
+        """The values, or an error if one of them may miss `rtol`."""
+        missed = self.misses(rtol)
+        if not missed.any():
+            return self.value
+        lower, upper = self.lower[missed][0], self.upper[missed][0]
+        if upper < 10 * SMALLEST:
+            cause = f"it is below {10 * SMALLEST:g}, the least that is resolved"
+        else:
+            cause = f"the model is too large, and it lies from {lower:.6g} to {upper:.6g}"
+        raise LimitError(
+            f"the probability cannot be given to {rtol:g} of itself: {cause}; solve() gives bounds"
+        )
+
+    def against(self, allowed: float, rtol: float | None) -> float:
+        """The first value, which must meet `rtol`, if there is one, where it is near `allowed`."""
+        if rtol is not None and self.upper[0] > allowed / 2 and self.lower[0] < 2 * allowed:
+            return float(self.exact(rtol)[0])
+        return float(self.value[0])
+
+
+def as_times(times: Any, name: str = "times") -> NDArray[np.float64]:
+    """An array of the shape given, which may have no dimensions."""
+    values = array(name, times, 0, math.inf)
+    if not 0 < values.size <= MAX_TIMES or values.ndim > 1:
+        raise ArgumentError(
+            f"{name} must be a number, or a flat list of 1 to {MAX_TIMES:,} of them"
+        )
+    return values
+
+
+def ranged_times(times: Any, name: str = "times") -> NDArray[np.float64]:
+    values = as_times(times, name)
+    if values.max() > RANGE or values[values > 0].min(initial=1) < 1 / RANGE:
+        raise ArgumentError(f"{name} must be 0 or from {1 / RANGE:g} to {RANGE:g}")
+    return values
+
+
+def shaped(values: NDArray[np.float64], times: NDArray[np.float64] | None) -> Any:
+    """A float for one time or for none, and else the array."""
+    return float(values[0]) if times is None or times.ndim == 0 else values
+
+
+@dataclass(frozen=True)
+class Voter:
+    """A part in series with the system, independent of all else."""
+
+    rate: float = 0.0
+    probability: float = 0.0
+
+    @classmethod
+    def of(cls, voter: VoterSpec) -> Voter:
+        if voter is None:
+            return cls()
+        if not isinstance(voter, Mapping):
+            return cls(rate=nonnegative("voter", voter))
+        if not voter or set(voter) - {"rate", "probability"}:
+            raise ArgumentError("voter must be a rate, or a table with a rate or a probability")
+        rate = nonnegative("voter rate", voter.get("rate", 0))
+        return cls(rate, probability("voter probability", voter.get("probability", 0)))
+
+    def after(self, curve: Curve, times: NDArray[np.float64]) -> Curve:
+        if self == Voter():
+            return curve
+        import numpy as np
+
+        with np.errstate(over="ignore"):
+            own = self.probability - (1 - self.probability) * np.expm1(-self.rate * times)
+        value, lower, upper = (own + (1 - own) * rest for rest in curve[:3])
+        slack = np.where(own > 0, 1e-15, 0)
+        lower, upper = lower * (1 - slack), np.minimum(upper * (1 + slack), 1)
+        return curve._replace(value=value, lower=lower, upper=upper)
+
+    def solved(self, times: NDArray[np.float64], solve: Callable[[list[float]], Curve]) -> Curve:
+        """Has `solve` see each time once, in rising order, and adds the voter."""
+        import numpy as np
+
+        points, places = np.unique(times, return_inverse=True)
+        found = solve(points.tolist())
+        value, lower, upper = (values[places] for values in found[:3])
+        return self.after(Curve(value, lower, upper, found.method, found.bound_kind), times)
+
+
+def assumptions(voter: Voter, coverage: float) -> list[str]:
+    found = ["the voter is perfect"] if voter == Voter() else []
+    if voter.rate:
+        found.append(f"the voter fails at the rate {voter.rate:g}")
+    if coverage == 1:
+        found.append("every failure of an element is covered")
+    return found
+
+
+def allowed_failure(reliability: Any) -> float:
+    """`1 − reliability`, from the digits that were written: 0.999999999 leaves 1e-9."""
+    value = number("reliability", reliability)
+    if not 0 < value < 1:
+        raise ArgumentError(f"reliability must be above 0 and below 1, not {reliability!r}")
+    return float(1 - Decimal(repr(value)))
+
+
+def first_time(
+    failure: Callable[[float], float], allowed: float, scale: float, end: float, rtol: float
+) -> float:
+    """When the rising `failure` passes `allowed`: 0 if at once, and infinite if not by `end`.
+
+    The search begins at the time `scale`. On the scales of log time and log hazard the curve is
+    nearly straight, so a few secant steps are enough.
+    """
+
+    def excess(log_time: float) -> float:
+        hazard = -math.log1p(-min(failure(math.exp(log_time)), 1 - 2**-53))
+        return math.log(max(hazard, 1e-320)) - math.log(-math.log1p(-min(allowed, 1 - 2**-52)))
+
+    if failure(0.0) > allowed:
+        return 0.0
+    last = math.log(min(end, 1e300))
+    new = min(math.log(scale), last)
+    old, at_old, stride = new, excess(new), 1.0
+    at_new, direction = at_old, 1 if at_old <= 0 else -1
+    while (at_new <= 0) == (at_old <= 0):
+        if (new >= last and direction > 0) or new < -700:
+            return math.inf if direction > 0 else 0.0
+        old, at_old = new, at_new
+        new, stride = min(new + direction * stride, last), 1.5 * stride
+        at_new = excess(new)
+    # The method of Anderson and Björck, which keeps the root between the two points.
+    while abs(new - old) > rtol and abs(at_new) > 1e-14:
+        step = at_new * (old - new) / (at_new - at_old)
+        step = math.copysign(max(abs(step), rtol / 2), step)
+        at_next = excess(new + step)
+        if (at_next <= 0) == (at_new <= 0):
+            at_old *= 1 - at_next / at_new if abs(at_next) < 0.9 * abs(at_new) else 0.5
+        else:
+            old, at_old = new, at_new
+        new, at_new = new + step, at_next
+    return math.exp(new)

@@ -1,0 +1,270 @@
+"""The full result of analysing a system."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from faultwise._core import VERSION
+from faultwise._display import Result
+from faultwise._util.jsonable import plain
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from faultwise._system.mission import Curve
+
+Figures = float | tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Change:
+    """A mechanism taken away, an activity done separately for each element, or a part replaced.
+
+    `failure_probability` is what is left at the latest time, and `share` is the part of the risk
+    that goes. Shares overlap, so they need not add up to 1.
+    """
+
+    name: str
+    elements: tuple[str, ...]
+    failure_probability: float
+    share: float
+
+
+@dataclass(frozen=True)
+class Importance:
+    """How much one event matters at the latest time.
+
+    P is the chance of the top event, and P1 and P0 are that with the event made certain and made
+    impossible.
+
+    Attributes:
+        birnbaum: P1 − P0.
+        fussell_vesely: (P − P0) / P.
+        risk_achievement: P1 / P.
+        risk_reduction: P / P0, which is infinite if the top cannot occur without the event.
+    """
+
+    event: str
+    probability: float
+    birnbaum: float
+    fussell_vesely: float
+    risk_achievement: float
+    risk_reduction: float
+
+
+DEFINITIONS = {
+    "P, P1, P0": "the chance of the top event, and that with the event certain and impossible",
+    "birnbaum": "P1 - P0",
+    "fussell_vesely": "(P - P0) / P",
+    "risk_achievement": "P1 / P",
+    "risk_reduction": "P / P0, or null if that is infinite",
+}
+
+
+_LATER_KEYS = ("measure", "dependence", "simulation", "mission_time_trusted", "warnings")
+
+
+@dataclass(frozen=True)
+class CutSet:
+    """Events that bring about the top with no other, and the chance that they all occur."""
+
+    events: tuple[str, ...]
+    probability: float
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The failure probability over random draws of the uncertain inputs, so an approximation."""
+
+    samples: int
+    mean: Figures
+    standard_error: Figures
+    percentiles: Mapping[str, Figures]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationCheck:
+    """Whether a simulation can be trusted at one time, and the `reason` if it cannot.
+
+    Attributes:
+        estimate: What the simulation gave, before it was held against exact bounds.
+        effective_samples: The square of the sum of the weights over the sum of their squares.
+        largest_share: The share of the estimate that comes from one mission.
+    """
+
+    time: float
+    estimate: float
+    samples: int
+    effective_samples: float
+    largest_share: float
+    trusted: bool
+    reason: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Result):
+    """The chance that a system has been down, with what is known of its error.
+
+    The figures are tuples if there is a list of `times`. `bound_kind` is rigorous, estimated,
+    confidence (95%) or none. `independent` is what the same elements would give with no shared
+    causes; `classical` and `koren_su` are what those methods claim for intermittent faults, and
+    `markov` is the figure with no memory. With a diagnosis, `if_sound` is that with every part as
+    new. What does not apply is None. What is infinite is None in `to_dict()`.
+
+    `measure` is set where a fault tree's `failure_probability` is not the probability of having
+    been down: "unavailability", "failure_probability_without_repair" or "top_event_probability".
+
+    `simulation` has a check for each time. Where one is not trusted, the bounds are those that hold
+    without the estimate, and `failure_probability` is the upper one. If `mission_time_trusted` is
+    False, the mission time is only a lower bound. `dependence` says which causes are shared.
+    """
+
+    times: Figures | None = None
+    failure_probability: Figures | None = None
+    lower: Figures | None = None
+    upper: Figures | None = None
+    bound_kind: str
+    method: str
+    assumptions: tuple[str, ...] = ()
+    independent: Figures | None = None
+    classical: Figures | None = None
+    koren_su: Figures | None = None
+    markov: Figures | None = None
+    unavailability: Figures | None = None
+    steady_unavailability: float | None = None
+    steady_state: Mapping[str, float] | None = None
+    probabilities: Mapping[str, Figures] | None = None
+    markov_probabilities: Mapping[str, Figures] | None = None
+    reliability: float | None = None
+    mission_time: float | None = None
+    mean_time_to_failure: float | None = None
+    ranking: tuple[Change, ...] = ()
+    diversification: tuple[Change, ...] = ()
+    importance: tuple[Importance, ...] = ()
+    cut_sets: tuple[CutSet, ...] = ()
+    uncertainty: Uncertainty | None = None
+    replacements: tuple[Change, ...] = ()
+    if_sound: Figures | None = None
+    not_in_diagnosis: tuple[str, ...] = ()
+    not_in_model: tuple[str, ...] = ()
+    max_failure_probability: float | None = None
+    name: str | None = None
+    time_unit: str | None = None
+    seed: int | None = None
+    input_sha256: str | None = None
+    version: str = VERSION
+    measure: str | None = None
+    dependence: tuple[str, ...] = ()
+    simulation: tuple[SimulationCheck, ...] = ()
+    mission_time_trusted: bool | None = None
+
+    @property
+    def trusted(self) -> bool:
+        """False if the result rests on a simulation that cannot be trusted at the latest time.
+
+        The probability never falls, so the latest time bounds the others.
+        """
+        if self.method != "simulation" or not self.simulation:
+            return True
+        return max(self.simulation, key=lambda check: check.time).trusted
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What cannot be trusted, and why."""
+        sentences = []
+        if doubted := [check for check in self.simulation if not check.trusted]:
+            latest = max(doubted, key=lambda check: check.time)
+            unit = f" {self.time_unit}" if self.time_unit else ""
+            earlier = f", nor at {len(doubted) - 1:,} of the earlier times" * (len(doubted) > 1)
+            sentences.append(
+                f"the simulation cannot be trusted at time {latest.time:.8g}{unit} "
+                f"({latest.reason}){earlier}; only bounds that hold without its estimate are "
+                "given, and the figure is the upper one"
+            )
+        if self.mission_time_trusted is False:
+            sentences.append(
+                "the simulation cannot be trusted near the mission time, so that is a lower bound"
+            )
+        return tuple(sentences)
+
+    @property
+    def passes(self) -> bool | None:
+        """Whether the upper bound stays within `max_failure_probability`, if there is one.
+
+        A result that is not `trusted` does not pass.
+        """
+        if self.max_failure_probability is None or self.upper is None:
+            return None
+        return self.trusted and max(each(self.upper)) <= self.max_failure_probability
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON has it. What was not asked for is left out."""
+        found = {**plain(self), "passes": self.passes, "warnings": list(self.warnings)}
+        found["definitions"] = DEFINITIONS if self.importance else None
+        # New keys go after those that earlier releases wrote.
+        found |= {key: found.pop(key) for key in _LATER_KEYS}
+        kept = ["assumptions", *(key for key in found if getattr(self, key, None) == math.inf)]
+        return {
+            key: value for key, value in found.items() if value not in (None, []) or key in kept
+        }
+
+    def __repr__(self) -> str:
+        def short(figures: Figures) -> str:
+            texts = [f"{value:.6g}" for value in each(figures)]
+            texts = texts if len(texts) <= 5 else [*texts[:2], "...", *texts[-2:]]
+            return f"({', '.join(texts)})" if isinstance(figures, tuple) else texts[0]
+
+        shown = (
+            "times",
+            "failure_probability",
+            "independent",
+            "steady_unavailability",
+            "mission_time",
+        )
+        parts = [f"{k}={short(v)}" for k in shown if (v := getattr(self, k)) is not None]
+        if self.steady_state:
+            shares = (f"{name!r}: {share:.6g}" for name, share in self.steady_state.items())
+            parts.append(f"steady_state={{{', '.join(shares)}}}")
+        if not self.trusted:
+            parts.append("trusted=False")
+        if self.measure:
+            parts.append(f"measure={self.measure!r}")
+        return (
+            f"Analysis({', '.join(parts)}, method={self.method!r}, bound_kind={self.bound_kind!r})"
+        )
+
+
+def ranked(
+    variants: Iterable[tuple[str, tuple[str, ...], float]], risk: float, rtol: float
+) -> tuple[Change, ...]:
+    """From each name with its elements and what is left of the `risk`; the best first."""
+    found = [
+        Change(name, elements, left, 1 - left / risk if abs(1 - left / risk) > 2 * rtol else 0.0)
+        for name, elements, left in variants
+    ]
+    return tuple(sorted(found, key=lambda change: (-round(change.share / rtol), change.name)))
+
+
+def each(figures: Figures) -> tuple[float, ...]:
+    return figures if isinstance(figures, tuple) else (figures,)
+
+
+def figures(values: NDArray[np.float64], times: NDArray[np.float64] | None) -> Figures:
+    return float(values.flat[0]) if times is None or times.ndim == 0 else tuple(values.tolist())
+
+
+def curve_fields(curve: Curve, times: NDArray[np.float64] | None) -> dict[str, Any]:
+    """The fields of an `Analysis` that a curve fills."""
+    return {
+        "times": None if times is None else figures(times, times),
+        "failure_probability": figures(curve.value, times),
+        "lower": figures(curve.lower, times),
+        "upper": figures(curve.upper, times),
+        "bound_kind": curve.bound_kind,
+        "method": curve.method,
+        "simulation": curve.checks,
+    }

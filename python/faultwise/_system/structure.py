@@ -1,0 +1,193 @@
+"""The elements of a system, and which failures bring it down."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from faultwise import _core
+from faultwise._errors import ArgumentError
+from faultwise._util.validation import is_integer, is_sequence, whole_number
+
+MAX_ELEMENTS = 10_000
+_MAX_DEPTH = 100
+_TOKEN = re.compile(r"""\s*([&|(),]|"[^"]*"|'[^']*'|[^\s&|(),"'~!]+|\S)""")
+
+ElementList = Iterable[int | str]
+
+
+class Elements:
+    """Names, each of which may also be given by its position from 0."""
+
+    def __init__(self, elements: int | Iterable[str]) -> None:
+        if is_sequence(elements):
+            names = tuple(elements)
+            whole_number("elements", len(names), 1, MAX_ELEMENTS, "have from {} to {} names")
+        else:
+            names = tuple(map(str, range(whole_number("elements", elements, 1, MAX_ELEMENTS))))
+        self._positions: dict[str, int] = {}
+        for position, name in enumerate(names):
+            if not isinstance(name, str) or not name:
+                raise ArgumentError(
+                    f"elements must be a count or a list of names; {name!r} is none"
+                )
+            if self._positions.setdefault(name, position) != position:
+                raise ArgumentError(f"elements has {name!r} twice")
+        self.names = tuple(map(str, names))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def position(self, element: Any, argument: str = "elements") -> int:
+        if isinstance(element, str):
+            if element in self._positions:
+                return self._positions[element]
+            hint = suggestion(element, self.names)
+            raise ArgumentError(f"{argument} names {element!r}, which is no element; {hint}")
+        if is_integer(element) and self._positions.get(str(element), element) != element:
+            raise ArgumentError(f"{argument} has {element}, a position; the name is '{element}'")
+        if is_integer(element) and 0 <= element < len(self):
+            return int(element)
+        raise ArgumentError(
+            f"{argument} has {element!r}, neither a name nor a position from 0 to {len(self) - 1}"
+        )
+
+    def positions(self, elements: Any) -> tuple[int, ...]:
+        """Of several elements, or of one name given alone."""
+        if is_integer(elements):
+            raise ArgumentError(f"elements must be a list here, such as [{elements}], not a count")
+        found = tuple(map(self.position, elements if is_sequence(elements) else [elements]))
+        if not found:
+            raise ArgumentError("elements must not be empty")
+        if len(set(found)) < len(found):
+            twice = next(at for seen, at in enumerate(found) if at in found[:seen])
+            raise ArgumentError(f"elements has {self.names[twice]!r} twice")
+        return found
+
+    def named(self, positions: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self.names[position] for position in positions)
+
+
+def listing(names: Sequence[str], most: int = 6) -> str:
+    if len(names) <= most:
+        return ", ".join(names)
+    return f"{', '.join(names[: most - 1])} and {len(names) - most + 1:,} more"
+
+
+def suggestion(given: Any, names: Sequence[str]) -> str:
+    """The nearest of the `names`, or else a list of them."""
+    near = difflib.get_close_matches(given, names, n=1) if isinstance(given, str) else []
+    return f"did you mean {near[0]!r}?" if near else f"they are {listing(names)}"
+
+
+@dataclass(frozen=True)
+class Structure:
+    gates: _core.Gates
+    # How many of which inputs each gate needs. The gates count on from the elements.
+    listed: Sequence[tuple[int, Sequence[int]]]
+    needed: int | None
+    # The elements whose failure can matter, as far as the text shows.
+    used: frozenset[int]
+
+    @classmethod
+    def of(cls, elements: Elements, needed: Any, fails_when: Any) -> Structure:
+        count = len(elements)
+        if (needed is None) == (fails_when is None):
+            raise ArgumentError("needed or fails_when must be given, and only one of them")
+        if needed is not None:
+            needed = whole_number("needed", needed, 1, count)
+            gates = [(count - needed + 1, list(range(count)))]
+        elif isinstance(fails_when, str):
+            gates = _Parser(fails_when, elements).gates
+        else:
+            raise ArgumentError(f"fails_when must be text such as 'a & b', not {fails_when!r}")
+        used = frozenset(at for _, inputs in gates for at in inputs if at < count)
+        return cls(_core.Gates(count, [(*gate, False) for gate in gates]), gates, needed, used)
+
+    def assumptions(self, elements: Elements) -> list[str]:
+        unused = [name for at, name in enumerate(elements.names) if at not in self.used]
+        return [f"fails_when leaves out {listing(unused)}"] if unused else []
+
+
+class _Parser:
+    """Reads names joined by `&`, which binds first, `|`, brackets and `atleast(k, …)`."""
+
+    def __init__(self, text: str, elements: Elements) -> None:
+        self._tokens = [(match[1], match.start(1)) for match in _TOKEN.finditer(text.rstrip())]
+        self._tokens.append(("", len(text)))
+        self._at = 0
+        self._elements = elements
+        self.gates: list[tuple[int, list[int]]] = []
+        top = self._any(0)
+        if self._peek():
+            self._refuse("& or |")
+        if not self.gates:
+            self._gate(1, [top])
+
+    def _peek(self, ahead: int = 0) -> str:
+        return self._tokens[min(self._at + ahead, len(self._tokens) - 1)][0]
+
+    def _take(self, token: str) -> bool:
+        found = self._peek() == token
+        self._at += found
+        return found
+
+    def _expect(self, token: str) -> None:
+        if not self._take(token):
+            self._refuse(f"'{token}'")
+
+    def _refuse(self, expected: str) -> NoReturn:
+        token, column = self._tokens[self._at]
+        if token in ("~", "!"):
+            raise ArgumentError(f"fails_when cannot use {token}: no failure may mend a system")
+        found = f"has {token!r} at character {column + 1}" if token else "ends"
+        raise ArgumentError(f"fails_when {found}, where {expected} should come")
+
+    def _gate(self, at_least: int, inputs: list[int]) -> int:
+        self.gates.append((at_least, inputs))
+        return len(self._elements) + len(self.gates) - 1
+
+    def _any(self, depth: int) -> int:
+        if depth > _MAX_DEPTH:
+            raise ArgumentError(f"fails_when has brackets more than {_MAX_DEPTH} deep")
+        inputs = [self._all(depth)]
+        while self._take("|"):
+            inputs.append(self._all(depth))
+        return self._gate(1, inputs) if len(inputs) > 1 else inputs[0]
+
+    def _all(self, depth: int) -> int:
+        inputs = [self._one(depth)]
+        while self._take("&"):
+            inputs.append(self._one(depth))
+        return self._gate(len(inputs), inputs) if len(inputs) > 1 else inputs[0]
+
+    def _one(self, depth: int) -> int:
+        if self._take("("):
+            inner = self._any(depth + 1)
+            self._expect(")")
+            return inner
+        token = self._peek()
+        if token.lower() == "atleast" and self._peek(1) == "(":
+            self._at += 2
+            return self._at_least(depth)
+        if len(token) < 2 and token in "&|),~!\"'":
+            self._refuse("an element")
+        self._at += 1
+        return self._elements.position(token[1:-1] if token[0] in "\"'" else token, "fails_when")
+
+    def _at_least(self, depth: int) -> int:
+        if not re.fullmatch("[0-9]{1,9}", self._peek()):
+            self._refuse("the count of atleast")
+        count, inputs = int(self._peek()), []
+        self._at += 1
+        while self._take(",") and self._peek() != ")":
+            inputs.append(self._any(depth + 1))
+        self._expect(")")
+        if not 1 <= count <= len(inputs):
+            raise ArgumentError(f"fails_when asks for at least {count} of {len(inputs)} inputs")
+        if len(set(inputs)) < len(inputs):
+            raise ArgumentError("fails_when has an element twice in one atleast")
+        return self._gate(count, inputs)

@@ -1,0 +1,110 @@
+"""A structure and its options, put to a model and to the variants of that model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from faultwise._errors import ArgumentError
+from faultwise._system import mission as _mission
+from faultwise._system.mission import Voter
+from faultwise._system.result import Change, ranked
+from faultwise._system.simulation import SearchTrust
+from faultwise._system.structure import Elements, Structure, listing
+from faultwise._util.validation import probability, seed_of, whole_number
+from faultwise.correlated import _standby
+from faultwise.correlated._representations import TOLERANCE, Listed, Part, Solver, Table
+
+if TYPE_CHECKING:
+    from faultwise.correlated._representations import Floats
+
+
+@dataclass(frozen=True)
+class Question:
+    structure: Structure
+    active: int | None
+    voter: Voter
+    coverage: float
+    seed: int
+
+    @classmethod
+    def of(
+        cls,
+        elements: Elements,
+        needed: Any,
+        fails_when: Any,
+        active: Any,
+        voter: Any,
+        coverage: Any,
+        seed: Any = 0,
+    ) -> Question:
+        structure = Structure.of(elements, needed, fails_when)
+        if active is not None:
+            if structure.needed is None:
+                raise ArgumentError("active goes with needed, and not with fails_when")
+            active = whole_number("active", active, structure.needed, len(elements))
+        covered = probability("coverage", coverage)
+        return cls(structure, active, Voter.of(voter), covered, seed_of(seed))
+
+    def has_spares(self, model: Listed | Table) -> bool:
+        return self.active not in (None, len(model.elements))
+
+    def solver(self, model: Listed | Table) -> Solver:
+        if self.has_spares(model) and self.active and self.structure.needed:
+            needed = self.structure.needed
+            return _standby.solver(
+                model.listed(), self.active, needed, self.coverage, self.voter, self.seed
+            )
+        solve = model.solver(self.structure, self.coverage)
+        return lambda times: self.voter.after(solve(times), times)
+
+    def times(self, model: Listed | Table, times: Any) -> Floats:
+        """The times to solve for: those given, or 0 where time makes no difference."""
+        listed = model.mechanisms if isinstance(model, Listed) else ()
+        if self.active is None and any(any(each.dormant_rate) for each in listed):
+            raise ArgumentError("active must say how many elements run, as some lie dormant")
+        if times is None and model.rates():
+            raise ArgumentError("times are needed, since a mechanism has a rate")
+        if times is None and self.voter.rate:
+            raise ArgumentError(
+                "voter is a rate, which needs times; a fixed chance is {probability = ...}"
+            )
+        return _mission.as_times(0 if times is None else times).reshape(-1)
+
+    def mission_time(
+        self, model: Listed | Table, reliability: Any, exact: bool
+    ) -> tuple[float, bool | None]:
+        """The time, and whether the simulation that it rests on, if any, can be trusted."""
+        allowed, solve = _mission.allowed_failure(reliability), self.solver(model)
+        search = SearchTrust(allowed)
+        rates = model.rates() + [self.voter.rate] * bool(self.voter.rate)
+        if not rates:
+            raise ArgumentError("reliability asks for a mission time, but nothing has a rate")
+
+        def failure(time: float) -> float:
+            curve = search.seen(solve(self.times(model, time)))
+            return curve.against(allowed, TOLERANCE if exact else None)
+
+        # By the end, whatever has a rate has struck, even if each element waits for the last.
+        end = 50 * (len(model.elements) if self.has_spares(model) else 1) / min(rates)
+        time = _mission.first_time(
+            failure, allowed, 0.1 / max(rates), end, 1e-10 if exact else 0.01
+        )
+        return time, search.trusted()
+
+    def changes(self, parts: Iterable[Part], time: Floats, risk: float) -> tuple[Change, ...]:
+        """What each variant leaves of the `risk`, the best first."""
+        left = ((*part[:2], float(self.solver(part[2])(time).value[0])) for part in parts)
+        return ranked(left, risk, TOLERANCE)
+
+    def assumptions(self, model: Listed | Table) -> list[str]:
+        found = _mission.assumptions(self.voter, self.coverage)
+        if harmless := model.harmless():
+            found.append(f"no mechanism reaches {listing(harmless)}, which cannot fail")
+        found += self.structure.assumptions(model.elements)
+        if self.has_spares(model):
+            found.append("spares are switched in at once, in the order of the elements")
+            if any(any(m.rate) and not any(m.dormant_rate) for m in model.listed().mechanisms):
+                found.append("a mechanism with no dormant_rate does not wear a waiting spare")
+        return found

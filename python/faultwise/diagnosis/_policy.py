@@ -1,0 +1,98 @@
+"""A model and its costs, with where they came from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, Literal, NamedTuple
+
+from faultwise import _core
+from faultwise._errors import ArgumentError
+from faultwise._util.durations import MICROSECOND, format_duration
+from faultwise._util.text import counted
+from faultwise._util.validation import per_category
+from faultwise.diagnosis._costs import Costs
+from faultwise.diagnosis._model import Model
+
+# In the core's order.
+KINDS = ("memory", "cpu", "disk", "gpu", "pcie", "test", "other")
+HORIZON = timedelta(days=30)
+
+
+class Figure(NamedTuple):
+    """One number behind a preset."""
+
+    name: str
+    value: float
+    unit: str
+    basis: Literal["cited", "fitted", "assumed"] = "assumed"
+    source: str | None = None
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How one kind of component is judged."""
+
+    kind: str
+    model: Model
+    costs: Costs
+    # "preset", or else who gave the model.
+    source: str
+    categories: tuple[str, ...] = ()
+    figures: tuple[Figure, ...] = ()
+    # How far a forecast looks, if the user says.
+    horizon: timedelta | None = None
+
+    def __post_init__(self) -> None:
+        check_kind(self.kind)
+        if not isinstance(self.model, Model):
+            raise ArgumentError(f"model must be a Model, not {self.model!r}")
+        if not isinstance(self.costs, Costs):
+            raise ArgumentError(f"costs must be a Costs, not {self.costs!r}")
+        per_category(f"keep_faulty for {self.kind}", self.costs.keep_faulty, self.model._categories)
+
+    def category(self, index: int) -> str:
+        return self.categories[index] if self.categories else f"category {index + 1}"
+
+    @property
+    def states(self) -> list[str]:
+        return ["ok", "transient", *map(self.category, range(self.model._categories))]
+
+    @property
+    def rounds_ahead(self) -> int:
+        """The horizon in whole rounds. For a test it is the next run."""
+        if self.horizon is None and self.kind == "test":
+            return 1
+        return max(1, round((self.horizon or HORIZON) / self.model._length))
+
+    @property
+    def ahead(self) -> str:
+        if self.kind == "test":
+            return counted(self.rounds_ahead, "run")
+        return format_duration(self.rounds_ahead * self.model._length)
+
+    def to_core(self) -> _core.Rules:
+        return _core.Rules(
+            self.model._filter,
+            keep_faulty=per_category("keep_faulty", self.costs.keep_faulty, self.model._categories),
+            discard_healthy=self.costs.discard_healthy,
+            watch=self.costs.watch,
+            holds=self.kind != "test",
+            round=self.model._length // MICROSECOND,
+            horizon=self.rounds_ahead,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "source": self.source,
+            "model": self.model.to_dict(),
+            "costs": self.costs.to_dict(),
+            "states": self.states,
+            "horizon": self.ahead,
+            "figures": [figure._asdict() for figure in self.figures],
+        }
+
+
+def check_kind(kind: str) -> None:
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise ArgumentError(f"{kind!r} is no kind of component; the kinds are {', '.join(KINDS)}")

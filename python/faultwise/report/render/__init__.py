@@ -1,0 +1,1 @@
+"""The outputs that a view is rendered to."""

@@ -1,0 +1,1 @@
+"""`analyze`: from a model file to the reliability of its system."""

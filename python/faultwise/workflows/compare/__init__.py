@@ -1,0 +1,1 @@
+"""`compare`: the diagnosis beside threshold rules."""

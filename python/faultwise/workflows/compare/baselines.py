@@ -1,0 +1,94 @@
+"""The threshold rules that operators use, and their scores along the lives of parts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faultwise import _core
+from faultwise._errors import ArgumentError
+from faultwise._util.durations import HOUR, MICROSECOND, format_duration, parse_duration
+from faultwise.diagnosis._lifetimes import Floats, Histories, Lives
+
+NAMES = ("count", "bucket", "window", "alpha", "frames")
+# The bucket is mcelog's for a DIMM, and the window is ZFS's. The others have no usual settings.
+DEFAULTS = ("count=10", "bucket=10/24h", "window=10/10min", "alpha=3/0.99", "frames")
+_HOUR = HOUR // MICROSECOND
+# As in mcelog, where one uncorrected error does as much as ten corrected ones.
+_SEVERE = 10
+
+
+class Rival(NamedTuple):
+    name: str
+    # What it counts: "errors", failed "rounds", or "severe" for errors by their weight.
+    unit: str = "errors"
+    # In microseconds: of the bucket or window, or the hour of the frames.
+    length: int = 0
+    decay: float = 1.0
+
+    def scores(self, lives: Lives) -> Floats:
+        """The score after each tick of the histories."""
+        own = lives.histories
+        ticks, bounds = own.ticks, own.first_ticks[[lives.table["first"], lives.table["stop"]]]
+        weights = ticks["errors"].astype(float)
+        if self.unit == "rounds":
+            weights[:] = 0
+            weights[own.first_ticks[:-1]] = 1
+        elif self.unit == "severe":
+            weights += (_SEVERE - 1.0) * ticks["uncorrected"]
+        times = ticks["round"] * own.length if own.by_runs else ticks["first"].copy()
+        rule = self.name, own.length if self.name == "alpha" else self.length, self.decay
+        return _core.threshold_scores(rule, np.unique(bounds), times, weights)
+
+    def words(self, histories: Histories) -> str:
+        unit = {"rounds": "failed rounds", "severe": f"errors, uncorrected ×{_SEVERE}"}
+        counted = unit.get(self.unit, self.unit)
+        length = format_duration(max(self.length, 1) * MICROSECOND)
+        if histories.by_runs:
+            length = f"{self.length / histories.length:.3g} runs"
+        return {
+            "count": counted,
+            "alpha": f"{counted}, decay {self.decay:.6g}",
+            "frames": f"an hour of {length}",
+        }.get(self.name, f"{counted} in {length}")
+
+
+def parse(text: Any) -> tuple[Rival, float]:
+    """A rule, and the score at which it fires."""
+    form = r"(count)=(\d{1,15})()|(bucket|window|alpha)=(\d{1,15}\.?\d*)/(.+)|(frames)()()"
+    match = re.fullmatch(form, text.strip()) if isinstance(text, str) else None
+    name, limit, rest = [part for part in match.groups() if part is not None] if match else [""] * 3
+    if name == "frames":
+        return Rival(name, length=_HOUR), 1
+    if name and float(limit) > 0:
+        if name == "count":
+            return Rival(name), float(limit)
+        if name != "alpha":
+            return Rival(name, length=parse_duration(name, rest) // MICROSECOND), float(limit)
+        if re.fullmatch(r"0?\.\d+|0|1(\.0*)?", rest):
+            return Rival(name, "rounds", decay=float(rest)), float(limit)
+    raise ArgumentError(f"a rule is written like {', '.join(DEFAULTS)}; not {text!r}")
+
+
+def settings(name: str, lives: Lives) -> Iterator[Rival]:
+    """The settings of a rule that tuning chooses from."""
+    own = lives.histories
+    units = ["rounds"] + ["errors"] * bool((own.rounds["errors"] > 1).any())
+    units += ["severe"] * bool(own.rounds["uncorrected"].any())
+    longest = int((lives.table["end"] - lives.table["begin"]).max())
+    rounds = np.unique(np.geomspace(1, longest, 32).round()).astype(int).tolist()
+    lengths = [own.length // 6] + [count * own.length for count in rounds]
+    if name == "frames":
+        yield from (Rival(name, length=max(1, length // 24)) for length in lengths)
+        return
+    for unit in units:
+        if name == "count":
+            yield Rival(name, unit)
+        elif name == "alpha":
+            memories = np.geomspace(1, 2 * longest, 48)
+            yield from (Rival(name, unit, decay=float(1 - 1 / memory)) for memory in memories)
+        else:
+            yield from (Rival(name, unit, max(1, length)) for length in lengths)

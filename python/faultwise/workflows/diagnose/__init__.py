@@ -1,0 +1,1 @@
+"""`diagnose`, in one run, in several, or on Spark; `watch`; and `simulate`."""

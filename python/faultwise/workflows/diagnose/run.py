@@ -1,0 +1,108 @@
+"""From logs and tables to a diagnosis."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
+from typing import Any, TypeAlias
+
+from faultwise._errors import ArgumentError
+from faultwise._formats.outputs import guard
+from faultwise.diagnosis import Costs, Diagnosis, Model
+from faultwise.workflows.diagnose.incremental import diagnose_on
+from faultwise.workflows.ingest.frames import is_frame
+from faultwise.workflows.ingest.policies import rulebook
+from faultwise.workflows.ingest.reading import OPTIONS, Reading
+from faultwise.workflows.ingest.sources import named_file
+
+_Path: TypeAlias = str | os.PathLike[str]
+_Selection: TypeAlias = str | Mapping[str, Any]
+
+
+def diagnose(
+    source: _Path | Iterable[_Path] | Any,
+    *,
+    model: Model | Mapping[str, Model] | _Path | None = None,
+    costs: Costs | Mapping[str, Costs] | None = None,
+    component: str | Sequence[str] | None = None,
+    time: str | None = None,
+    result: str | None = None,
+    count: str | None = None,
+    address: str | Sequence[str] | None = None,
+    where: _Selection | Sequence[str] | None = None,
+    uncorrected: _Selection | None = None,
+    fatal: _Selection | None = None,
+    failed: Any = None,
+    kind: str | None = None,
+    host: str | None = None,
+    host_from_path: str | None = None,
+    labels: Mapping[str, str] | _Path | None = None,
+    replaced: Mapping[str, Any] | _Path | None = None,
+    cleared: Mapping[str, Any] | _Path | None = None,
+    round: str | timedelta | float | None = None,
+    horizon: str | timedelta | float | None = None,
+    until: Any = None,
+    year: int | None = None,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    boot_time: Any = None,
+    strict: bool = False,
+    state: _Path | None = None,
+    late: str | timedelta | float | None = None,
+) -> Diagnosis:
+    """Says for each component whether it is permanently faulty, and what to do.
+
+    Formats are detected, and so are columns where only one reading is plausible. The result's
+    `notes` say what was assumed.
+
+    Args:
+        source: A path or several (files, folders, or "-" for standard input), or a pandas, polars
+            or Arrow table.
+        model: A model for all kinds, one per kind, or a model file. By default, the presets.
+        costs: Costs for all kinds, or per kind. They override those of a model file or a preset.
+        component: The column or columns that name a component.
+        time: The column of times.
+        result: The column of passes and failures, which makes each row a run of a test.
+        count: The column with the number of errors in each row.
+        address: Columns that say where an error was, such as its row. "bank,row" joins two.
+        where: The rows to use, as {column: values}, or as text: "COL=A,B" or "COL!=A,B". In a
+            value, `*` matches anything but a blank.
+        uncorrected: The rows whose errors were uncorrected, written as in `where`.
+        fatal: The rows whose errors took the part out of service, written as in `where`.
+        failed: The values of `result` that are failures.
+        kind: The kind of the components in a table. In logs, only this kind is kept.
+        host: The host of lines and rows that name none.
+        host_from_path: A regular expression whose first group finds that host in a file's path.
+        labels: Names to show instead of those in the input: {name: label}, or a table.
+        replaced: When components were replaced: {name: time or times}, or a table.
+        cleared: When their holds were lifted, in the same form.
+        round: The length of a round, for the presets. It must agree with any model's.
+        horizon: How far the `forecast` looks: by default 30 days, and for a test its next run.
+        until: When to judge. Later errors are left out. By default, the last time in the input.
+        year: The year in which logs without years begin.
+        timezone: The zone of times that name none: an IANA name, an offset, or "local".
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/26.
+        boot_time: When the machine booted, which turns uptimes into dates.
+        strict: Raise an error if any line is skipped.
+        state: A file that keeps the evidence and how far each input was read, so that the next call
+            reads only what is new.
+        late: With `state`, how far an error may lie behind the last time that an earlier call read.
+            By default 7 days.
+
+    >>> result = diagnose("examples/kern.log")
+    >>> result.components[0].action
+    'replace'
+    """
+    given = {name: value for name, value in locals().items() if name in OPTIONS}
+    if state is None and late is not None:
+        raise ArgumentError("late needs state")
+    if state is not None and not (isinstance(state, str | os.PathLike) and named_file(state).path):
+        raise ArgumentError(f"state must be the path of a file, not {state!r}")
+    if state is not None and is_frame(source):
+        raise ArgumentError("state needs files, and a data frame has no position to resume from")
+    with guard({"state": state}, [source, model, labels, replaced, cleared]):
+        reading, book = Reading(given), rulebook(model, costs, round, horizon)
+        if state is not None:
+            return diagnose_on(source, reading, book, state, late)
+        return reading.diagnose(source, book)

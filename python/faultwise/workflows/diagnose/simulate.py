@@ -1,0 +1,113 @@
+"""Writes the log of a simulated fleet, and the truth about its parts."""
+
+from __future__ import annotations
+
+import csv
+import io
+from contextlib import nullcontext
+from dataclasses import replace
+from datetime import timedelta
+
+from faultwise import _core
+from faultwise._errors import ArgumentError
+from faultwise._util.atomic import descriptor, replacing, write
+from faultwise._util.durations import MICROSECOND, format_duration
+from faultwise._util.text import valid_text
+from faultwise._util.times import instant
+from faultwise._util.validation import per_category
+from faultwise.diagnosis import Model
+from faultwise.diagnosis._policy import Rules
+from faultwise.workflows.ingest.policies import rulebook
+
+# What each host holds.
+PARTS = {"memory": 16, "disk": 4, "gpu": 4}
+_MAX_HOSTS = 200_000
+_YEAR_3000 = 32_503_680_000_000_000
+
+
+def simulate(
+    *,
+    output: str | None,
+    truth: str | None,
+    hosts: int,
+    days: float,
+    start: str,
+    acceleration: float,
+    noise: float,
+    seed: int,
+    model: str | None,
+    as_table: bool,
+) -> None:
+    """With no `output`, the log goes to standard output."""
+    limits = [
+        ("hosts", hosts, 1, _MAX_HOSTS),
+        ("days", days, 0.001, 36_500),
+        ("acceleration", acceleration, 0.001, 10_000),
+        ("noise", noise, 0, 100_000),
+        ("seed", seed, 0, 2**64 - 1),
+    ]
+    for name, value, low, high in limits:
+        if not low <= value <= high:
+            raise ArgumentError(f"--{name} must be between {low:,} and {high:,}, not {value}")
+    book = rulebook(model, None, None)
+    if model is not None and PARTS.keys().isdisjoint(book.given_kinds()):
+        raise ArgumentError(
+            f"{model}: it has no model for memory, disk or gpu, the kinds simulated"
+        )
+    rules = book.rules
+    length, *others = {rules[kind].model._length for kind in PARTS}
+    if others:
+        raise ArgumentError("memory, disk and gpu must have rounds of one length")
+    step, rounds = length // MICROSECOND, timedelta(days=days) // length
+    if not rounds:
+        raise ArgumentError(
+            f"--days must be at least one round, which is {format_duration(length)}"
+        )
+    begin = instant("start", start) // step * step
+    if begin + step * rounds >= _YEAR_3000:
+        raise ArgumentError("the log must end before the year 3000")
+    parts = [
+        (kind, count, _faster(rules[kind].model, acceleration)._filter)
+        for kind, count in PARTS.items()
+    ]
+    # The log takes its place only once the truth is written, so that a failure leaves the old pair.
+    is_printed = output is None or descriptor(output) == 1
+    with nullcontext() if output is None or is_printed else replacing(output) as destination:
+        truths = _core.simulate(
+            destination,
+            name="standard output" if destination is None else valid_text(str(output)),
+            hosts=hosts,
+            parts=parts,
+            start=begin,
+            round=step,
+            rounds=rounds,
+            noise=noise,
+            seed=seed,
+            as_table=as_table,
+        )
+        if truth is not None:
+            write(truth, _truth_table(truths, rules))
+
+
+def _faster(model: Model, factor: float) -> Model:
+    arrivals = per_category("permanent", model.permanent, model._categories)
+    try:
+        return replace(
+            model, permanent=[factor * p for p in arrivals], transient=factor * model.transient
+        )
+    except ArgumentError as error:
+        raise ArgumentError(
+            f"--acceleration {factor:g} is too much for the model: {error}"
+        ) from None
+
+
+def _truth_table(
+    truths: list[tuple[str, str, str, tuple[int, str] | None]], rules: dict[str, Rules]
+) -> str:
+    table = io.StringIO()
+    writer = csv.writer(table, lineterminator="\n")
+    writer.writerow(["component", "kind", "state", "category", "since"])
+    for component, kind, state, fault in truths:
+        category, since = (rules[kind].category(fault[0]), fault[1]) if fault else ("", "")
+        writer.writerow([component, kind, state, category, since])
+    return table.getvalue()

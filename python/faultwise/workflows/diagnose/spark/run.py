@@ -1,0 +1,131 @@
+"""Plans a diagnosis on Spark: reduce where the data is, shuffle by host, and judge."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any
+
+try:
+    from pyspark.errors import PySparkException
+    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import functions as sql
+except ImportError as error:
+    raise ImportError("faultwise.spark needs pyspark, which the extra 'spark' has") from error
+
+from faultwise import _core
+from faultwise._errors import ArgumentError, InputError
+from faultwise._util.text import counted
+from faultwise.diagnosis import Costs, Model
+from faultwise.workflows.diagnose.spark.tasks import (
+    RESULT,
+    SHARDS,
+    STREAMS,
+    Job,
+    from_streams,
+    to_streams,
+)
+from faultwise.workflows.ingest import frames as _frames
+from faultwise.workflows.ingest.policies import rulebook
+from faultwise.workflows.ingest.reading import Reading
+
+_LINES = ("source", "offset", "line")
+_MOST_SHARDS = 256
+
+
+def diagnose(
+    source: DataFrame | str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    *,
+    model: Model | Mapping[str, Model] | str | os.PathLike[str] | None = None,
+    costs: Costs | Mapping[str, Costs] | None = None,
+    round: str | timedelta | float | None = None,
+    horizon: str | timedelta | float | None = None,
+    **options: Any,
+) -> DataFrame:
+    """What `faultwise.diagnose` gives, as a DataFrame with a row per component, in no order.
+
+    The job runs at once, so bad input raises `InputError` here, and skipped lines give a warning.
+
+    Args:
+        source: A DataFrame of errors; one of raw lines, with the columns source, offset and line;
+            or files and folders that the executors can open under the same paths.
+        options: As for `faultwise.diagnose`, and so are the others. There is no `state`.
+    """
+    reading, book = Reading(options), rulebook(model, costs, round, horizon)
+    if any(rules.model.crowd for rules in book.rules.values()):
+        raise ArgumentError("a model that counts crowds needs the whole fleet on one machine")
+    session = source.sparkSession if isinstance(source, DataFrame) else SparkSession.active()
+    # Spark Connect does not tell.
+    cores = _MOST_SHARDS
+    with suppress(PySparkException):
+        cores = session.sparkContext.defaultParallelism
+    job = Job(reading.portable(), book, min(cores, _MOST_SHARDS))
+    shards, is_table = _reduced(source, reading, job, session, cores)
+    try:
+        until = _account_for(shards.persist(), reading)
+        evidence = shards.where("shard >= 0").select(sql.col("shard").cast("int"), "bytes")
+        # Before Spark 4.1 there are only ranges, which take a job of their own to find.
+        spread = getattr(evidence, "repartitionById", evidence.repartitionByRange)
+        by_host = spread(job.shards, "shard")
+        verdicts = by_host.mapInArrow(lambda batches: job.judge(batches, until, is_table), RESULT)
+        verdicts = verdicts.localCheckpoint()
+        if horizon is not None:
+            book.check_horizon(
+                sorted(row[0] for row in verdicts.select("kind").distinct().collect())
+            )
+        return verdicts
+    finally:
+        shards.unpersist()
+
+
+def _reduced(
+    source: Any, reading: Reading, job: Job, session: SparkSession, cores: int
+) -> tuple[DataFrame, bool]:
+    """The shards, and whether they are all of one table."""
+    if not isinstance(source, DataFrame):
+        inputs = reading.inputs(source, None)
+        if any(each.path is None for each in inputs):
+            raise ArgumentError("the executors cannot read standard input")
+        rows = [(each.name, os.path.abspath(each.path or ""), each.found) for each in inputs]
+        files = session.createDataFrame(rows, "name string, path string, found boolean")
+        files = files.repartition(min(len(rows), 2 * cores))
+        several = len(rows) > 1
+        return files.mapInArrow(lambda batches: job.read_files(batches, several), SHARDS), False
+    if set(_LINES) <= set(source.columns) and reading.given["component"] is None:
+        name = sql.coalesce(sql.col("source").cast("string"), sql.lit("")).alias("source")
+        lines = source.select(name, sql.col("offset").cast("long"), sql.col("line").cast("string"))
+        ordered = lines.repartition("source").sortWithinPartitions("source", "offset")
+        several = len(lines.select("source").distinct().take(2)) > 1
+        return ordered.mapInArrow(lambda batches: job.read_lines(batches, several), SHARDS), False
+    if reading.given["host_from_path"] is not None:
+        raise ArgumentError("host_from_path needs files, and a data frame has no path")
+    numbered = source.toDF(*map(str, range(len(source.columns))))
+    # Spark 3.5 has no `toArrow`.
+    streams = numbered.limit(_frames.SAMPLE_ROWS).mapInArrow(to_streams, STREAMS).collect()
+    sample = _frames.sample_of(from_streams([row[0] for row in streams], source.columns))
+    used = _core.FramePlan(*sample, reading.settings).columns()
+    needed = numbered.select(*map(str, sorted(set(used))))
+    return needed.mapInArrow(lambda batches: job.read_rows(batches, sample), SHARDS), True
+
+
+def _account_for(shards: DataFrame, reading: Reading) -> int | None:
+    """Passes on what the tasks have to tell, and gives the time at which to judge."""
+    rows = shards.where("shard < 0").drop("bytes").collect()
+
+    def told(column: str) -> list[Any]:
+        return [row[column] for row in rows if row[column] is not None]
+
+    if told("problem"):
+        raise InputError(min(told("problem")))
+    if rows and len(told("unused_options")) == len(rows):
+        raise InputError(min(told("unused_options")))
+    if skipped := sum(told("skipped")):
+        example = min(told("example"), default=None)
+        text = f"skipped {counted(skipped, 'line')} that looked like evidence, such as {example}"
+        if reading.given["strict"]:
+            raise InputError(text)
+        warnings.warn(text, stacklevel=3)
+    return max(told("latest"), default=None) if reading.until is None else reading.until

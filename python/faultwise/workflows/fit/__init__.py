@@ -1,0 +1,1 @@
+"""`fit`: from evidence to a model file."""

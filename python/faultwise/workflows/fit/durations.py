@@ -1,0 +1,240 @@
+"""From logs and tables of outages to a file for `analyze`. Its rates and times are in hours."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from faultwise._errors import ArgumentError, InputError
+from faultwise._formats.toml import FORMAT, table_lines
+from faultwise._util.durations import HOUR, MICROSECOND, format_duration
+from faultwise._util.text import printable
+from faultwise._util.times import iso
+from faultwise.diagnosis import Diagnosis
+from faultwise.diagnosis._lifetimes import Floats, Histories, Lives
+from faultwise.workflows.fit import censored_mle as _censored
+from faultwise.workflows.fit import correlations as _correlations
+from faultwise.workflows.fit import outages as _outages
+from faultwise.workflows.fit.censored_mle import Found, likelihood, maximise
+from faultwise.workflows.fit.outages import Durations, Outages
+from faultwise.workflows.fit.result import WIDEST, Estimate, Fit
+from faultwise.workflows.ingest import options as _options
+from faultwise.workflows.ingest.histories import observe
+from faultwise.workflows.ingest.policies import Rulebook
+from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.truth import BLANKS
+
+_HOUR = HOUR // MICROSECOND
+_SECOND = 1_000_000
+_FEWEST_OUTAGES = 5
+_YOURS = "  # put your own here"
+_WIDTH = 96
+
+
+class _Fitted(NamedTuple):
+    parameters: dict[str, Found]
+    # The lines of the model file's tables.
+    tables: list[str]
+    # What was fitted to which times.
+    description: str
+    notes: list[str]
+
+
+def fit_analysis(
+    source: Any,
+    reading: Reading,
+    book: Rulebook,
+    fleet_size: Any,
+    since: Any,
+    target: str,
+    end: str | None,
+) -> Fit:
+    if target == "intermittent" and fleet_size is None:
+        raise ArgumentError("the onset of faults needs --fleet-size, as sound parts are in no log")
+    if end is not None and "-" in (source if isinstance(source, list) else [str(source)]):
+        raise ArgumentError("with --end the table is read twice, so it must be a file")
+    observed = observe(source, reading, book, fleet_size, since, _SECOND)
+    kind, lives = observed.only("a file for analyze")
+    if lives.histories.by_runs:
+        raise InputError("runs of tests have no durations: a file for analyze needs errors")
+    notes = []
+    if end is None:
+        outages = _outages.from_rounds(lives)
+        notes.append(
+            "without --end, a part counts as down through each run of failed rounds, "
+            "so the durations are approximate"
+        )
+    else:
+        outages = _outages.from_table(lives, _ends(source, reading, book, kind, lives, end))
+    ended = np.count_nonzero(~outages.is_open)
+    if not ended and target == "semimarkov":
+        fitted = _lifetimes(outages, lives, fleet_size is not None, since is not None)
+    elif not ended:
+        raise InputError(
+            "no outage has ended, so the faults are not intermittent: "
+            "--target semimarkov fits the lifetimes of parts that are never repaired"
+        )
+    elif ended < _FEWEST_OUTAGES:
+        raise InputError(f"a fit needs at least {_FEWEST_OUTAGES} whole outages, not {ended}")
+    else:
+        fitted = (_intermittent if target == "intermittent" else _semimarkov)(outages, lives)
+    found = fitted.parameters
+    notes += fitted.notes
+    estimates = tuple(
+        Estimate(
+            kind, name, None, *each, "correlation" in name or each.upper <= WIDEST * each.lower
+        )
+        for name, each in found.items()
+    )
+    if open_ := [each.name for each in estimates if not each.determined]:
+        notes.append(f"the data do not determine {', '.join(open_)}: do not rely on the file's")
+    parts = len(lives.histories.names) + int(lives.silent)
+    summary = f"Fitted to {len(outages.life):,} outages of {parts:,} parts: {fitted.description}."
+    comments = [
+        *textwrap.wrap(summary, _WIDTH),
+        "95% intervals:",
+        *(f"  {each.name}: {each.lower:.4g} to {each.upper:.4g}" for each in estimates),
+        *(line for note in notes for line in textwrap.wrap(f"Note: {note}.", _WIDTH)),
+    ]
+    lines = [
+        *(f"# {printable(comment)}" for comment in comments),
+        f"format = {FORMAT}",
+        'time_unit = "h"',
+        *fitted.tables,
+        *table_lines(f"[mission]{_YOURS}", {"times": [24, 720]}),
+        "",
+    ]
+    data = {kind: {"parts": parts, "outages": len(outages.life), "fitted": fitted.description}}
+    notes = [f"fitted {fitted.description}", *observed.notes, *notes]
+    return Fit(target, estimates, {}, {}, data, tuple(notes), "\n".join(lines))
+
+
+def _ends(
+    source: Any, reading: Reading, book: Rulebook, kind: str, lives: Lives, column: str
+) -> _outages.Ends:
+    """Reads the same rows by their other time. An end may be blank, but never unreadable."""
+    name = _options.text("end", column) or ""
+    options = reading.given | {"until": iso(lives.histories.until or 0), "strict": False}
+    has_end = [(name, list(BLANKS), True)]
+    starts = Reading(options, has_end).diagnose(source, book, _SECOND)
+    closed = sum(part.errors for part in starts if part.kind == kind)
+    if not closed:
+        return _outages.Ends(None, has_blanks=True)
+    ends = Reading(options | {"time": name}, has_end).diagnose(source, book, _SECOND)
+    _check_same_rows(starts, ends)
+    histories = Histories(ends._handle.histories(kind), lives.histories.length)
+    return _outages.Ends(histories, closed < lives.histories.ticks["errors"].sum())
+
+
+def _check_same_rows(starts: Diagnosis, ends: Diagnosis) -> None:
+    """A row with just one readable time would join two outages, or leave one open."""
+    by_start, by_end = (
+        {(row["file"], row["line"]): row["cause"] for row in each._summary["skipped_examples"]}
+        for each in (starts, ends)
+    )
+    if one_sided := by_start.keys() ^ by_end.keys():
+        file, line = min(one_sided)
+        raise InputError(
+            f"{file}, line {line}: {(by_start | by_end)[file, line]}: an outage needs a start, "
+            "and an end that is a time or blank"
+        )
+    if starts.skipped != ends.skipped:
+        raise InputError("an outage needs a start, and an end that is a time or blank")
+
+
+def _hours(durations: Durations) -> Durations:
+    return Durations(durations.low / _HOUR, durations.high / _HOUR)
+
+
+def _mean(durations: Durations) -> float:
+    """A first guess."""
+    is_whole = np.isfinite(durations.high)
+    middles = np.where(is_whole, (durations.low + durations.high) / 2, durations.low)
+    return max(float(middles.sum()) / max(1, int(is_whole.sum())), 1e-9)
+
+
+def _weibull_transition(
+    state: str, target: str, durations: Durations, source: str, weights: Floats | None = None
+) -> tuple[dict[str, Found], list[str]]:
+    hours = _hours(durations)
+    shape, scale = maximise(likelihood(_censored.weibull, hours, weights), [1, _mean(hours)])
+    weibull = {"shape": shape.value, "scale": scale.value}
+    table = {"from": state, "to": target, "weibull": weibull, "source": source}
+    parameters = {f"{state}_shape": shape, f"{state}_scale": scale}
+    return parameters, table_lines("[[transition]]", table)
+
+
+def _semimarkov(outages: Outages, lives: Lives) -> _Fitted:
+    up_source = "times from the end of an outage to the next one of the same part"
+    down_source = "durations of outages"
+    up, up_table = _weibull_transition("up", "down", _outages.up_times(outages, lives), up_source)
+    down, down_table = _weibull_transition("down", "up", _outages.down_times(outages), down_source)
+    return _Fitted(
+        up | down,
+        [*table_lines("[process]", {"start": "up"}), *up_table, *down_table],
+        f"Weibull distributions of the {up_source} (up), and of the {down_source} (down)",
+        [
+            "the times up are those after an outage, so they are of parts that have failed: "
+            "they are not lifetimes, which can have quite another shape, as the time to a first "
+            "outage and the parts that never had one are left out"
+        ],
+    )
+
+
+def _lifetimes(outages: Outages, lives: Lives, has_fleet_size: bool, has_since: bool) -> _Fitted:
+    """For parts that stay down."""
+    if (failures := len(outages.life)) < _FEWEST_OUTAGES:
+        raise InputError(f"a fit needs at least {_FEWEST_OUTAGES} outages, not {failures}")
+    source = "times from the start of observation to a part's failure"
+    durations, weights = _outages.first_times(outages, lives)
+    parameters, table = _weibull_transition("up", "down", durations, source, weights)
+    notes = [
+        "no outage has ended, so no repair was fitted and down is final",
+        "each part is taken to have been new at "
+        + ("--since" if has_since else "the first failure in the input: give --since"),
+    ]
+    if not has_fleet_size:
+        notes.append(
+            "parts that never failed are left out, so the lifetimes are too short: "
+            "give --fleet-size"
+        )
+    tables = [*table_lines("[process]", {"start": "up"}), *table]
+    return _Fitted(parameters, tables, f"a Weibull distribution of the {source}", notes)
+
+
+def _intermittent(outages: Outages, lives: Lives) -> _Fitted:
+    ups, downs = _hours(_outages.up_times(outages, lives)), _hours(_outages.down_times(outages))
+    firsts, weights = _outages.first_times(outages, lives)
+    first = likelihood(_censored.two_stages, _hours(firsts), weights)
+    later = likelihood(_censored.exponential, ups)
+    guess = len(np.unique(outages.life)) / float(weights @ _hours(firsts).low + 1)
+    onset, activation = maximise(lambda a, b: first(a, b) + later(b), [guess, 1 / _mean(ups)])
+    (recovery,) = maximise(likelihood(_censored.exponential, downs), [1 / _mean(downs)])
+    found = {"onset": onset, "activation": activation, "recovery": recovery}
+    fault = {name: each.value for name, each in found.items()}
+    notes = ["each part is taken to have had no fault at the start, and to keep one for good"]
+    shared: list[str] = []
+    if correlations := _correlations.measure(outages, lives):
+        duration, transition, pairs = correlations
+        found |= {"duration_correlation": duration, "transition_correlation": transition}
+        length = lives.histories.length
+        window = format_duration(length * MICROSECOND)
+        notes.append(f"the correlations are between {pairs}, and for windows of {window}")
+        if transition.lower > 0 and duration.value > 0:
+            rates = activation.value, recovery.value, length / _HOUR
+            fault["activation"], environment, (down, going) = _correlations.environment_for(
+                *rates, duration.value, transition.value
+            )
+            shared = table_lines("[environment]", vars(environment))
+            notes.append(
+                "in the file, faults wake only in a shared [environment], and faster; it gives a "
+                f"duration correlation of {down:.2g} and a transition correlation of {going:.2g}"
+            )
+    design = table_lines(f"[system]{_YOURS}", {"elements": 3, "needed": 2})
+    description = (
+        "constant rates of onset (from the times to a first outage), of activation (from those and "
+        "the times between outages) and of recovery (from the durations of outages)"
+    )
+    return _Fitted(found, [*table_lines("[[fault]]", fault), *shared, *design], description, notes)

@@ -1,0 +1,97 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from faultwise._display import Result
+from faultwise._errors import ArgumentError
+from faultwise._formats.outputs import admit, guard
+from faultwise._util.atomic import write
+from faultwise._util.jsonable import plain
+from faultwise._util.text import counted
+from faultwise.diagnosis import Costs, Model
+
+# An estimate is not determined if its interval spans more than this factor.
+WIDEST = 100.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted parameter, with its confidence interval of 95%.
+
+    Attributes:
+        name: Its key in the model file.
+        category: The category of permanent fault that it belongs to, counted from 1.
+        determined: The data narrow it down to a factor of 100, in odds for a probability.
+    """
+
+    kind: str
+    name: str
+    category: int | None
+    value: float
+    lower: float
+    upper: float
+    determined: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its entry in the JSON output. An interval with no upper end has `None`."""
+        return dict(plain(self))
+
+
+@dataclass(frozen=True, repr=False)
+class Fit(Result):
+    """Fitted parameters, and the model file that holds them.
+
+    Attributes:
+        target: What the file is for: "diagnose", or "intermittent" or "semimarkov" for `analyze`.
+        models: For `diagnose`, the model of each kind, and `costs` its assumed costs.
+        data: For each kind, what was fitted: its parts, failed rounds and log-likelihood, and the
+            steps towards richer models that were tried.
+        notes: What was assumed or left out.
+    """
+
+    target: str
+    estimates: tuple[Estimate, ...]
+    models: Mapping[str, Model]
+    costs: Mapping[str, Costs]
+    data: Mapping[str, Mapping[str, Any]]
+    notes: tuple[str, ...]
+    _text: str = field(compare=False)
+    # The files that were read, and whether each was only found in a folder.
+    _inputs: tuple[tuple[str, bool], ...] = field(default=(), compare=False)
+
+    @property
+    def model(self) -> Model:
+        """The model, if there is just one."""
+        if len(self.models) != 1:
+            raise ArgumentError(f"the fit has {counted(len(self.models), 'model')}: see `models`")
+        return next(iter(self.models.values()))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the model file, atomically. A file that the fit read is refused."""
+        with guard({"model": path}):
+            for source, in_folder in self._inputs:
+                admit(source, in_folder)
+            write(path, self._text)
+
+    def __repr__(self) -> str:
+        open_ = sum(not each.determined for each in self.estimates)
+        return (
+            f"<Fit of {', '.join(self.data)} for {self.target}: "
+            f"{counted(len(self.estimates), 'estimate')}, {open_} not determined>"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--format json` prints."""
+        return {
+            "target": self.target,
+            "estimates": [each.to_dict() for each in self.estimates],
+            "models": {kind: model.to_dict() for kind, model in self.models.items()},
+            "costs": {kind: costs.to_dict() for kind, costs in self.costs.items()},
+            "data": {kind: dict(each) for kind, each in self.data.items()},
+            "notes": list(self.notes),
+        }

@@ -1,0 +1,174 @@
+"""From logs and tables to a model file."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from faultwise._errors import ArgumentError, InputError
+from faultwise._formats.outputs import guard
+from faultwise._formats.toml import FORMAT, table_lines
+from faultwise._util.text import counted
+from faultwise._util.validation import choice, seed_of, whole_number
+from faultwise.diagnosis import Costs
+from faultwise.diagnosis._lifetimes import FIRST_ERROR, Lives
+from faultwise.diagnosis._model_selection import (
+    ENDS,
+    MOST_CATEGORIES,
+    SHOWS,
+    UNCORRECTED,
+    Candidate,
+    learn,
+)
+from faultwise.diagnosis._policy import HORIZON
+from faultwise.workflows.fit.result import WIDEST, Estimate, Fit
+from faultwise.workflows.ingest.histories import Observed, observe, refitting_notes
+from faultwise.workflows.ingest.policies import Rulebook, rulebook
+from faultwise.workflows.ingest.reading import Reading
+
+# A category is taken to be harmful if it brings this many failed rounds in 30 days.
+_HARMFUL_ROUNDS = 10
+# Such a fault soon shows again, so keeping it costs only the wait: it takes odds of ten to one.
+_KEEP_HARMFUL = 0.1
+
+
+def fit(
+    source: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Any,
+    *,
+    fleet_size: int | Mapping[str, int] | None = None,
+    since: Any = None,
+    categories: int | None = None,
+    target: str = "diagnose",
+    end: str | None = None,
+    model: str | os.PathLike[str] | None = None,
+    round: str | timedelta | float | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Fit:
+    """Learns a model from unlabelled logs or test histories, by maximum likelihood.
+
+    Args:
+        source: As for `diagnose`.
+        fleet_size: How many parts were in service, in all or per kind, those that never erred
+            among them. Without it, each part counts only from its first error on.
+        since: When observation began. By default, at the first error in the input.
+        categories: How many categories of permanent fault to fit, up to 4. By default, as many as
+            predict held-out machines best.
+        target: "diagnose" for its model, or "intermittent" or "semimarkov" for an analysis.
+        end: For an analysis, the column that says when each row's outage ended.
+        model: A model file whose patterns and length of round are to be used.
+        round: The length of a round.
+        seed: Deals out the machines that are held out.
+        options: The other arguments of `diagnose` that say how to read the input. A part in
+            `replaced` counts up to each replacement, and its successor from there.
+    """
+    choice("target", target, ("diagnose", "intermittent", "semimarkov"))
+    if target != "diagnose" and categories is not None:
+        raise ArgumentError("categories is for the target diagnose alone")
+    if target == "diagnose" and end is not None:
+        raise ArgumentError("end is for the targets intermittent and semimarkov")
+    if categories is not None:
+        categories = whole_number("categories", categories, 1, MOST_CATEGORIES)
+    with guard({}, [model, options.get("labels"), options.get("replaced")]) as files:
+        reading, book, seed = Reading(options), rulebook(model, None, round), seed_of(seed)
+        if target == "diagnose":
+            observed = observe(source, reading, book, fleet_size, since)
+            result = _fit_models(observed, book, categories, seed)
+        else:
+            from faultwise.workflows.fit.durations import fit_analysis
+
+            result = fit_analysis(source, reading, book, fleet_size, since, target, end)
+    notes = (*refitting_notes(book), *result.notes)
+    return replace(result, notes=notes, _inputs=tuple(files.inputs.items()))
+
+
+def _fit_models(observed: Observed, book: Rulebook, categories: int | None, seed: int) -> Fit:
+    models, costs, data, notes = {}, {}, {}, list(observed.notes)
+    estimates: list[Estimate] = []
+    lines, refusals = [f"format = {FORMAT}"], []
+    for kind, lives in observed.lives.items():
+        try:
+            best, choices = learn(lives, categories, seed)
+        except InputError as error:
+            refusals.append(f"{kind}: {error}")
+            continue
+        length = book.rules[kind].model._length
+        models[kind], costs[kind] = best.model(length), _assumed_costs(best, kind, lives, length)
+        own = list(_estimates(best, kind, lives))
+        estimates += own
+        data[kind] = facts = {
+            "parts": len(lives.histories.names) + int(lives.silent),
+            "failed_rounds": len(lives.own_rounds()),
+            "log_likelihood": best.likelihood,
+            "tried": [each._asdict() for each in choices if math.isfinite(sum(each[1:3]))],
+        }
+        notes += [f"{kind}: {text}" for text in _caveats(best, lives, costs[kind], bool(choices))]
+        if not any(each.determined for each in own if each.name == "permanent_hides"):
+            notes.append(f"{kind}: the data determine no category, so the preset may serve better")
+        source = f"fitted to {facts['failed_rounds']:,} failed rounds of {facts['parts']:,} parts"
+        content = {"source": source} | models[kind].to_dict()
+        lines += [_with_intervals(line, own) for line in table_lines(f"[model.{kind}]", content)]
+        lines += table_lines(f"[costs.{kind}]", {"source": "assumed"} | costs[kind].to_dict())
+    if not models:
+        raise InputError("; ".join(refusals))
+    notes += [f"{refusal}, so it keeps its preset" for refusal in refusals]
+    notes.append("the costs are assumed, as no log shows them: set your own in the model file")
+    lines += [line for table in book.patterns for line in table_lines("[[pattern]]", table)]
+    text = "\n".join([*lines, ""])
+    return Fit("diagnose", tuple(estimates), models, costs, data, tuple(notes), text)
+
+
+def _estimates(best: Candidate, kind: str, lives: Lives) -> Iterator[Estimate]:
+    intervals = best.sample(lives).intervals(best.table.ravel().tolist(), best.free())
+    for parameter, (lower, upper) in zip(best.parameters(), intervals, strict=False):
+        value = float(best.table[parameter.row, parameter.column])
+        determined = upper * (1 - lower) <= WIDEST * lower * (1 - upper)
+        if parameter.is_complement:
+            value, lower, upper = 1 - value, 1 - upper, 1 - lower
+        yield Estimate(kind, parameter.name, parameter.row or None, value, lower, upper, determined)
+
+
+def _with_intervals(line: str, estimates: list[Estimate]) -> str:
+    own = [each for each in estimates if line.startswith(f"{each.name} =")]
+    words = (f"{e.lower:.6g} to {e.upper:.6g}{'' if e.determined else ' (open)'}" for e in own)
+    return f"{line}  # 95%: {', '.join(words)}" if own else line
+
+
+def _assumed_costs(best: Candidate, kind: str, lives: Lives, length: timedelta) -> Costs:
+    """A fault that is not harmful is worth no replacement."""
+    rows = best.table[1:]
+    if lives.histories.by_runs:
+        failures, harmful = rows[:, SHOWS], rows[:, SHOWS] > 0.5
+    else:
+        lasts = -np.expm1(HORIZON / length * np.log1p(-rows[:, ENDS])) / rows[:, ENDS]
+        failures = rows[:, SHOWS] * lasts
+        harmful = (failures >= _HARMFUL_ROUNDS) | (failures * rows[:, UNCORRECTED] >= 1)
+    if kind in ("other", "test"):
+        harmful[failures.argmax()] = True
+    return Costs(
+        np.where(harmful, 1.0 if lives.histories.by_runs else _KEEP_HARMFUL, -1.0).tolist()
+    )
+
+
+def _caveats(best: Candidate, lives: Lives, costs: Costs, searched: bool) -> Iterator[str]:
+    if (lives.table["start"] == FIRST_ERROR).any():
+        yield (
+            "parts that never erred are not in a log, so without --fleet-size the rates at which "
+            "faults arrive are those of parts that have erred before"
+        )
+    if not searched:
+        yield "too few parts have errors to hold any out, so no richer model was tried"
+    if not best.settled:
+        yield "the search stopped short of a maximum, so the estimates and intervals are rough"
+    if "crowded" in best.signs:
+        yield "the model counts parts that fail at once, so use it on the whole of this fleet only"
+    if np.max(costs.keep_faulty) < 0:
+        yield "no category errs often enough to be taken as harmful, so only holds call for replace"
+    if shared := len(lives.positions()[0]) - len(lives.own_rounds()):
+        yield f"left out {counted(shared, 'failed round')} that siblings share"

@@ -1,0 +1,1 @@
+"""From paths, data frames and options to evidence."""

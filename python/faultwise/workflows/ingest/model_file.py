@@ -1,0 +1,77 @@
+"""Reads a diagnosis model file."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import MISSING, fields
+from typing import Any, NamedTuple, TypeVar
+
+from faultwise._errors import ArgumentError
+from faultwise._formats.toml import Document
+from faultwise.diagnosis import Costs, Model
+from faultwise.diagnosis._policy import KINDS
+from faultwise.workflows.ingest.options import pattern
+
+_T = TypeVar("_T", Model, Costs)
+# Any table may carry these, for the reader's own use.
+_REMARKS = ("name", "source")
+_PATTERN_KEYS = ("regex", "kind", "time_format", *_REMARKS)
+
+
+class ModelFile(NamedTuple):
+    name: str
+    models: dict[str, Model]
+    costs: dict[str, Costs]
+    patterns: list[dict[str, str]]
+
+
+def read_model_file(path: str | os.PathLike[str]) -> ModelFile:
+    document = Document(path)
+    document.check_keys(document.content, ("model", "costs", "pattern", *_REMARKS), "")
+    if not document.content.keys() - set(_REMARKS):
+        raise document.error("it has no [model], [costs] or [[pattern]] table")
+    models, costs = _by_kind(document, "model", Model), _by_kind(document, "costs", Costs)
+    return ModelFile(document.name, models, costs, _patterns(document))
+
+
+def _by_kind(document: Document, table: str, build: type[_T]) -> dict[str, _T]:
+    """`[table]` serves every kind that has no `[table.KIND]` of its own."""
+    content = document.content.get(table, {})
+    if not isinstance(content, dict):
+        raise document.error(f"write [{table}] or [{table}.KIND], as a table", "", table)
+    kinds = {key: value for key, value in content.items() if isinstance(value, dict)}
+    document.check_keys(kinds, KINDS, table)
+    common = {key: value for key, value in content.items() if key not in kinds}
+    found = {}
+    if table in document.content and (not kinds or common.keys() - set(_REMARKS)):
+        found = dict.fromkeys(KINDS, _build(document, table, common, build))
+    return found | {k: _build(document, f"{table}.{k}", v, build) for k, v in kinds.items()}
+
+
+def _build(document: Document, table: str, content: dict[str, Any], build: type[_T]) -> _T:
+    names: list[str] = [field.name for field in fields(build)]
+    document.check_keys(content, [*names, *_REMARKS], table)
+    for field in fields(build):
+        if field.default is MISSING and field.name not in content:
+            raise document.error(f"[{table}] needs the key '{field.name}'", table)
+    try:
+        return build(**{name: content[name] for name in names if name in content})
+    except ArgumentError as error:
+        raise document.error(str(error), table, str(error).split()[0]) from None
+
+
+def _patterns(document: Document) -> list[dict[str, str]]:
+    tables = document.content.get("pattern", [])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise document.error("write each pattern as [[pattern]]", "", "pattern")
+    for index, table in enumerate(tables):
+        document.check_keys(table, _PATTERN_KEYS, "pattern", index)
+        for key in ("regex", *table):
+            if not isinstance(table.get(key), str):
+                raise document.error(f"a pattern needs '{key}' as text", "pattern", key, index)
+        try:
+            pattern(table)
+        except ArgumentError as error:
+            key = "regex" if table.get("kind", "other").lower() in KINDS else "kind"
+            raise document.error(str(error), "pattern", key, index) from None
+    return tables

@@ -1,0 +1,55 @@
+"""The direction of imports, the public names, and what the command loads as it starts."""
+
+import ast
+import importlib
+
+import pytest
+from conftest import ROOT, python
+
+PACKAGE = ROOT / "python/faultwise"
+MODELS = ("diagnosis", "correlated", "intermittent", "semimarkov", "_faulttree")
+RANKS = dict.fromkeys(MODELS, 1) | {
+    "_formats": 2,
+    "workflows": 3,
+    "reference": 3,
+    "spark": 4,
+    "report": 4,
+    "cli": 5,
+}
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PACKAGE.rglob("*.py")), ids=lambda p: str(p.relative_to(PACKAGE))
+)
+def test_imports_run_one_way(path):
+    own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    imports = (
+        node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
+    )
+    names = {f"{node.module}.{name.name}" for node in imports for name in node.names}
+    used = {name.split(".")[1] for name in names if name.startswith("faultwise.")} - {own}
+    allowed = {"_display": {"report"}, "__main__": {"cli"}, "__init__": {*MODELS, "workflows"}}.get(
+        own, set()
+    )
+    assert {name for name in used if RANKS.get(name, -1) >= RANKS.get(own, 0)} <= allowed
+
+
+@pytest.mark.parametrize(
+    "name", ["", ".diagnosis", ".correlated", ".intermittent", ".semimarkov", ".reference"]
+)
+def test_the_manual_lists_every_public_name(name):
+    manual, module = (ROOT / "docs/api.md").read_text(), importlib.import_module(f"faultwise{name}")
+    assert [
+        own
+        for own in module.__all__
+        if f"`{own}`" not in manual or not getattr(module, own).__doc__
+    ] == []
+
+
+def test_help_loads_no_large_library():
+    script = """import sys, contextlib, io
+from faultwise.cli import main
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+    main(["--help"])
+print(*sorted({"numpy", "scipy", "prometheus_client", "pyarrow", "matplotlib"} & sys.modules.keys()))"""
+    assert python(script).strip() == ""
