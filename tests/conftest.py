@@ -114,3 +114,13 @@ def missing(what):
 def peer(name):
     """The path of a program that a test compares with."""
     return shutil.which(name) or missing(name)
+
+
+def shared(path):
+    """A file or folder of the field data and samples that lie beside the checkout."""
+    location = ROOT.parent / "shared" / path
+    if location.exists():
+        return location
+    if os.environ.get("CI"):
+        pytest.fail(f"../shared/{path} is absent")
+    pytest.skip(f"../shared/{path} is absent", allow_module_level=True)
