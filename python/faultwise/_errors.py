@@ -6,8 +6,8 @@ names an argument, Python callers read its keyword and the command prints its fl
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 Kind: TypeAlias = Literal[
     "invalid", "missing", "ambiguous", "conflict", "unsupported", "unreadable", "limit"
@@ -22,6 +22,13 @@ class Argument(NamedTuple):
 
     def as_keyword(self) -> str:
         return self.name if self.value is None else f"{self.name}={self.value!r}"
+
+    def as_flag(self, flag: str | None = None) -> str:
+        """As it is typed after the command. By default the flag is the keyword with hyphens."""
+        flag = flag or f"--{self.name.replace('_', '-')}"
+        if isinstance(self.value, Mapping):
+            return f"{flag} {','.join(f'{key}={item}' for key, item in self.value.items())}"
+        return flag if self.value is None or self.value is True else f"{flag} {self.value}"
 
 
 class FaultwiseError(Exception):
@@ -47,16 +54,41 @@ class FaultwiseError(Exception):
         line: int | None = None,
         argument: str | None = None,
     ) -> None:
-        """The `parts` are text and `Argument`s. They leave out the place, which is put in front."""
+        """The `parts` leave out the place, which is put in front of them.
+
+        They are text, `Argument`s, and any error that this one passes on. Such an error supplies
+        whatever is not given here.
+        """
+        cause = next((part for part in parts if isinstance(part, FaultwiseError)), None)
+        if cause is not None:
+            kind, argument = kind or cause.kind, argument or cause.argument
+            if file is None and cause.file is not None:
+                file, line = cause.file, cause.line
+                parts = tuple(cause._at(None) if part is cause else part for part in parts)
         names = (part.name for part in parts if isinstance(part, Argument))
         self._parts, self.kind = parts, kind or self.kind
         self.file, self.line, self.argument = file, line, argument or next(names, None)
         super().__init__(*([self._worded(Argument.as_keyword)] if parts else []))
 
+    def _at(self, file: str | None, line: int | None = None) -> Self:
+        """The same error, at this place instead of any that it had."""
+        return type(self)(
+            *self._parts, kind=self.kind, file=file, line=line, argument=self.argument
+        )
+
     def _worded(self, spell: Callable[[Argument], str]) -> str:
+        """The message, with the arguments as `spell` writes them."""
+
+        def word(part: object) -> str:
+            if isinstance(part, FaultwiseError):
+                return part._worded(spell)
+            return spell(part) if isinstance(part, Argument) else str(part)
+
+        message = "".join(map(word, self._parts))
+        if self.file is None:
+            return message
         place = self.file if self.line is None else f"{self.file}, line {self.line}"
-        words = (spell(part) if isinstance(part, Argument) else str(part) for part in self._parts)
-        return "".join(words if self.file is None else (f"{place}: ", *words))
+        return f"{place}: {message}"
 
 
 class InputError(FaultwiseError):

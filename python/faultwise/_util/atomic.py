@@ -35,7 +35,7 @@ def descriptor(path: str) -> int | None:
 
 def check_writable(path: str) -> None:
     """Raises the error that writing would, without changing the file."""
-    with _naming(path):
+    with _os_errors_at(path):
         if not _is_stream(path, _status(path)):
             os.unlink(_create_temporary(os.path.realpath(path)))
 
@@ -48,7 +48,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[str]:
     an open descriptor cannot be replaced, so its own path is yielded.
     """
     path = output_path(path)
-    with _naming(path):
+    with _os_errors_at(path):
         existing = _status(path)
         if _is_stream(path, existing):
             yield path
@@ -83,11 +83,11 @@ def write(path: str | os.PathLike[str], content: str | bytes | Iterable[str]) ->
 
 
 @contextmanager
-def _naming(path: str) -> Iterator[None]:
+def _os_errors_at(path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(error.strerror, kind="unreadable", file=path) from None
 
 
 def _status(path: str) -> os.stat_result | None:

@@ -6,13 +6,13 @@ import re
 from datetime import timedelta
 from typing import Any
 
-from faultwise._errors import ArgumentError
+from faultwise._errors import Argument, ArgumentError
 from faultwise._util.validation import number
 
 MICROSECOND = timedelta(microseconds=1)
 HOUR = timedelta(hours=1)
 
-_LONGEST = timedelta(days=36_525)
+_MAX_DURATION = timedelta(days=36_525)
 # The first spelling of each unit is the one that is written.
 _UNITS = {
     "d day days": timedelta(days=1),
@@ -41,24 +41,30 @@ def parse_duration(name: str, value: Any) -> timedelta:
         raise
     except (OverflowError, ValueError):
         duration = timedelta(0)
-    if not MICROSECOND <= duration <= _LONGEST:
-        raise ArgumentError(f"{name} must be between a microsecond and 100 years, not {value!r}")
+    if not MICROSECOND <= duration <= _MAX_DURATION:
+        raise ArgumentError(
+            Argument(name), f" must be between a microsecond and 100 years, not {value!r}"
+        )
     return duration
 
 
 def _from_text(name: str, text: str) -> timedelta:
     units = {word: unit for words, unit in _UNITS.items() for word in words.split()}
-    simple = text.strip().lower()
-    terms = re.findall(_TERM, simple) if len(simple) < 100 else []
+    lowered = text.strip().lower()
+    terms = re.findall(_TERM, lowered) if len(lowered) < 100 else []
     # M is months to some and minutes to others, unless it stands beside hours or seconds.
     has_clock_unit = any(units.get(unit) in (HOUR, timedelta(seconds=1)) for _, unit in terms)
     if re.search(r"[\d.]\s*M(?![A-Za-z])", text) and not has_clock_unit:
         raise ArgumentError(
-            f"{name} {text!r} is ambiguous, as M may be months or minutes: "
-            "write days or minutes, such as 180d or 6min"
+            Argument(name),
+            f" {text!r} is ambiguous, as M may be months or minutes: "
+            "write days or minutes, such as 180d or 6min",
+            kind="ambiguous",
         )
-    if not terms or re.sub(_TERM, "", simple) or any(unit not in units for _, unit in terms):
-        raise ArgumentError(f"{name} must be a duration such as 30s, 10min, 1h or 1d, not {text!r}")
+    if not terms or re.sub(_TERM, "", lowered) or any(unit not in units for _, unit in terms):
+        raise ArgumentError(
+            Argument(name), f" must be a duration such as 30s, 10min, 1h or 1d, not {text!r}"
+        )
     return sum((float(amount) * units[unit] for amount, unit in terms), timedelta(0))
 
 

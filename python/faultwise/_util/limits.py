@@ -35,23 +35,23 @@ def _machine_bytes() -> int:
 
 def memory() -> int:
     """In bytes: what FAULTWISE_MEMORY says, or else half of what the process can have."""
-    given = os.environ.get(_VARIABLE)
-    if not given:
+    setting = os.environ.get(_VARIABLE)
+    if not setting:
         return _machine_bytes() // 2
-    size = re.fullmatch(r"\s*(\d{1,6}(?:\.\d+)?)\s*([MGT])B?\s*", given, re.IGNORECASE)
+    size = re.fullmatch(r"\s*(\d{1,6}(?:\.\d+)?)\s*([MGT])B?\s*", setting, re.IGNORECASE)
     if size is None:
-        raise ArgumentError(f"{_VARIABLE} must be a size such as 500MB or 8GB, not {given!r}")
+        raise ArgumentError(f"{_VARIABLE} must be a size such as 500MB or 8GB, not {setting!r}")
     return int(float(size[1]) * {"M": 1e6, "G": 1e9, "T": 1e12}[size[2].upper()])
 
 
-def reserve(size: float, what: str, way_out: str) -> None:
+def reserve(size: float, task: str, remedy: str) -> None:
     if size > (limit := memory()):
-        needed, there = (f"{n / 1e9:.3g} GB" for n in (size, limit))
-        raise LimitError(f"{what} needs {needed} of memory, and the limit is {there}; {way_out}")
+        needed, available = (f"{n / 1e9:.3g} GB" for n in (size, limit))
+        raise LimitError(f"{task} needs {needed} of memory, and the limit is {available}; {remedy}")
 
 
 @contextmanager
 def limits() -> Iterator[Limits]:
-    """What the core takes for one call."""
+    """The memory limit and the progress callback, for one call of the core."""
     with ExitStack() as stack:
         yield memory(), progress_line(stack, lambda _: "solving")

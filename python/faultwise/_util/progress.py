@@ -1,4 +1,7 @@
-"""Shows how far a long call has come, on a terminal."""
+"""Shows how far a long call has come, on a terminal.
+
+It is written here because importing tqdm or rich takes longer than many whole runs.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ _QUIET_SECONDS = 0.5
 
 
 def progress_line(
-    stack: ExitStack, words: Callable[[int], str] = lambda done: f"read {done / 1e6:,.0f} MB"
+    stack: ExitStack, describe: Callable[[int], str] = lambda done: f"read {done / 1e6:,.0f} MB"
 ) -> Callable[[int, int | None], None] | None:
     """A function to call with the work done and the total. The line is wiped as `stack` ends."""
     if sys.stderr is None or not sys.stderr.isatty():
@@ -27,8 +30,8 @@ def progress_line(
 
     def report(done: int, total: int | None) -> None:
         if time.monotonic() - start > _QUIET_SECONDS:
-            share = f" ({min(done / total, 1):.0%})" if total else ""
-            write(f"{words(done)}{share}")
+            percent = f" ({min(done / total, 1):.0%})" if total else ""
+            write(f"{describe(done)}{percent}")
 
     stack.callback(write, "")
     return report

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from faultwise import _core
-from faultwise._errors import ArgumentError
+from faultwise._errors import Argument, ArgumentError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -24,7 +24,9 @@ def instant(name: str, value: Any, settings: _core.Settings | None = None) -> in
     text = value.isoformat() if isinstance(value, date) else str(value).strip()
     time = (settings or _core.Settings()).read_time(text.encode(errors="replace").decode())
     if time is None:
-        raise ArgumentError(f"{name} must be a time such as 2026-03-01T12:00:00Z, not {value!r}")
+        raise ArgumentError(
+            Argument(name), f" must be a time such as 2026-03-01T12:00:00Z, not {value!r}"
+        )
     return time
 
 
@@ -38,18 +40,21 @@ def instants(name: str, values: Any) -> NDArray[np.int64]:
 
     array = np.atleast_1d(np.asarray(values))
     if array.ndim != 1:
-        raise ArgumentError(f"{name} must have one dimension")
+        raise ArgumentError(Argument(name), " must have one dimension")
     if array.dtype.kind in "OU":
         return np.array([instant(name, value) for value in array], dtype=np.int64)
-    if array.dtype.kind not in "Miuf":
-        raise ArgumentError(f"{name} must be datetime64 or epoch seconds, not {array.dtype}")
+    if array.dtype.kind not in "Miu":
+        raise ArgumentError(
+            Argument(name), f" must be datetime64 or epoch seconds, not {array.dtype}"
+        )
     is_date = array.dtype.kind == "M"
     seconds = array.astype("datetime64[s]").astype(np.int64) if is_date else array.astype(float)
     bad = ~((seconds >= _EARLIEST) & (seconds < _LATEST))
     if bad.any():
         raise ArgumentError(
-            f"{name}[{bad.argmax()}] is {array[bad.argmax()]}, "
-            "which is no datetime64 or epoch second of the years 1900 to 2999"
+            Argument(name),
+            f"[{bad.argmax()}] is {array[bad.argmax()]}, "
+            "which is no datetime64 or epoch second of the years 1900 to 2999",
         )
     if is_date:
         return array.astype("datetime64[us]").astype(np.int64)

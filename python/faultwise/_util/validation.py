@@ -1,4 +1,4 @@
-"""Checks of what callers give."""
+"""Checks of arguments. Each takes the argument's keyword, which its error carries as `argument`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeGuard
 
-from faultwise._errors import ArgumentError
+from faultwise._errors import Argument, ArgumentError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,7 +27,7 @@ def number(name: str, value: Any) -> float:
             return float(value)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise ArgumentError(f"{name} must be a number, not {value!r}")
+    raise ArgumentError(Argument(name), f" must be a number, not {value!r}")
 
 
 def number_or_numbers(name: str, value: Any) -> float | tuple[float, ...]:
@@ -43,31 +43,35 @@ def per_category(name: str, value: Any, categories: int) -> tuple[float, ...]:
     if not isinstance(values, tuple):
         return (values,) * categories
     if len(values) != categories:
-        raise ArgumentError(f"{name} has {len(values)} values for {categories} categories")
+        raise ArgumentError(
+            Argument(name), f" has {len(values)} values for {categories} categories"
+        )
     return values
 
 
 def is_sequence(value: Any) -> TypeGuard[Iterable[Any]]:
-    several = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
-    return several and getattr(value, "ndim", 1) > 0
+    is_iterable = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    return is_iterable and getattr(value, "ndim", 1) > 0
 
 
 def probability(name: str, value: Any) -> float:
-    if not 0 <= (found := number(name, value)) <= 1:
-        raise ArgumentError(f"{name} must be from 0 to 1, not {value!r}")
-    return abs(found)
+    if not 0 <= (checked := number(name, value)) <= 1:
+        raise ArgumentError(Argument(name), f" must be from 0 to 1, not {value!r}")
+    return abs(checked)
 
 
 def nonnegative(name: str, value: Any) -> float:
-    if not 0 <= (found := number(name, value)) < math.inf:
-        raise ArgumentError(f"{name} must be finite and at least 0, not {value!r}")
-    return abs(found)
+    if not 0 <= (checked := number(name, value)) < math.inf:
+        raise ArgumentError(Argument(name), f" must be finite and at least 0, not {value!r}")
+    return abs(checked)
 
 
 def positive(name: str, value: Any) -> float:
-    if not 1 / RANGE <= (found := number(name, value)) <= RANGE:
-        raise ArgumentError(f"{name} must be from {1 / RANGE:g} to {RANGE:g}, not {value!r}")
-    return found
+    if not 1 / RANGE <= (checked := number(name, value)) <= RANGE:
+        raise ArgumentError(
+            Argument(name), f" must be from {1 / RANGE:g} to {RANGE:g}, not {value!r}"
+        )
+    return checked
 
 
 def is_integer(value: Any) -> bool:
@@ -81,19 +85,19 @@ def whole_number(
 ) -> int:
     if is_integer(value) and least <= int(value) <= most:
         return int(value)
-    raise ArgumentError(f"{name} must {demand.format(least, f'{most:,}')}, not {value!r}")
+    raise ArgumentError(Argument(name), f" must {demand.format(least, f'{most:,}')}, not {value!r}")
 
 
 def tolerance(value: Any) -> float:
-    if not 1e-10 <= (found := number("rtol", value)) <= 0.1:
-        raise ArgumentError(f"rtol must be from 1e-10 to 0.1, not {value!r}")
-    return found
+    if not 1e-10 <= (checked := number("rtol", value)) <= 0.1:
+        raise ArgumentError(Argument("rtol"), f" must be from 1e-10 to 0.1, not {value!r}")
+    return checked
 
 
 def flag(name: str, value: Any) -> bool:
     is_numpy_bool = getattr(value, "dtype", None) == "bool" and value.ndim == 0
     if not (isinstance(value, bool) or is_numpy_bool):
-        raise ArgumentError(f"{name} must be true or false, not {value!r}")
+        raise ArgumentError(Argument(name), f" must be true or false, not {value!r}")
     return bool(value)
 
 
@@ -104,13 +108,13 @@ def seed_of(value: Any) -> int:
 def optional_text(name: str, value: Any) -> str | None:
     if value is None or isinstance(value, str):
         return value
-    raise ArgumentError(f"{name} must be text, not {value!r}")
+    raise ArgumentError(Argument(name), f" must be text, not {value!r}")
 
 
 def choice(name: str, value: Any, known: Sequence[str]) -> str:
     if isinstance(value, str) and value in known:
         return value
-    raise ArgumentError(f"{name} must be one of {', '.join(known)}, not {value!r}")
+    raise ArgumentError(Argument(name), f" must be one of {', '.join(known)}, not {value!r}")
 
 
 def shape(name: str, value: Any) -> tuple[int, ...]:
@@ -119,7 +123,7 @@ def shape(name: str, value: Any) -> tuple[int, ...]:
     try:
         return tuple(np.shape(value))
     except ValueError:
-        raise ArgumentError(f"{name} has rows of different lengths") from None
+        raise ArgumentError(Argument(name), " has rows of different lengths") from None
 
 
 def array(name: str, value: Any, least: float, most: float) -> NDArray[np.float64]:
@@ -132,12 +136,14 @@ def array(name: str, value: Any, least: float, most: float) -> NDArray[np.float6
         items = np.asarray(value, dtype=object).flat
         given = np.array([number(name, item) for item in items]).reshape(given.shape)
     values = np.array(given, dtype=np.float64, order="C")
-    top = min(most, sys.float_info.max)
-    if values.size and not least <= values.min() <= values.max() <= top:
-        at = np.argwhere(~((values >= least) & (values <= top)))[0].tolist()
+    highest = min(most, sys.float_info.max)
+    if values.size and not least <= values.min() <= values.max() <= highest:
+        at = np.argwhere(~((values >= least) & (values <= highest)))[0].tolist()
         demand = (
             f"from {least:g} to {most:g}" if most < math.inf else f"finite and at least {least:g}"
         )
         where = f" at index {', '.join(map(str, at))}" if at else ""
-        raise ArgumentError(f"{name} must be {demand}, not {float(values[tuple(at)])!r}{where}")
+        raise ArgumentError(
+            Argument(name), f" must be {demand}, not {float(values[tuple(at)])!r}{where}"
+        )
     return values

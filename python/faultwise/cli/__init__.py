@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
             name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
         )
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, flags=_output.flags_of(command))
     return parser
 
 
@@ -62,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             chunks, status = options.run(options)
         return _write(chunks, status)
     except FaultwiseError as error:
-        return _fail(f"error: {error}", _BAD_INPUT)
+        return _fail(f"error: {_output.message(error, options.flags)}", _BAD_INPUT)
     except OSError as error:
         return _lost_output(error, 0)
     except MemoryError:

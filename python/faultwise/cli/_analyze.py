@@ -61,7 +61,7 @@ def _times(text: str) -> list[float]:
 
 def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     _output.check(options)
-    own = ("run", "files", "format", "top", "check", "report")
+    own = ("run", "flags", "files", "format", "top", "check", "report")
     asked = {name: value for name, value in vars(options).items() if name not in own}
     result = faultwise.analyze(options.files, **asked)
     if options.check and result.passes is None:

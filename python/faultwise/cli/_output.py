@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
-from faultwise._errors import ArgumentError
+from faultwise._errors import Argument, ArgumentError, FaultwiseError
 from faultwise._formats.outputs import Guard, guard
 from faultwise._util.atomic import write
 from faultwise._util.text import printable
@@ -58,6 +58,25 @@ def guard_files(options: argparse.Namespace) -> AbstractContextManager[Guard]:
     if outputs["state"] == "-":
         raise ArgumentError("state must be the path of a file, not '-'")
     return guard(outputs, [*given.get("files", ()), *map(given.get, _INPUTS)], prints=True)
+
+
+def flags_of(command: argparse.ArgumentParser) -> dict[str, str]:
+    """The flags of a subcommand, by the keywords that they stand for."""
+    return {
+        action.dest: action.option_strings[0]
+        for action in command._actions
+        if action.option_strings
+    }
+
+
+def message(error: FaultwiseError, flags: Mapping[str, str]) -> str:
+    """An error in the command's terms. An argument with no flag here stays a keyword."""
+
+    def spell(argument: Argument) -> str:
+        flag = flags.get(argument.name)
+        return argument.as_keyword() if flag is None else argument.as_flag(flag)
+
+    return error._worded(spell)
 
 
 def tell(remarks: Iterable[str]) -> None:

@@ -63,7 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> tuple[None, int]:
     from faultwise.workflows.diagnose.simulate import simulate
 
-    arguments = {name: value for name, value in vars(options).items() if name != "run"}
+    arguments = {
+        name: value for name, value in vars(options).items() if name not in ("run", "flags")
+    }
     output, truth = arguments.pop("log_file"), arguments.pop("truth_file")
     output = None if output == "-" else output
     with guard({"log": output, "truth": truth}, [options.model]), _unwinding_on_sigterm():

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from faultwise._errors import InputError
+from faultwise._errors import FaultwiseError, InputError
 from faultwise._util.text import ascii_json
 from faultwise._util.validation import whole_number
 from faultwise.cli import _output, _reading
@@ -47,7 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class _Teller:
     def __init__(self, options: argparse.Namespace) -> None:
         self._file: str | None = options.metrics_file
-        self._most = whole_number("--metrics-top", options.metrics_top, 0, 100_000)
+        self._most = whole_number("metrics_top", options.metrics_top, 0, 100_000)
+        self._flags = options.flags
         self._told: dict[str, float] = {}
         self._metrics = None
         if options.listen is not None or self._file is not None:
@@ -75,7 +76,8 @@ class _Teller:
         if account["skipped"]:
             self._say(skipped(account))
 
-    def problem(self, text: str) -> None:
+    def problem(self, problem: str | FaultwiseError) -> None:
+        text = problem if isinstance(problem, str) else _output.message(problem, self._flags)
         self._say([f"warning: {text}"])
 
     def status(self, of: Callable[[int], dict[str, Any]]) -> None:
@@ -88,7 +90,7 @@ class _Teller:
         except InputError as error:
             if is_first:
                 raise
-            self.problem(str(error))
+            self.problem(error)
 
 
 def run(options: argparse.Namespace) -> tuple[None, int]:
