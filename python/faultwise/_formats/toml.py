@@ -1,21 +1,20 @@
-"""Model files as TOML: their encodings, their format number, and errors that name the line."""
+"""Model files as TOML: tomllib reads them, tomlkit writes them, and errors name the line."""
 
 from __future__ import annotations
 
 import codecs
 import difflib
 import hashlib
-import json
 import os
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from faultwise._errors import InputError
+from faultwise._errors import FaultwiseError, InputError, Kind
 from faultwise._formats.outputs import admit
-from faultwise._util.text import valid_text
+from faultwise._util.text import printable, valid_text
 
 FORMAT = 1
 _MAX_BYTES = 16 << 20
@@ -34,15 +33,48 @@ _TOKEN = re.compile(
 )
 
 
-def table_lines(header: str, content: Mapping[str, Any]) -> list[str]:
-    """A table under a header such as "[model]", after a blank line."""
-    return ["", header, *(f"{key} = {_written(value)}" for key, value in content.items())]
+class Table(NamedTuple):
+    """A table to write, such as `[model.disk]`, or `[[pattern]]` if it is `repeated`."""
+
+    path: tuple[str, ...]
+    content: Mapping[str, Any]
+    comment: str = ""
+    key_comments: Mapping[str, str] = {}
+    repeated: bool = False
 
 
-def _written(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{key} = {_written(each)}' for key, each in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+def dumps(tables: Iterable[Table], preamble: Iterable[str] = (), **keys: str) -> str:
+    """A model file: the comment lines of the `preamble`, the top-level `keys`, and the tables."""
+    import tomlkit
+    from tomlkit.items import AoT
+
+    def entry(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            inline = tomlkit.inline_table()
+            inline.update({key: entry(inner) for key, inner in value.items()})
+            return inline
+        return tomlkit.item(list(value) if isinstance(value, tuple) else value)
+
+    head = tomlkit.document()
+    for line in preamble:
+        head.add(tomlkit.comment(printable(line)))
+    head.update(format=FORMAT, **keys)
+    # A document for each table keeps [costs.disk] next to [model.disk].
+    documents = [head]
+    for table in tables:
+        body = tomlkit.table()
+        for key, value in table.content.items():
+            body.add(key, entry(value))
+            if key in table.key_comments:
+                body.item(key).comment(printable(table.key_comments[key]))
+        if table.comment:
+            body.comment(printable(table.comment))
+        nested: Any = AoT([body]) if table.repeated else body
+        for name in reversed(table.path[1:]):
+            nested = tomlkit.table(is_super_table=True).add(name, nested)
+        documents.append(tomlkit.document())
+        documents[-1].add(table.path[0], nested)
+    return "\n".join(map(tomlkit.dumps, documents))
 
 
 class Document:
@@ -56,29 +88,30 @@ class Document:
         try:
             self.content: dict[str, Any] = tomllib.loads(self._text)
         except RecursionError:
-            raise InputError(f"{self.name}: its arrays or tables are nested too deeply") from None
+            raise self.error("its arrays or tables are nested too deeply", kind="limit") from None
         except ValueError as error:
-            raise InputError(f"{self.name}: it is not valid TOML: {error}") from None
+            raise self.error(f"it is not valid TOML: {error}") from None
         if not self._text.strip():
             raise self.error("it is empty")
         version = self.content.pop("format", None)
         if version is None:
-            raise self.error(f"it must begin with format = {FORMAT}")
+            raise self.error(f"it must begin with format = {FORMAT}", kind="missing")
         if version == str(FORMAT):
             raise self.error(f"write format = {FORMAT} without quotes", "", "format")
         if version != FORMAT or isinstance(version, bool):
-            raise self.error(
-                f"format is {version!r}, but this faultwise reads {FORMAT}", "", "format"
-            )
+            cause = f"format is {version!r}, but this faultwise reads {FORMAT}"
+            raise self.error(cause, "", "format", kind="unsupported")
 
     def _read(self, path: Path) -> str:
         try:
             with path.open("rb") as file:
                 data = file.read(_MAX_BYTES + 1)
         except (OSError, ValueError) as error:
-            raise InputError(f"{self.name}: {getattr(error, 'strerror', error)}") from None
+            cause = getattr(error, "strerror", error)
+            raise InputError(cause, kind="unreadable", file=self.name) from None
         if len(data) > _MAX_BYTES:
-            raise InputError(f"{self.name}: it is larger than the limit of {_MAX_BYTES >> 20} MiB")
+            cause = f"it is larger than the limit of {_MAX_BYTES >> 20} MiB"
+            raise InputError(cause, kind="limit", file=self.name)
         self.sha256 = hashlib.sha256(data).hexdigest()
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             text = data.decode("utf-16", errors="replace")
@@ -110,29 +143,39 @@ class Document:
             else:
                 continue
             line = self._text.count("\n", 0, token.start()) + 1
-            raise InputError(f"{self.name}, line {line}: {cause}")
+            raise InputError(cause, kind="limit", file=self.name, line=line)
 
-    def error(self, cause: str, table: str = "", key: str = "", index: int = 0) -> InputError:
+    def error(
+        self,
+        cause: str | FaultwiseError,
+        table: str = "",
+        key: str = "",
+        index: int = 0,
+        *,
+        kind: Kind = "invalid",
+    ) -> InputError:
         """An error at `key` of the `index`th table of that name, or else at the table."""
-        line = self._line(table, key, index)
-        return InputError(f"{self.name}{f', line {line}' if line else ''}: {cause}")
+        kind = cause.kind if isinstance(cause, FaultwiseError) else kind
+        line = self._line(table, key, index) if table or key else None
+        return InputError(str(cause), kind=kind, file=self.name, line=line, argument=key or None)
 
     def _line(self, table: str, key: str, index: int) -> int | None:
-        current, seen, found = "", 0 if table else 1, None
+        current, seen, header_line = "", 0 if table else 1, None
         for number, line in enumerate(self._text.split("\n"), 1):
             if header := re.match(r"\s*+\[++([^\]=]++)\]", line):
                 current = re.sub(r"[\s\"']", "", header[1])
                 if key and current == f"{table}.{key}".lstrip("."):
                     return number
                 seen += current == table
-                found = number if current == table and seen == index + 1 else found
+                if current == table and seen == index + 1:
+                    header_line = number
             elif (
                 key
                 and (current, seen) == (table, index + 1)
                 and re.match(rf"\s*[\"']?{re.escape(key)}\b", line)
             ):
                 return number
-        return found
+        return header_line
 
     def check_keys(
         self, given: Collection[str], known: Collection[str], table: str, index: int = 0

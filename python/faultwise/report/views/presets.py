@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 
-from faultwise._formats.toml import table_lines
+from faultwise._formats.toml import Table, dumps
 from faultwise.diagnosis._policy import Figure, Rules
 from faultwise.report.render.text import columns, csv_chunks
 
@@ -14,7 +14,7 @@ def render(presets: Sequence[Rules], form: str) -> str:
     if form == "json":
         return json.dumps({rules.kind: rules.to_dict() for rules in presets}, indent=1)
     if form == "toml":
-        return "\n".join(["format = 1", *(line for rules in presets for line in _tables(rules))])
+        return dumps(table for rules in presets for table in _tables(rules)).rstrip("\n")
     rows = [(rules.kind, figure) for rules in presets for figure in rules.figures]
     if form == "csv":
         header = ("kind", *Figure._fields)
@@ -26,9 +26,9 @@ def render(presets: Sequence[Rules], form: str) -> str:
     return "\n".join(columns(["KIND", "FIGURE", "VALUE", "UNIT", "BASIS"], cells, right={"VALUE"}))
 
 
-def _tables(rules: Rules) -> list[str]:
-    lines = []
-    for table, content in (("model", rules.model.to_dict()), ("costs", rules.costs.to_dict())):
-        header = f"[{table}.{rules.kind}]  # categories: {', '.join(rules.categories)}"
-        lines += table_lines(header, content)
-    return lines
+def _tables(rules: Rules) -> list[Table]:
+    comment = f"categories: {', '.join(rules.categories)}"
+    return [
+        Table(("model", rules.kind), rules.model.to_dict(), comment),
+        Table(("costs", rules.kind), rules.costs.to_dict(), comment),
+    ]

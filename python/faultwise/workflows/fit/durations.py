@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faultwise._errors import ArgumentError, InputError
-from faultwise._formats.toml import FORMAT, table_lines
+from faultwise._formats.toml import Table, dumps
 from faultwise._util.durations import HOUR, MICROSECOND, format_duration
-from faultwise._util.text import printable
 from faultwise._util.times import iso
 from faultwise.diagnosis import Diagnosis
 from faultwise.diagnosis._lifetimes import Floats, Histories, Lives
@@ -29,14 +28,14 @@ from faultwise.workflows.ingest.truth import BLANKS
 _HOUR = HOUR // MICROSECOND
 _SECOND = 1_000_000
 _FEWEST_OUTAGES = 5
-_YOURS = "  # put your own here"
+_PLACEHOLDER = "put your own here"
 _WIDTH = 96
+_PROCESS = Table(("process",), {"start": "up"})
 
 
 class _Fitted(NamedTuple):
     parameters: dict[str, Found]
-    # The lines of the model file's tables.
-    tables: list[str]
+    tables: list[Table]
     # What was fitted to which times.
     description: str
     notes: list[str]
@@ -98,17 +97,11 @@ def fit_analysis(
         *(f"  {each.name}: {each.lower:.4g} to {each.upper:.4g}" for each in estimates),
         *(line for note in notes for line in textwrap.wrap(f"Note: {note}.", _WIDTH)),
     ]
-    lines = [
-        *(f"# {printable(comment)}" for comment in comments),
-        f"format = {FORMAT}",
-        'time_unit = "h"',
-        *fitted.tables,
-        *table_lines(f"[mission]{_YOURS}", {"times": [24, 720]}),
-        "",
-    ]
+    mission = Table(("mission",), {"times": [24, 720]}, _PLACEHOLDER)
+    text = dumps([*fitted.tables, mission], comments, time_unit="h")
     data = {kind: {"parts": parts, "outages": len(outages.life), "fitted": fitted.description}}
     notes = [f"fitted {fitted.description}", *observed.notes, *notes]
-    return Fit(target, estimates, {}, {}, data, tuple(notes), "\n".join(lines))
+    return Fit(target, estimates, {}, {}, data, tuple(notes), text)
 
 
 def _ends(
@@ -157,13 +150,13 @@ def _mean(durations: Durations) -> float:
 
 def _weibull_transition(
     state: str, target: str, durations: Durations, source: str, weights: Floats | None = None
-) -> tuple[dict[str, Found], list[str]]:
+) -> tuple[dict[str, Found], Table]:
     hours = _hours(durations)
     shape, scale = maximise(likelihood(_censored.weibull, hours, weights), [1, _mean(hours)])
     weibull = {"shape": shape.value, "scale": scale.value}
     table = {"from": state, "to": target, "weibull": weibull, "source": source}
     parameters = {f"{state}_shape": shape, f"{state}_scale": scale}
-    return parameters, table_lines("[[transition]]", table)
+    return parameters, Table(("transition",), table, repeated=True)
 
 
 def _semimarkov(outages: Outages, lives: Lives) -> _Fitted:
@@ -173,7 +166,7 @@ def _semimarkov(outages: Outages, lives: Lives) -> _Fitted:
     down, down_table = _weibull_transition("down", "up", _outages.down_times(outages), down_source)
     return _Fitted(
         up | down,
-        [*table_lines("[process]", {"start": "up"}), *up_table, *down_table],
+        [_PROCESS, up_table, down_table],
         f"Weibull distributions of the {up_source} (up), and of the {down_source} (down)",
         [
             "the times up are those after an outage, so they are of parts that have failed: "
@@ -200,7 +193,7 @@ def _lifetimes(outages: Outages, lives: Lives, has_fleet_size: bool, has_since: 
             "parts that never failed are left out, so the lifetimes are too short: "
             "give --fleet-size"
         )
-    tables = [*table_lines("[process]", {"start": "up"}), *table]
+    tables = [_PROCESS, table]
     return _Fitted(parameters, tables, f"a Weibull distribution of the {source}", notes)
 
 
@@ -215,7 +208,7 @@ def _intermittent(outages: Outages, lives: Lives) -> _Fitted:
     found = {"onset": onset, "activation": activation, "recovery": recovery}
     fault = {name: each.value for name, each in found.items()}
     notes = ["each part is taken to have had no fault at the start, and to keep one for good"]
-    shared: list[str] = []
+    shared: list[Table] = []
     if correlations := _correlations.measure(outages, lives):
         duration, transition, pairs = correlations
         found |= {"duration_correlation": duration, "transition_correlation": transition}
@@ -227,14 +220,15 @@ def _intermittent(outages: Outages, lives: Lives) -> _Fitted:
             fault["activation"], environment, (down, going) = _correlations.environment_for(
                 *rates, duration.value, transition.value
             )
-            shared = table_lines("[environment]", vars(environment))
+            shared = [Table(("environment",), vars(environment))]
             notes.append(
                 "in the file, faults wake only in a shared [environment], and faster; it gives a "
                 f"duration correlation of {down:.2g} and a transition correlation of {going:.2g}"
             )
-    design = table_lines(f"[system]{_YOURS}", {"elements": 3, "needed": 2})
+    design = Table(("system",), {"elements": 3, "needed": 2}, _PLACEHOLDER)
     description = (
         "constant rates of onset (from the times to a first outage), of activation (from those and "
         "the times between outages) and of recovery (from the durations of outages)"
     )
-    return _Fitted(found, [*table_lines("[[fault]]", fault), *shared, *design], description, notes)
+    tables = [Table(("fault",), fault, repeated=True), *shared, design]
+    return _Fitted(found, tables, description, notes)

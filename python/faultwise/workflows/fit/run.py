@@ -13,7 +13,7 @@ import numpy as np
 
 from faultwise._errors import ArgumentError, InputError
 from faultwise._formats.outputs import guard
-from faultwise._formats.toml import FORMAT, table_lines
+from faultwise._formats.toml import Table, dumps
 from faultwise._util.text import counted
 from faultwise._util.validation import choice, seed_of, whole_number
 from faultwise.diagnosis import Costs
@@ -91,7 +91,8 @@ def fit(
 def _fit_models(observed: Observed, book: Rulebook, categories: int | None, seed: int) -> Fit:
     models, costs, data, notes = {}, {}, {}, list(observed.notes)
     estimates: list[Estimate] = []
-    lines, refusals = [f"format = {FORMAT}"], []
+    tables: list[Table] = []
+    refusals = []
     for kind, lives in observed.lives.items():
         try:
             best, choices = learn(lives, categories, seed)
@@ -113,14 +114,14 @@ def _fit_models(observed: Observed, book: Rulebook, categories: int | None, seed
             notes.append(f"{kind}: the data determine no category, so the preset may serve better")
         source = f"fitted to {facts['failed_rounds']:,} failed rounds of {facts['parts']:,} parts"
         content = {"source": source} | models[kind].to_dict()
-        lines += [_with_intervals(line, own) for line in table_lines(f"[model.{kind}]", content)]
-        lines += table_lines(f"[costs.{kind}]", {"source": "assumed"} | costs[kind].to_dict())
+        tables.append(Table(("model", kind), content, key_comments=_interval_comments(own)))
+        tables.append(Table(("costs", kind), {"source": "assumed"} | costs[kind].to_dict()))
     if not models:
         raise InputError("; ".join(refusals))
     notes += [f"{refusal}, so it keeps its preset" for refusal in refusals]
     notes.append("the costs are assumed, as no log shows them: set your own in the model file")
-    lines += [line for table in book.patterns for line in table_lines("[[pattern]]", table)]
-    text = "\n".join([*lines, ""])
+    tables += [Table(("pattern",), pattern, repeated=True) for pattern in book.patterns]
+    text = dumps(tables)
     return Fit("diagnose", tuple(estimates), models, costs, data, tuple(notes), text)
 
 
@@ -134,10 +135,14 @@ def _estimates(best: Candidate, kind: str, lives: Lives) -> Iterator[Estimate]:
         yield Estimate(kind, parameter.name, parameter.row or None, value, lower, upper, determined)
 
 
-def _with_intervals(line: str, estimates: list[Estimate]) -> str:
-    own = [each for each in estimates if line.startswith(f"{each.name} =")]
-    words = (f"{e.lower:.6g} to {e.upper:.6g}{'' if e.determined else ' (open)'}" for e in own)
-    return f"{line}  # 95%: {', '.join(words)}" if own else line
+def _interval_comments(estimates: list[Estimate]) -> dict[str, str]:
+    """For each key of the model file, the confidence intervals of its values."""
+    intervals: dict[str, list[str]] = {}
+    for estimate in estimates:
+        mark = "" if estimate.determined else " (open)"
+        text = f"{estimate.lower:.6g} to {estimate.upper:.6g}{mark}"
+        intervals.setdefault(estimate.name, []).append(text)
+    return {key: f"95%: {', '.join(texts)}" for key, texts in intervals.items()}
 
 
 def _assumed_costs(best: Candidate, kind: str, lives: Lives, length: timedelta) -> Costs:
