@@ -256,7 +256,7 @@ def abc():
         (lambda: abc().failure_probability(fails_when="atleast(3, a, b)"), "3 of 2"),
         (lambda: abc().failure_probability(fails_when="(" * 10**5), "deep"),
         (lambda: abc().mission_time(0.9, needed=2), "nothing has a rate"),
-        (lambda: abc().mission_time(1, needed=2), "below 1"),
+        (lambda: abc().mission_time(1, needed=2, voter=0.1), "below 1"),
         (lambda: Mechanisms.dense([0.1] * 4, 0.5), r"not \(4,\)"),
         (lambda: Mechanisms.dense([[0.1], [0.1, 0.2]], 0.5), "different lengths"),
         (lambda: Mechanisms.dense([0.1, 2, 0.1], 0.5), "not 2.0 at index 1"),

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 from conftest import close, command
+from scipy.integrate import trapezoid
 
 import faultwise as fw
 from faultwise import intermittent
@@ -68,7 +69,7 @@ def test_the_intervals_of_the_simulation_cover_the_truth(up, down, time):
     if truth is None:
         # Too small for an exact route with its absolute tolerance; this is its first order.
         t = np.linspace(0, time, 100_001)
-        truth = np.trapezoid(6 * up**2 * t * up**2 * (t + np.expm1(-t)), t)
+        truth = trapezoid(6 * up**2 * t * up**2 * (t + np.expm1(-t)), t)
     modules = Modules(alternating(Gamma(2, 1 / up), Exponential(down)), 3, 2, down="down")
     started = modules._process._started("up", 0)
     arguments = (started.start, [False, True], modules._structure.gates, 1.0, [time])

@@ -349,11 +349,11 @@ def test_discrete_time():
     [
         (lambda: Process({}), "not be empty"),
         (lambda: Process({"up": Fixed(1)}), "no pair of names"),
-        (lambda: alternating(3, Fixed(1)), "from 'up' to 'down' must be a law"),
+        (lambda: alternating(3, Fixed(1)), "from 'up' to 'down' must be a distribution"),
         (lambda: alternating(stats.poisson(3), Fixed(1)), "frozen continuous"),
         (lambda: alternating(stats.weibull_min, Fixed(1)), "valid parameters"),
         (lambda: alternating(stats.gamma(-1), Fixed(1)), "valid parameters"),
-        (lambda: alternating(stats.norm(2, 1), Fixed(1)), "negative with the chance 0.0228"),
+        (lambda: alternating(stats.norm(2, 1), Fixed(1)), "negative with probability 0.0228"),
         (lambda: Process({("a", "b"): Fixed(1), ("a", "c"): Fixed(1)}), "same fixed delay"),
         (lambda: Weibull(0, 1), "shape must be"),
         (lambda: Exponential(math.inf), "rate must be"),

@@ -11,8 +11,9 @@ from conftest import close
 
 import faultwise as fw
 from faultwise import cli
+from faultwise._system.bounds import Bounds
 from faultwise._system.mission import Voter
-from faultwise._system.simulation import Bounds, Simulation, guarded
+from faultwise._system.simulation import Simulation, guarded
 from faultwise.correlated import Mechanisms, _standby
 from faultwise.intermittent import Environment, Fault, Redundant, _system
 from faultwise.semimarkov import Exponential, Fixed, Gamma, Modules, Process, Weibull, _modules

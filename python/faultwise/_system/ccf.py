@@ -12,7 +12,9 @@ from faultwise._util.validation import flag, is_sequence, probability
 def _factors(name: str, values: Any, count: int) -> list[float]:
     factors = [probability(name, value) for value in values] if is_sequence(values) else None
     if factors is None or len(factors) != count:
-        raise ArgumentError(f"{name} must be a list of {count} numbers for a group of this size")
+        raise ArgumentError(
+            f"{name} must be a list of {count} numbers for a group of this size", argument=name
+        )
     return factors
 
 
@@ -36,7 +38,9 @@ def alpha_factors(size: int, alphas: Any, staggered: Any) -> list[float]:
     weights = _factors("alpha_factors", alphas, size)
     # Published factors are rounded.
     if abs(sum(weights) - 1) > 0.005:
-        raise ArgumentError(f"alpha_factors must add up to 1, not {sum(weights):.6g}")
+        raise ArgumentError(
+            f"alpha_factors must add up to 1, not {sum(weights):.6g}", argument="alpha_factors"
+        )
     if not flag("staggered", staggered):
         total = sum(k * alpha for k, alpha in enumerate(weights, 1))
         weights = [k * alpha / total for k, alpha in enumerate(weights, 1)]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from faultwise._errors import ArgumentError
+from faultwise._errors import ArgumentError, Kind
 from faultwise._system.structure import listing
 from faultwise._util import validation as _arguments
 
@@ -45,16 +45,24 @@ def checked(
             return (0.0 if value is None else check(key, value),) * len(elements)
         values = tuple(check(key, item) for item in value)
         if len(values) != len(elements):
-            raise ArgumentError(f"{key} has {len(values)} values for {len(elements)} elements")
+            raise ArgumentError(
+                f"{key} has {len(values)} values for {len(elements)} elements", argument=key
+            )
         return values
 
     one_of(probability, rate)
     if dormant_rate is not None and rate is None:
-        raise ArgumentError("dormant_rate goes with a rate; a probability strikes spares too")
+        raise ArgumentError(
+            "dormant_rate goes with a rate; a probability strikes spares too",
+            kind="conflict",
+            argument="dormant_rate",
+        )
     if correlation is None and len(elements) > 1:
         raise ArgumentError(
             "correlation is needed for more than one element: 1 if the cause hits them together, "
-            "0 if it hits each on its own"
+            "0 if it hits each on its own",
+            kind="missing",
+            argument="correlation",
         )
     return Mechanism(
         elements=elements,
@@ -70,4 +78,9 @@ def checked(
 
 def one_of(probability: Any, rate: Any) -> None:
     if (probability is None) == (rate is None):
-        raise ArgumentError("probability or rate must be given, and only one of them")
+        kind: Kind = "missing" if rate is None else "conflict"
+        raise ArgumentError(
+            "probability or rate must be given, and only one of them",
+            kind=kind,
+            argument="probability",
+        )

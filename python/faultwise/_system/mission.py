@@ -1,15 +1,14 @@
-"""What the models of a system share: times, the voter, and the search for a mission time."""
+"""What the models of a system share: the times, the curve of failure probability, and the voter."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from faultwise._errors import ArgumentError, LimitError
-from faultwise._util.validation import RANGE, array, nonnegative, number, probability
+from faultwise._util.validation import RANGE, array, nonnegative, probability
 
 if TYPE_CHECKING:
     import numpy as np
@@ -21,7 +20,6 @@ MAX_TIMES = 100_000
 SMALLEST = 1e-300
 # The most missions that a simulation draws for one stretch of times.
 SAMPLES = 1 << 16
-ROUGH_TIME = "the mission time is approximate, as it rests on bounds or a simulation"
 
 VoterSpec = float | Mapping[str, float] | None
 
@@ -72,19 +70,13 @@ class Curve(NamedTuple):
             f"the probability cannot be given to {rtol:g} of itself: {cause}; solve() gives bounds"
         )
 
-    def against(self, allowed: float, rtol: float | None) -> float:
-        """The first value, which must meet `rtol`, if there is one, where it is near `allowed`."""
-        if rtol is not None and self.upper[0] > allowed / 2 and self.lower[0] < 2 * allowed:
-            return float(self.exact(rtol)[0])
-        return float(self.value[0])
-
 
 def as_times(times: Any, name: str = "times") -> NDArray[np.float64]:
     """An array of the shape given, which may have no dimensions."""
     values = array(name, times, 0, math.inf)
     if not 0 < values.size <= MAX_TIMES or values.ndim > 1:
         raise ArgumentError(
-            f"{name} must be a number, or a flat list of 1 to {MAX_TIMES:,} of them"
+            f"{name} must be a number, or a flat list of 1 to {MAX_TIMES:,} of them", argument=name
         )
     return values
 
@@ -92,7 +84,7 @@ def as_times(times: Any, name: str = "times") -> NDArray[np.float64]:
 def ranged_times(times: Any, name: str = "times") -> NDArray[np.float64]:
     values = as_times(times, name)
     if values.max() > RANGE or values[values > 0].min(initial=1) < 1 / RANGE:
-        raise ArgumentError(f"{name} must be 0 or from {1 / RANGE:g} to {RANGE:g}")
+        raise ArgumentError(f"{name} must be 0 or from {1 / RANGE:g} to {RANGE:g}", argument=name)
     return values
 
 
@@ -115,9 +107,14 @@ class Voter:
         if not isinstance(voter, Mapping):
             return cls(rate=nonnegative("voter", voter))
         if not voter or set(voter) - {"rate", "probability"}:
-            raise ArgumentError("voter must be a rate, or a table with a rate or a probability")
-        rate = nonnegative("voter rate", voter.get("rate", 0))
-        return cls(rate, probability("voter probability", voter.get("probability", 0)))
+            raise ArgumentError(
+                "voter must be a rate, or a table with a rate or a probability", argument="voter"
+            )
+        try:
+            rate = nonnegative("voter rate", voter.get("rate", 0))
+            return cls(rate, probability("voter probability", voter.get("probability", 0)))
+        except ArgumentError as error:
+            raise ArgumentError(str(error), argument="voter") from None
 
     def after(self, curve: Curve, times: NDArray[np.float64]) -> Curve:
         if self == Voter():
@@ -148,49 +145,3 @@ def assumptions(voter: Voter, coverage: float) -> list[str]:
     if coverage == 1:
         found.append("every failure of an element is covered")
     return found
-
-
-def allowed_failure(reliability: Any) -> float:
-    """`1 − reliability`, from the digits that were written: 0.999999999 leaves 1e-9."""
-    value = number("reliability", reliability)
-    if not 0 < value < 1:
-        raise ArgumentError(f"reliability must be above 0 and below 1, not {reliability!r}")
-    return float(1 - Decimal(repr(value)))
-
-
-def first_time(
-    failure: Callable[[float], float], allowed: float, scale: float, end: float, rtol: float
-) -> float:
-    """When the rising `failure` passes `allowed`: 0 if at once, and infinite if not by `end`.
-
-    The search begins at the time `scale`. On the scales of log time and log hazard the curve is
-    nearly straight, so a few secant steps are enough.
-    """
-
-    def excess(log_time: float) -> float:
-        hazard = -math.log1p(-min(failure(math.exp(log_time)), 1 - 2**-53))
-        return math.log(max(hazard, 1e-320)) - math.log(-math.log1p(-min(allowed, 1 - 2**-52)))
-
-    if failure(0.0) > allowed:
-        return 0.0
-    last = math.log(min(end, 1e300))
-    new = min(math.log(scale), last)
-    old, at_old, stride = new, excess(new), 1.0
-    at_new, direction = at_old, 1 if at_old <= 0 else -1
-    while (at_new <= 0) == (at_old <= 0):
-        if (new >= last and direction > 0) or new < -700:
-            return math.inf if direction > 0 else 0.0
-        old, at_old = new, at_new
-        new, stride = min(new + direction * stride, last), 1.5 * stride
-        at_new = excess(new)
-    # The method of Anderson and Björck, which keeps the root between the two points.
-    while abs(new - old) > rtol and abs(at_new) > 1e-14:
-        step = at_new * (old - new) / (at_new - at_old)
-        step = math.copysign(max(abs(step), rtol / 2), step)
-        at_next = excess(new + step)
-        if (at_next <= 0) == (at_new <= 0):
-            at_old *= 1 - at_next / at_new if abs(at_next) < 0.9 * abs(at_new) else 0.5
-        else:
-            old, at_old = new, at_new
-        new, at_new = new + step, at_next
-    return math.exp(new)

@@ -65,7 +65,14 @@ DEFINITIONS = {
 }
 
 
-_LATER_KEYS = ("measure", "dependence", "simulation", "mission_time_trusted", "warnings")
+_LATER_KEYS = (
+    "measure",
+    "dependence",
+    "simulation",
+    "mission_time_trusted",
+    "warnings",
+    "exact_upper",
+)
 
 
 @dataclass(frozen=True)
@@ -121,6 +128,9 @@ class Analysis(Result):
     `simulation` has a check for each time. Where one is not trusted, the bounds are those that hold
     without the estimate, and `failure_probability` is the upper one. If `mission_time_trusted` is
     False, the mission time is only a lower bound. `dependence` says which causes are shared.
+
+    An approximation ("classical", "koren-su") has no bounds, so `lower` and `upper` repeat its
+    value. `exact_upper` is then an upper bound on the true probability at the latest time.
     """
 
     times: Figures | None = None
@@ -161,6 +171,7 @@ class Analysis(Result):
     dependence: tuple[str, ...] = ()
     simulation: tuple[SimulationCheck, ...] = ()
     mission_time_trusted: bool | None = None
+    exact_upper: float | None = None
 
     @property
     def trusted(self) -> bool:
@@ -189,17 +200,35 @@ class Analysis(Result):
             sentences.append(
                 "the simulation cannot be trusted near the mission time, so that is a lower bound"
             )
+        if self._is_unsupported_pass:
+            bound = "" if self.exact_upper is None else f" (it may reach {self.exact_upper:.4e})"
+            sentences.append(
+                f"the {self.method} approximation is within the limit, but it can understate the "
+                f"failure probability, and no bound shows that the true one is{bound}; "
+                "the default method can decide"
+            )
         return tuple(sentences)
+
+    @property
+    def _is_unsupported_pass(self) -> bool:
+        """An approximation is within the limit, and no bound on the true value is."""
+        limit = self.max_failure_probability
+        if self.bound_kind != "none" or limit is None or self.upper is None:
+            return False
+        exact_upper = 1.0 if self.exact_upper is None else self.exact_upper
+        return max(as_tuple(self.upper)) <= limit < exact_upper
 
     @property
     def passes(self) -> bool | None:
         """Whether the upper bound stays within `max_failure_probability`, if there is one.
 
-        A result that is not `trusted` does not pass.
+        A result that is not `trusted` does not pass. An approximation passes only if `exact_upper`
+        is within the limit too.
         """
         if self.max_failure_probability is None or self.upper is None:
             return None
-        return self.trusted and max(each(self.upper)) <= self.max_failure_probability
+        is_within = max(as_tuple(self.upper)) <= self.max_failure_probability
+        return is_within and self.trusted and not self._is_unsupported_pass
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON has it. What was not asked for is left out."""
@@ -214,7 +243,7 @@ class Analysis(Result):
 
     def __repr__(self) -> str:
         def short(figures: Figures) -> str:
-            texts = [f"{value:.6g}" for value in each(figures)]
+            texts = [f"{value:.6g}" for value in as_tuple(figures)]
             texts = texts if len(texts) <= 5 else [*texts[:2], "...", *texts[-2:]]
             return f"({', '.join(texts)})" if isinstance(figures, tuple) else texts[0]
 
@@ -249,8 +278,11 @@ def ranked(
     return tuple(sorted(found, key=lambda change: (-round(change.share / rtol), change.name)))
 
 
-def each(figures: Figures) -> tuple[float, ...]:
+def as_tuple(figures: Figures) -> tuple[float, ...]:
     return figures if isinstance(figures, tuple) else (figures,)
+
+
+each = as_tuple
 
 
 def figures(values: NDArray[np.float64], times: NDArray[np.float64] | None) -> Figures:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from faultwise._system.bounds import Bounds
 from faultwise._system.mission import Curve, Voter
 from faultwise._system.result import SimulationCheck
 
@@ -30,11 +31,6 @@ _PINNED = 1.02
 _SLACK = 1e-5
 
 
-class Bounds(NamedTuple):
-    lower: Floats
-    upper: Floats
-
-
 @dataclass(frozen=True)
 class Simulation:
     """What a simulator found at each time, without the voter.
@@ -49,7 +45,7 @@ class Simulation:
     """
 
     rows: Floats
-    exact: Bounds
+    exact: Bounds[Floats]
     safe_upper: Floats | None = None
     unforced: list[tuple[float, str]] | None = None
 
@@ -181,20 +177,3 @@ def _blind_spot(point: _Point, step: str | None) -> str | None:
     if step is not None:
         return f"it seldom or never draws {step}, which may be the likeliest way to fail"
     return f"it gave {point.value:.3g}, and may have missed a likelier way to fail"
-
-
-class SearchTrust:
-    """Watches a search for the mission time, whose answer rests on its last point on each side."""
-
-    def __init__(self, allowed: float) -> None:
-        self._allowed = allowed
-        self._last: dict[bool, Curve] = {}
-
-    def seen(self, curve: Curve) -> Curve:
-        self._last[bool(curve.value[0] > self._allowed)] = curve
-        return curve
-
-    def trusted(self) -> bool | None:
-        """None if neither point was simulated."""
-        checks = [check.trusted for curve in self._last.values() for check in curve.checks]
-        return all(checks) if checks else None

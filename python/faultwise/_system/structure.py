@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from faultwise import _core
-from faultwise._errors import ArgumentError
+from faultwise._errors import ArgumentError, Kind
 from faultwise._util.validation import is_integer, is_sequence, whole_number
 
 MAX_ELEMENTS = 10_000
@@ -32,10 +32,11 @@ class Elements:
         for position, name in enumerate(names):
             if not isinstance(name, str) or not name:
                 raise ArgumentError(
-                    f"elements must be a count or a list of names; {name!r} is none"
+                    f"elements must be a count or a list of names; {name!r} is none",
+                    argument="elements",
                 )
             if self._positions.setdefault(name, position) != position:
-                raise ArgumentError(f"elements has {name!r} twice")
+                raise ArgumentError(f"elements has {name!r} twice", argument="elements")
         self.names = tuple(map(str, names))
 
     def __len__(self) -> int:
@@ -46,25 +47,33 @@ class Elements:
             if element in self._positions:
                 return self._positions[element]
             hint = suggestion(element, self.names)
-            raise ArgumentError(f"{argument} names {element!r}, which is no element; {hint}")
+            raise ArgumentError(
+                f"{argument} names {element!r}, which is no element; {hint}", argument=argument
+            )
         if is_integer(element) and self._positions.get(str(element), element) != element:
-            raise ArgumentError(f"{argument} has {element}, a position; the name is '{element}'")
+            raise ArgumentError(
+                f"{argument} has {element}, a position; the name is '{element}'", argument=argument
+            )
         if is_integer(element) and 0 <= element < len(self):
             return int(element)
         raise ArgumentError(
-            f"{argument} has {element!r}, neither a name nor a position from 0 to {len(self) - 1}"
+            f"{argument} has {element!r}, neither a name nor a position from 0 to {len(self) - 1}",
+            argument=argument,
         )
 
     def positions(self, elements: Any) -> tuple[int, ...]:
         """Of several elements, or of one name given alone."""
         if is_integer(elements):
-            raise ArgumentError(f"elements must be a list here, such as [{elements}], not a count")
+            raise ArgumentError(
+                f"elements must be a list here, such as [{elements}], not a count",
+                argument="elements",
+            )
         found = tuple(map(self.position, elements if is_sequence(elements) else [elements]))
         if not found:
-            raise ArgumentError("elements must not be empty")
+            raise ArgumentError("elements must not be empty", argument="elements")
         if len(set(found)) < len(found):
             twice = next(at for seen, at in enumerate(found) if at in found[:seen])
-            raise ArgumentError(f"elements has {self.names[twice]!r} twice")
+            raise ArgumentError(f"elements has {self.names[twice]!r} twice", argument="elements")
         return found
 
     def named(self, positions: Iterable[int]) -> tuple[str, ...]:
@@ -96,14 +105,22 @@ class Structure:
     def of(cls, elements: Elements, needed: Any, fails_when: Any) -> Structure:
         count = len(elements)
         if (needed is None) == (fails_when is None):
-            raise ArgumentError("needed or fails_when must be given, and only one of them")
+            kind: Kind = "missing" if needed is None else "conflict"
+            raise ArgumentError(
+                "needed or fails_when must be given, and only one of them",
+                kind=kind,
+                argument="needed",
+            )
         if needed is not None:
             needed = whole_number("needed", needed, 1, count)
             gates = [(count - needed + 1, list(range(count)))]
         elif isinstance(fails_when, str):
             gates = _Parser(fails_when, elements).gates
         else:
-            raise ArgumentError(f"fails_when must be text such as 'a & b', not {fails_when!r}")
+            raise ArgumentError(
+                f"fails_when must be text such as 'a & b', not {fails_when!r}",
+                argument="fails_when",
+            )
         used = frozenset(at for _, inputs in gates for at in inputs if at < count)
         return cls(_core.Gates(count, [(*gate, False) for gate in gates]), gates, needed, used)
 
@@ -142,9 +159,15 @@ class _Parser:
     def _refuse(self, expected: str) -> NoReturn:
         token, column = self._tokens[self._at]
         if token in ("~", "!"):
-            raise ArgumentError(f"fails_when cannot use {token}: no failure may mend a system")
+            raise ArgumentError(
+                f"fails_when cannot use {token}: no failure may mend a system",
+                kind="unsupported",
+                argument="fails_when",
+            )
         found = f"has {token!r} at character {column + 1}" if token else "ends"
-        raise ArgumentError(f"fails_when {found}, where {expected} should come")
+        raise ArgumentError(
+            f"fails_when {found}, where {expected} should come", argument="fails_when"
+        )
 
     def _gate(self, at_least: int, inputs: list[int]) -> int:
         self.gates.append((at_least, inputs))
@@ -152,7 +175,9 @@ class _Parser:
 
     def _any(self, depth: int) -> int:
         if depth > _MAX_DEPTH:
-            raise ArgumentError(f"fails_when has brackets more than {_MAX_DEPTH} deep")
+            raise ArgumentError(
+                f"fails_when has brackets more than {_MAX_DEPTH} deep", argument="fails_when"
+            )
         inputs = [self._all(depth)]
         while self._take("|"):
             inputs.append(self._all(depth))
@@ -187,7 +212,12 @@ class _Parser:
             inputs.append(self._any(depth + 1))
         self._expect(")")
         if not 1 <= count <= len(inputs):
-            raise ArgumentError(f"fails_when asks for at least {count} of {len(inputs)} inputs")
+            raise ArgumentError(
+                f"fails_when asks for at least {count} of {len(inputs)} inputs",
+                argument="fails_when",
+            )
         if len(set(inputs)) < len(inputs):
-            raise ArgumentError("fails_when has an element twice in one atleast")
+            raise ArgumentError(
+                "fails_when has an element twice in one atleast", argument="fails_when"
+            )
         return self._gate(count, inputs)

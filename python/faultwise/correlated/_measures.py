@@ -35,7 +35,9 @@ def _greatest_linear(first: Any, second: Any) -> float:
 
 def _inside(name: str, value: Any) -> float:
     if not 0 < (found := _arguments.number(name, value)) < 1:
-        raise ArgumentError(f"{name} must be a probability above 0 and below 1, not {value!r}")
+        raise ArgumentError(
+            f"{name} must be a probability above 0 and below 1, not {value!r}", argument=name
+        )
     return found
 
 
@@ -53,7 +55,8 @@ def correlation_from_linear(linear: float, first: float, second: float) -> float
     greatest = _greatest_linear(first, second)
     if not 0 <= (rho := _arguments.number("linear", linear)) <= greatest * (1 + _ROUNDING):
         raise ArgumentError(
-            f"linear must be from 0 to {greatest:.6g} for these probabilities, not {linear!r}"
+            f"linear must be from 0 to {greatest:.6g} for these probabilities, not {linear!r}",
+            argument="linear",
         )
     return min(rho / greatest, 1.0)
 
@@ -79,7 +82,8 @@ def check_correlations(correlations: Mapping[Any, float]) -> None:
         if len(third := one ^ other) == 2 and given.get(third, 1) < least - _ROUNDING:
             raise ArgumentError(
                 f"correlations break the bound {c(third)} >= {c(one)} + {c(other)} - 1: "
-                f"{given[third]:.6g} is below {least:.6g}"
+                f"{given[third]:.6g} is below {least:.6g}",
+                argument="correlations",
             )
     chains: dict[frozenset[Hashable], list[frozenset[Hashable]]] = {}
     for outer in sorted(given, key=len):
@@ -89,18 +93,24 @@ def check_correlations(correlations: Mapping[Any, float]) -> None:
         if (total := sum(given[each] for each in chain)) > 1 + _ROUNDING:
             bound = " + ".join(map(c, chain))
             raise ArgumentError(
-                f"correlations break the bound {bound} <= 1: the sum is {total:.6g}"
+                f"correlations break the bound {bound} <= 1: the sum is {total:.6g}",
+                argument="correlations",
             )
 
 
 def _by_set(correlations: Any) -> dict[frozenset[Hashable], float]:
     if not isinstance(correlations, Mapping):
-        raise ArgumentError("correlations must map tuples of elements to numbers")
+        raise ArgumentError(
+            "correlations must map tuples of elements to numbers", argument="correlations"
+        )
     given: dict[frozenset[Hashable], float] = {}
     for key, value in correlations.items():
         elements = frozenset(key if _arguments.is_sequence(key) else ())
         if len(elements) < 2 or elements in given:
-            raise ArgumentError(f"correlations has {key!r}; give each set of two or more once")
+            raise ArgumentError(
+                f"correlations has {key!r}; give each set of two or more once",
+                argument="correlations",
+            )
         given[elements] = _arguments.probability("correlation", value)
     return given
 
@@ -137,5 +147,8 @@ def improvement(single: float, redundant: float, independent: float | None = Non
     if independent is None:
         return Improvement(*measures)
     if (ideal := _arguments.probability("independent", independent)) == unit:
-        raise ArgumentError("independent equals single, so there is no gain to take a share of")
+        raise ArgumentError(
+            "independent equals single, so there is no gain to take a share of",
+            argument="independent",
+        )
     return Improvement(*measures, (unit - real) / (unit - ideal), (real - ideal) / (unit - ideal))

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, overload
 
-from faultwise._errors import ArgumentError, LimitError
+from faultwise._errors import ArgumentError
 from faultwise._system import ccf as _groups
 from faultwise._system import dependence as _dependence
 from faultwise._system import mechanism as _mechanism
 from faultwise._system.mechanism import Mechanism
-from faultwise._system.mission import ROUGH_TIME, VoterSpec, as_times, shaped
+from faultwise._system.mission import VoterSpec, as_times, shaped
 from faultwise._system.result import Analysis, curve_fields, figures
 from faultwise._system.structure import ElementList, Elements, listing
 from faultwise._util import validation as _arguments
@@ -83,13 +83,17 @@ class Mechanisms:
         if not count or shape not in ((2**count - 1,), (count, 2**count - 1)) or count > MAX_DENSE:
             raise ArgumentError(
                 f"{name} must have the shape (2^N - 1,) or (N, 2^N - 1), with N up to "
-                f"{MAX_DENSE}, not {shape}"
+                f"{MAX_DENSE}, not {shape}",
+                argument=name,
             )
         way_out = "give the columns by size, or list only those that matter"
         reserve(8 * math.prod(shape) + 24 * 2**count, f"a dense model of {count} elements", way_out)
         model = cls(count if elements is None else elements)
         if len(model.elements) != count:
-            raise ArgumentError(f"elements has {len(model.elements)} names, but {name} has {count}")
+            raise ArgumentError(
+                f"elements has {len(model.elements)} names, but {name} has {count}",
+                argument="elements",
+            )
         return model._filled(name, given, correlation, by_size=False)
 
     @classmethod
@@ -107,7 +111,8 @@ class Mechanisms:
         count = _arguments.whole_number("elements", len(model.elements), 1, MAX_BY_SIZE)
         if (shape := _arguments.shape(name, given)) != (count,):
             raise ArgumentError(
-                f"{name} must have {count} entries, one per size; its shape is {shape}"
+                f"{name} must have {count} entries, one per size; its shape is {shape}",
+                argument=name,
             )
         return model._filled(name, given, correlation, by_size=True)
 
@@ -118,7 +123,8 @@ class Mechanisms:
         correlation = _arguments.array("correlation", correlation, 0, 1)
         if correlation.shape not in ((), (columns := strength.shape[-1],)):
             raise ArgumentError(
-                f"correlation must be one number, or {strength.shape[-1]:,} of them"
+                f"correlation must be one number, or {strength.shape[-1]:,} of them",
+                argument="correlation",
             )
         if not correlation.shape:
             correlation = np.full(columns, correlation)
@@ -206,7 +212,7 @@ class Mechanisms:
     def add_group(self, group: Mechanisms, name: str | None = None) -> Self:
         """Adds a model over some of the same names, such as a common-cause group."""
         if not isinstance(group, Mechanisms):
-            raise ArgumentError(f"group must be a Mechanisms, not {group!r}")
+            raise ArgumentError(f"group must be a Mechanisms, not {group!r}", argument="group")
         self._elements.positions(group.elements)
         name = _arguments.optional_text("name", name) or listing(group.elements, 4)
         self._open().extend(
@@ -238,7 +244,11 @@ class Mechanisms:
         for other in self._activities:
             both = [name for name in other.flaw.elements if name in names]
             if both and (other.stage, other.aspect) == (stage, aspect):
-                raise ArgumentError(f"elements has {both[0]!r}, whose {aspect} {stage} is given")
+                raise ArgumentError(
+                    f"elements has {both[0]!r}, whose {aspect} {stage} is given",
+                    kind="conflict",
+                    argument="elements",
+                )
         _arguments.number(*_strength(probability, rate))
         name = f"{aspect} {stage} of {listing(names, 4)}" if name is None else name
         flaw = _mechanism.checked(names, probability, rate, None, correlation, name)
@@ -307,7 +317,7 @@ class Mechanisms:
     ) -> float:
         """When the reliability falls below this: 0 if it starts below, and infinite if never."""
         question = Question.of(self._elements, needed, fails_when, active, voter, coverage)
-        return question.mission_time(self._model(), reliability, exact=True)[0]
+        return question.mission_search(self._model()).exact(reliability).time
 
     def solve(
         self,
@@ -326,15 +336,12 @@ class Mechanisms:
         `reliability` asks for the mission time, which serves as the time if there is no other.
         """
         question = Question.of(self._elements, needed, fails_when, active, voter, coverage, seed)
-        model, mission_time, is_trusted = self._model(), None, None
+        model, mission_fields = self._model(), {}
         assumptions = question.assumptions(model)
         if reliability is not None:
-            try:
-                mission_time, is_trusted = question.mission_time(model, reliability, exact=True)
-            except LimitError:
-                mission_time, is_trusted = question.mission_time(model, reliability, exact=False)
-                assumptions.append(ROUGH_TIME)
-            times = mission_time if times is None and mission_time < math.inf else times
+            mission = question.mission_search(model).best(reliability)
+            mission_fields, times = mission.fields(), mission.default_times(times)
+            assumptions += mission.assumptions()
         points = question.times(model, times)
         asked = None if times is None else as_times(times)
         curve = question.solver(model)(points)
@@ -347,12 +354,10 @@ class Mechanisms:
         mechanisms = model.mechanisms if isinstance(model, Listed) else ()
         return Analysis(
             **curve_fields(curve, asked),
+            **mission_fields,
             assumptions=tuple(assumptions),
             independent=figures(independent.value, asked) if independent.is_trusted() else None,
             dependence=tuple(_dependence.of_mechanisms(mechanisms)),
-            reliability=None if reliability is None else float(reliability),
-            mission_time=mission_time,
-            mission_time_trusted=is_trusted,
             ranking=question.changes(model.parts() if ranks else (), points[last], risk),
             diversification=question.changes(
                 self._diversified() if ranks else (), points[last], risk
@@ -364,7 +369,9 @@ class Mechanisms:
         """For each bitmask, the chance that exactly that set has failed; 0 if below 1e-300."""
         model = self._model()
         if time is None and model.rates():
-            raise ArgumentError("time is needed, since a mechanism has a rate")
+            raise ArgumentError(
+                "time is needed, since a mechanism has a rate", kind="missing", argument="time"
+            )
         return model.joint(0.0 if time is None else _arguments.nonnegative("time", time))
 
     def __repr__(self) -> str:

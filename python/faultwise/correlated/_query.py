@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from faultwise._errors import ArgumentError
 from faultwise._system import mission as _mission
 from faultwise._system.mission import Voter
+from faultwise._system.mission_time import MissionSearch
 from faultwise._system.result import Change, ranked
-from faultwise._system.simulation import SearchTrust
 from faultwise._system.structure import Elements, Structure, listing
 from faultwise._util.validation import probability, seed_of, whole_number
 from faultwise.correlated import _standby
@@ -42,7 +42,11 @@ class Question:
         structure = Structure.of(elements, needed, fails_when)
         if active is not None:
             if structure.needed is None:
-                raise ArgumentError("active goes with needed, and not with fails_when")
+                raise ArgumentError(
+                    "active goes with needed, and not with fails_when",
+                    kind="conflict",
+                    argument="active",
+                )
             active = whole_number("active", active, structure.needed, len(elements))
         covered = probability("coverage", coverage)
         return cls(structure, active, Voter.of(voter), covered, seed_of(seed))
@@ -63,35 +67,39 @@ class Question:
         """The times to solve for: those given, or 0 where time makes no difference."""
         listed = model.mechanisms if isinstance(model, Listed) else ()
         if self.active is None and any(any(each.dormant_rate) for each in listed):
-            raise ArgumentError("active must say how many elements run, as some lie dormant")
+            raise ArgumentError(
+                "active must say how many elements run, as some lie dormant",
+                kind="missing",
+                argument="active",
+            )
         if times is None and model.rates():
-            raise ArgumentError("times are needed, since a mechanism has a rate")
+            raise ArgumentError(
+                "times are needed, since a mechanism has a rate", kind="missing", argument="times"
+            )
         if times is None and self.voter.rate:
             raise ArgumentError(
-                "voter is a rate, which needs times; a fixed chance is {probability = ...}"
+                "voter is a rate, which needs times; a fixed chance is {probability = ...}",
+                argument="voter",
             )
         return _mission.as_times(0 if times is None else times).reshape(-1)
 
-    def mission_time(
-        self, model: Listed | Table, reliability: Any, exact: bool
-    ) -> tuple[float, bool | None]:
-        """The time, and whether the simulation that it rests on, if any, can be trusted."""
-        allowed, solve = _mission.allowed_failure(reliability), self.solver(model)
-        search = SearchTrust(allowed)
-        rates = model.rates() + [self.voter.rate] * bool(self.voter.rate)
+    def mission_search(self, model: Listed | Table) -> MissionSearch:
+        solve = self.solver(model)
+        rates = [*model.rates(), self.voter.rate] if self.voter.rate else model.rates()
         if not rates:
-            raise ArgumentError("reliability asks for a mission time, but nothing has a rate")
-
-        def failure(time: float) -> float:
-            curve = search.seen(solve(self.times(model, time)))
-            return curve.against(allowed, TOLERANCE if exact else None)
-
-        # By the end, whatever has a rate has struck, even if each element waits for the last.
-        end = 50 * (len(model.elements) if self.has_spares(model) else 1) / min(rates)
-        time = _mission.first_time(
-            failure, allowed, 0.1 / max(rates), end, 1e-10 if exact else 0.01
+            raise ArgumentError(
+                "reliability asks for a mission time, but nothing has a rate",
+                argument="reliability",
+            )
+        # By then every mechanism with a rate has acted, even if each spare waits for the last.
+        latest = 50 * (len(model.elements) if self.has_spares(model) else 1) / min(rates)
+        return MissionSearch(
+            lambda time: solve(self.times(model, time)),
+            first_guess=0.1 / max(rates),
+            rtol=1e-10,
+            probability_rtol=TOLERANCE,
+            latest=latest,
         )
-        return time, search.trusted()
 
     def changes(self, parts: Iterable[Part], time: Floats, risk: float) -> tuple[Change, ...]:
         """What each variant leaves of the `risk`, the best first."""

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from faultwise import _core
 from faultwise._errors import LimitError
+from faultwise._system.bounds import Bounds
 from faultwise._system.mission import SAMPLES, Curve, Voter
-from faultwise._system.simulation import BOUNDING_MEMORY, Bounds, Simulation, guarded
+from faultwise._system.simulation import BOUNDING_MEMORY, Simulation, guarded
 from faultwise._system.structure import Elements, Structure
 from faultwise._util.limits import limits
 from faultwise.correlated._representations import Listed, Solver
@@ -53,7 +54,7 @@ def solver(
 
 def _exact_bounds(
     model: Listed, active: int, needed: int, coverage: float, times: Floats
-) -> Bounds:
+) -> Bounds[Floats]:
     """With every spare at the lower of its two rates throughout, and at the higher."""
     import numpy as np
 

@@ -29,7 +29,9 @@ def rate(name: str, value: Any, may_be_infinite: bool = False) -> float:
     if 1 / RANGE <= found <= RANGE or found == 0 or (may_be_infinite and found == math.inf):
         return abs(found)
     choices = "0, inf, or" if may_be_infinite else "0 or"
-    raise ArgumentError(f"{name} must be {choices} from {1 / RANGE:g} to {RANGE:g}, not {value!r}")
+    raise ArgumentError(
+        f"{name} must be {choices} from {1 / RANGE:g} to {RANGE:g}, not {value!r}", argument=name
+    )
 
 
 @dataclass(frozen=True, init=False)
@@ -58,11 +60,13 @@ class Fault:
         name: str | None = None,
     ) -> None:
         if elements is not None and not is_sequence(elements):
-            raise ArgumentError(f"elements must be a list, not {elements!r}")
+            raise ArgumentError(f"elements must be a list, not {elements!r}", argument="elements")
         elements = None if elements is None else tuple(elements)
         for element in elements or ():
             if not isinstance(element, str) and not is_integer(element):
-                raise ArgumentError(f"elements has {element!r}, neither a name nor a position")
+                raise ArgumentError(
+                    f"elements has {element!r}, neither a name nor a position", argument="elements"
+                )
         vars(self).update(
             onset=rate("onset", onset, True),
             activation=rate("activation", activation, True),
@@ -92,14 +96,16 @@ class Environment:
     def __post_init__(self) -> None:
         vars(self).update(on=rate("on", self.on), off=rate("off", self.off))
         if not self.on:
-            raise ArgumentError("on must be above 0, or no fault could ever wake")
+            raise ArgumentError("on must be above 0, or no fault could ever wake", argument="on")
 
 
 def faults_of(faults: Any) -> tuple[Fault, ...]:
     found = tuple(faults) if is_sequence(faults) else (faults,)
     for fault in found:
         if not isinstance(fault, Fault):
-            raise ArgumentError(f"faults must be a list of Fault, and {fault!r} is none")
+            raise ArgumentError(
+                f"faults must be a list of Fault, and {fault!r} is none", argument="faults"
+            )
     return found
 
 

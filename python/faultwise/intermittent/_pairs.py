@@ -40,7 +40,7 @@ def rate_ratios(probability: float, correlation: float) -> tuple[float, float]:
     p = checked_probability("probability", probability)
     rho = checked_probability("correlation", correlation)
     if p in (0, 1):
-        raise ArgumentError("probability must be above 0 and below 1")
+        raise ArgumentError("probability must be above 0 and below 1", argument="probability")
     joint = (p * (1 - rho) + rho) / ((1 - p) * (1 - rho)) if rho < 1 else math.inf
     return p * (1 - rho) / (1 - p + p * rho), joint
 
@@ -97,7 +97,9 @@ def transition_correlation(
         return _within(window, steady, rates) if environment.off else 0.0
     waking = window * wakes * float(steady[_ON] + steady[_ON | _B])
     if waking >= 1:
-        raise ArgumentError("window is too long for the first-order formula; use the exact one")
+        raise ArgumentError(
+            "window is too long for the first-order formula; use the exact one", argument="window"
+        )
     pace = environment.off + sleeps + wakes
     return (-wakes / pace * math.expm1(-pace * window) - waking) / (1 - waking)
 
@@ -136,7 +138,9 @@ def _rates(activation: float, recovery: float, environment: Any) -> Floats:
     import numpy as np
 
     if not isinstance(environment, Environment):
-        raise ArgumentError(f"environment must be an Environment, not {environment!r}")
+        raise ArgumentError(
+            f"environment must be an Environment, not {environment!r}", argument="environment"
+        )
     rates = np.zeros((8, 8))
     for state in range(8):
         rates[state, state ^ _ON] = environment.off if state & _ON else environment.on

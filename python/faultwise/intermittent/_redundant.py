@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Protocol
 
-from faultwise._errors import ArgumentError, LimitError
+from faultwise._errors import ArgumentError
 from faultwise._system import mission as _mission
 from faultwise._system.mechanism import Mechanism
 from faultwise._system.mission import Curve, Voter, VoterSpec, as_times, shaped
+from faultwise._system.mission_time import MissionSearch
 from faultwise._system.result import Analysis, Change, curve_fields, figures, ranked
-from faultwise._system.simulation import SearchTrust
 from faultwise._system.structure import Elements, Structure, listing
 from faultwise._util import validation as _arguments
 from faultwise._util.text import counted
@@ -66,7 +66,9 @@ class Redundant:
             if fault.elements is not None:
                 names.positions(fault.elements)
         if not isinstance(environment, Environment | None):
-            raise ArgumentError(f"environment must be an Environment, not {environment!r}")
+            raise ArgumentError(
+                f"environment must be an Environment, not {environment!r}", argument="environment"
+            )
         self._system = System(
             names,
             Structure.of(names, needed, fails_when),
@@ -99,18 +101,15 @@ class Redundant:
     ) -> float:
         """When the reliability falls below this: 0 if it starts below, and infinite if never."""
         solve = self._solver(method, max(_arguments.tolerance(rtol) / 10, 1e-10))
-        return self._first_time(solve, reliability, rtol, strict=True)
+        return self._mission_search(solve, rtol).exact(reliability).time
 
-    def _first_time(
-        self, solve: Callable[[Floats], Curve], reliability: Any, rtol: float, strict: bool
-    ) -> float:
-        allowed, scale = _mission.allowed_failure(reliability), self._system.scale()
-
-        def failure(time: float) -> float:
-            curve = solve(as_times([time and min(max(time, 1 / RANGE), RANGE)]))
-            return curve.against(allowed, rtol if strict else None)
-
-        return _mission.first_time(failure, allowed, scale / 10, RANGE, rtol / 100)
+    def _mission_search(self, solve: Callable[[Floats], Curve], rtol: float) -> MissionSearch:
+        return MissionSearch(
+            lambda time: solve(as_times([time and min(max(time, 1 / RANGE), RANGE)])),
+            first_guess=self._system.scale() / 10,
+            rtol=rtol / 100,
+            probability_rtol=rtol,
+        )
 
     def improvement_factor(
         self, reliability: float, method: str = "exact", *, rtol: float = 1e-6
@@ -118,7 +117,10 @@ class Redundant:
         """The mission time over that of the classical model."""
         classical = self.mission_time(reliability, "classical", rtol=rtol)
         if not 0 < classical < math.inf:
-            raise ArgumentError(f"reliability gives the classical model a mission of {classical}")
+            raise ArgumentError(
+                f"reliability gives the classical model a mission of {classical}",
+                argument="reliability",
+            )
         return self.mission_time(reliability, method, rtol=rtol) / classical
 
     def crossovers(
@@ -190,17 +192,16 @@ class Redundant:
                 curve.exact(rtol)
             return curve
 
-        mission_time = mission_time_trusted = None
+        fields: dict[str, Any] = {}
         notes: list[str] = []
         if reliability is not None:
-            search = SearchTrust(_mission.allowed_failure(reliability))
-            mission_time = self._rough_time(
-                lambda points: search.seen(solve(points)), reliability, rtol, notes
-            )
-            mission_time_trusted = search.trusted()
-            times = mission_time if times is None and mission_time < math.inf else times
+            mission = self._mission_search(solve, rtol).best(reliability)
+            fields, notes = mission.fields(), mission.assumptions()
+            times = mission.default_times(times)
         if times is None:
-            raise ArgumentError("times are needed, since faults take time to act")
+            raise ArgumentError(
+                "times are needed, since faults take time to act", kind="missing", argument="times"
+            )
         asked = as_times(times)
         curve = solve(points := asked.reshape(-1))
         others = {}
@@ -210,32 +211,21 @@ class Redundant:
             others["classical"] = system.classical(points)
         if system.formula_fits():
             others["koren_su"] = system.formula(points, rtol)
-        claims: dict[str, Any] = {
+        if curve.bound_kind == "none":
+            fields["exact_upper"] = system.upper_bound(points.max(keepdims=True), states)
+        fields |= {
             name: figures(other.value, asked)
             for name, other in others.items()
             if other.is_trusted()
         }
         return Analysis(
             **curve_fields(curve, asked),
-            **claims,
+            **fields,
             assumptions=(*self._assumptions(curve.method), *notes),
-            reliability=None if reliability is None else float(reliability),
-            mission_time=mission_time,
-            mission_time_trusted=mission_time_trusted,
             dependence=system.dependence(),
             ranking=self._ranking(curve, points, rtol),
             seed=seed if curve.method == "simulation" else None,
         )
-
-    def _rough_time(
-        self, solve: Callable[[Floats], Curve], reliability: Any, rtol: float, notes: list[str]
-    ) -> float:
-        """The mission time, to the tolerance if that can be had."""
-        try:
-            return self._first_time(solve, reliability, rtol, strict=True)
-        except LimitError:
-            notes.append(_mission.ROUGH_TIME)
-            return self._first_time(solve, reliability, 1.0, strict=False)
 
     def _ranking(self, curve: Curve, times: Floats, rtol: float) -> tuple[Change, ...]:
         system, last = self._system, [int(times.argmax())]
@@ -271,10 +261,18 @@ class Redundant:
 
 def _mechanisms_of(model: Any, names: Elements) -> tuple[Mechanism, ...]:
     if not hasattr(type(model), "mechanisms"):
-        raise ArgumentError(f"mechanisms must be a Mechanisms, not {model!r}")
+        raise ArgumentError(
+            f"mechanisms must be a Mechanisms, not {model!r}", argument="mechanisms"
+        )
     if model.elements != names.names:
-        raise ArgumentError(f"mechanisms must be over the elements {listing(names.names)}")
+        raise ArgumentError(
+            f"mechanisms must be over the elements {listing(names.names)}", argument="mechanisms"
+        )
     found: tuple[Mechanism, ...] = model.mechanisms
     if any(any(each.dormant_rate) for each in found):
-        raise ArgumentError("dormant_rate is for spares, which have no meaning beside faults")
+        raise ArgumentError(
+            "dormant_rate is for spares, which have no meaning beside faults",
+            kind="conflict",
+            argument="dormant_rate",
+        )
     return found

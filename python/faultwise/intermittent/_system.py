@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 from faultwise import _core
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._system import dependence as _dependence
+from faultwise._system.bounds import Bounds
 from faultwise._system.mechanism import Mechanism
 from faultwise._system.mission import SAMPLES, Curve, Voter, ranged_times
-from faultwise._system.simulation import BOUNDING_MEMORY, Bounds, Simulation, guarded
+from faultwise._system.simulation import BOUNDING_MEMORY, Simulation, guarded
 from faultwise._system.structure import Elements, Structure
 from faultwise._util.limits import limits
 from faultwise._util.validation import RANGE
@@ -166,7 +167,7 @@ class System:
 
         return np.array([_bounds.down_ever(faults, times) for faults in self._timed_designs()])
 
-    def _exact_bounds(self, times: Floats) -> Bounds:
+    def _exact_bounds(self, times: Floats) -> Bounds[Floats]:
         """The unavailability, and the failure probability if no fault ever recovered."""
         import numpy as np
 
@@ -185,6 +186,14 @@ class System:
                 falls += sum(strengths) * (times if is_timed else 1)
             ceiling += (1 - self.coverage) * falls
         return Bounds(floor * (1 - 1e-10), ceiling * (1 + 1e-10))
+
+    def upper_bound(self, time: Floats, max_states: int) -> float:
+        """A cheap upper bound at one time: with no recovery, or from a small truncated chain."""
+        ceiling = self._exact_bounds(time).upper.clip(0, 1)
+        upper = self.voter.after(Curve(ceiling, ceiling, ceiling, "", ""), time).upper[0]
+        with suppress(LimitError):
+            upper = min(upper, self.chain(time, 1e-3, min(max_states, _CHECKING_STATES)).upper[0])
+        return float(upper)
 
     def best(self, times: Floats, rtol: float, max_states: int, seed: int) -> Curve:
         """The chain, unless a simulation gives narrower bounds."""
@@ -213,7 +222,9 @@ class System:
         if needed is None or not self.formula_fits():
             raise ArgumentError(
                 "method koren-su is for like modules and needed, with no coverage, mechanisms or "
-                "environment"
+                "environment",
+                kind="unsupported",
+                argument="method",
             )
         rates = _rates(self._designs[0][0])
 
@@ -238,7 +249,11 @@ class System:
         import numpy as np
 
         if self.environment is not None:
-            raise ArgumentError("method classical has no place for an environment")
+            raise ArgumentError(
+                "method classical has no place for an environment",
+                kind="unsupported",
+                argument="method",
+            )
         totals = [sum(f.count * f.equivalent_rate for f in faults) for faults in self._designs[0]]
         rates = [rate if rate < math.inf else 0.0 for rate in totals]
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from faultwise._errors import LimitError
+from faultwise._system.bounds import Bounds
 from faultwise._system.mission import Curve
-from faultwise._system.simulation import Bounds
 
 if TYPE_CHECKING:
     from faultwise.semimarkov._distributions import Floats
@@ -40,7 +40,7 @@ class ModuleBounds:
     count: int
     coverage: float
 
-    def at(self, times: Floats) -> tuple[Bounds, Floats]:
+    def at(self, times: Floats) -> tuple[Bounds[Floats], Floats]:
         """The bounds at rising times, and an upper bound on the expected number of failures.
 
         A bound that the solver cannot reach is left as 0, 1 or infinity.
@@ -63,7 +63,7 @@ class ModuleBounds:
         ceiling = np.where(times > 0, np.minimum(ceiling, failures), first.upper[1])
         return Bounds(np.maximum(floor, first.lower[0]), ceiling.clip(0, 1)), failures
 
-    def _down_probability(self, started: Started, question: str, times: Floats) -> Bounds:
+    def _down_probability(self, started: Started, question: str, times: Floats) -> Bounds[Floats]:
         value, error = (
             started.by_state(rows)[sorted(self.down)].sum(axis=0)
             for rows in started.answer(question, times, _RTOL)
@@ -71,7 +71,7 @@ class ModuleBounds:
         error *= times > 0
         return Bounds((value - error).clip(0, 1), (value + error).clip(0, 1))
 
-    def _falls(self, times: Floats) -> Bounds:
+    def _falls(self, times: Floats) -> Bounds[Floats]:
         """The expected number of times that one module has gone down."""
         started = self.running
         is_fall = [

@@ -42,11 +42,16 @@ class DiscreteProcess:
         self._states = States(transitions)
         given: list[list[tuple[int, Floats]]] = [[] for _ in self.states]
         for pair, chances in transitions.items():
-            name = f"the chances from {pair[0]!r} to {pair[1]!r}"
-            if (
-                row := np.atleast_1d(array(name, chances, 0, 1))
-            ).ndim > 1 or not 0 < row.size <= _MAX_AGES:
-                raise ArgumentError(f"{name} must be a flat list of 1 to {_MAX_AGES:,} numbers")
+            label = f"the probabilities from {pair[0]!r} to {pair[1]!r}"
+            try:
+                row = np.atleast_1d(array(label, chances, 0, 1))
+            except ArgumentError as error:
+                raise ArgumentError(str(error), argument="transitions") from None
+            if row.ndim > 1 or not 0 < row.size <= _MAX_AGES:
+                raise ArgumentError(
+                    f"{label} must be a flat list of 1 to {_MAX_AGES:,} numbers",
+                    argument="transitions",
+                )
             source, target = (self._states.number("transitions", state) for state in pair)
             given[source].append((target, row))
         self._targets = [[to for to, _ in own] for own in given]
@@ -58,7 +63,8 @@ class DiscreteProcess:
             stay = np.array([math.fsum([1, *column]) for column in (-rows.T).tolist()])
             if stay.min() < -1e-12:
                 raise ArgumentError(
-                    f"the chances of leaving {name_of_state!r} add up to more than 1"
+                    f"the probabilities of leaving {name_of_state!r} add up to more than 1",
+                    argument="transitions",
                 )
             self._tables.append(np.vstack([rows, stay.clip(0)]))
 
@@ -69,7 +75,9 @@ class DiscreteProcess:
     def _start(self, start: Start, age: Any) -> dict[tuple[int, int], float]:
         found = self._states.start(start, age)
         if any(spent % 1 or spent > _MAX_AGES for _, spent in found):
-            raise ArgumentError(f"age must be a whole number of steps, up to {_MAX_AGES:,}")
+            raise ArgumentError(
+                f"age must be a whole number of steps, up to {_MAX_AGES:,}", argument="age"
+            )
         return {(state, int(spent)): chance for (state, spent), chance in found.items()}
 
     def _stay(self, state: int, age: int) -> tuple[Floats, float]:
@@ -136,7 +144,7 @@ class DiscreteProcess:
 
         asked, own = _whole("ages", ages), self._states.number("state", state)
         if asked.max() > _MAX_AGES:
-            raise ArgumentError(f"ages must be at most {_MAX_AGES:,}")
+            raise ArgumentError(f"ages must be at most {_MAX_AGES:,}", argument="ages")
         length = int(asked.max()) + 2
         if number("step", step) == math.inf:
             lasting = np.append(1, np.cumprod(_padded(self._tables[own][-1], length)))
@@ -154,5 +162,5 @@ def _padded(row: Floats, length: int) -> Floats:
 
 def _whole(name: str, values: Any) -> Floats:
     if ((found := as_times(values, name)) % 1).any():
-        raise ArgumentError(f"{name} must be whole numbers")
+        raise ArgumentError(f"{name} must be whole numbers", argument=name)
     return found

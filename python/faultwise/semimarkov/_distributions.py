@@ -102,7 +102,9 @@ class Lognormal(Law):
 
     def __post_init__(self) -> None:
         if not abs(mu := number("mu", self.mu)) <= 90:
-            raise ArgumentError(f"mu is the mean of the logarithm, from -90 to 90, not {self.mu!r}")
+            raise ArgumentError(
+                f"mu is the mean of the logarithm, from -90 to 90, not {self.mu!r}", argument="mu"
+            )
         vars(self).update(mu=mu, sigma=positive("sigma", self.sigma))
 
     def _total(self, ages: Floats) -> Floats:
@@ -163,9 +165,11 @@ class HazardTable(Law):
     def __init__(self, ages: Iterable[float], rates: Iterable[float]) -> None:
         edges, heights = array("ages", ages, 0, 1e40), array("rates", rates, 0, 1e40)
         if edges.ndim != 1 or edges.shape != heights.shape or not 0 < edges.size <= _MAX_ROWS:
-            raise ArgumentError(f"ages and rates must be lists of one length, up to {_MAX_ROWS:,}")
+            raise ArgumentError(
+                f"ages and rates must be lists of one length, up to {_MAX_ROWS:,}", argument="ages"
+            )
         if edges[0] != 0 or (edges[1:] <= edges[:-1]).any():
-            raise ArgumentError("ages must begin with 0, and rise")
+            raise ArgumentError("ages must begin with 0, and rise", argument="ages")
         vars(self).update(ages=tuple(edges.tolist()), rates=tuple(heights.tolist()))
 
     def _breaks(self) -> tuple[float, ...]:
@@ -209,24 +213,31 @@ def _hazard_of(ended: Floats, lasting: Floats) -> Floats:
 
 def _shape(name: str, value: Any) -> float:
     if not 0.05 <= (found := number(name, value)) <= 1e6:
-        raise ArgumentError(f"{name} must be from 0.05 to 1e6, not {value!r}")
+        raise ArgumentError(f"{name} must be from 0.05 to 1e6, not {value!r}", argument=name)
     return found
 
 
-def law_of(name: str, value: Any) -> Law | Fixed:
+def law_of(label: str, value: Any) -> Law | Fixed:
+    """One of our distributions as it is, or one of SciPy's wrapped. `label` names it in errors."""
     if isinstance(value, Law | Fixed):
         return value
     if not all(hasattr(value, method) for method in ("cdf", "sf", "pdf", "support")):
         raise ArgumentError(
-            f"{name} must be a law such as Weibull, or a frozen continuous distribution of "
-            f"scipy.stats, not {value!r}"
+            f"{label} must be a distribution such as Weibull, or a frozen continuous one of "
+            f"scipy.stats, not {value!r}",
+            argument="transitions",
         )
     try:
         negative = float(value.cdf(0.0))
     except (TypeError, ValueError):
         negative = math.nan
     if math.isnan(negative):
-        raise ArgumentError(f"{name} must be one distribution, with valid parameters")
+        raise ArgumentError(
+            f"{label} must be one distribution, with valid parameters", argument="transitions"
+        )
     if negative > 1e-30:
-        raise ArgumentError(f"{name} is negative with the chance {negative:.3g}; truncate it at 0")
+        raise ArgumentError(
+            f"{label} is negative with probability {negative:.3g}; truncate it at 0",
+            argument="transitions",
+        )
     return _Distribution(value)

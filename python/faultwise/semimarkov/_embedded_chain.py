@@ -26,17 +26,24 @@ class States:
 
     def __init__(self, transitions: Any) -> None:
         if not isinstance(transitions, Mapping) or not transitions:
-            raise ArgumentError("transitions must map pairs of states to laws, and not be empty")
+            raise ArgumentError(
+                "transitions must map pairs of states to laws, and not be empty",
+                argument="transitions",
+            )
         for pair in transitions:
             is_pair = isinstance(pair, tuple) and len(pair) == 2
             if not is_pair or not all(isinstance(each, str) or is_integer(each) for each in pair):
-                raise ArgumentError(f"transitions has the key {pair!r}, which is no pair of names")
+                raise ArgumentError(
+                    f"transitions has the key {pair!r}, which is no pair of names",
+                    argument="transitions",
+                )
         self.names: tuple[State, ...] = tuple(
             dict.fromkeys(s for pair in transitions for s in pair)
         )
         if len(self.names) > MAX_STATES:
             raise ArgumentError(
-                f"transitions has {len(self.names):,} states; the limit is {MAX_STATES}"
+                f"transitions has {len(self.names):,} states; the limit is {MAX_STATES}",
+                argument="transitions",
             )
         self._numbers = {name: number for number, name in enumerate(self.names)}
 
@@ -44,14 +51,16 @@ class States:
         if (isinstance(state, str) or is_integer(state)) and state in self._numbers:
             return self._numbers[state]
         hint = suggestion(state, list(map(str, self.names)))
-        raise ArgumentError(f"{argument} names {state!r}, which is no state; {hint}")
+        raise ArgumentError(
+            f"{argument} names {state!r}, which is no state; {hint}", argument=argument
+        )
 
     def numbers(self, argument: str, states: Any) -> frozenset[int]:
         found = frozenset(
             self.number(argument, s) for s in (states if is_sequence(states) else [states])
         )
         if not found:
-            raise ArgumentError(f"{argument} must name a state")
+            raise ArgumentError(f"{argument} must name a state", argument=argument)
         return found
 
     def start(self, start: Start, age: Any) -> dict[tuple[int, float], float]:
@@ -67,7 +76,8 @@ class States:
         if abs((total := math.fsum(found.values())) - 1) > 1e-9 or len(found) > _MAX_STARTS:
             raise ArgumentError(
                 f"start must have at most {_MAX_STARTS:,} chances that add up to 1, and has "
-                f"{len(found):,} that add up to {total:.10g}"
+                f"{len(found):,} that add up to {total:.10g}",
+                argument="start",
             )
         return {place: chance / total for place, chance in found.items() if chance}
 
@@ -118,7 +128,11 @@ def long_run(jumps: Floats, stays: Floats, start: Floats | None) -> Floats:
     everything = range(len(stays))
     classes = closed_classes(jumps, everything if start is None else start.nonzero()[0].tolist())
     if len(classes) > 1 and start is None:
-        raise ArgumentError("start is needed, since where this process ends up depends on it")
+        raise ArgumentError(
+            "start is needed, since where this process ends up depends on it",
+            kind="missing",
+            argument="start",
+        )
     arrivals = np.ones(len(stays))
     if start is not None:
         passing = set(everything).difference(*closed_classes(jumps, everything))

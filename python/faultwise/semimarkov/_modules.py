@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import functools
-import math
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from faultwise import _core
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._system import mission as _mission
+from faultwise._system.bounds import Bounds
 from faultwise._system.mission import (
     SAMPLES,
     Curve,
@@ -21,8 +21,9 @@ from faultwise._system.mission import (
     ranged_times,
     shaped,
 )
+from faultwise._system.mission_time import MissionSearch
 from faultwise._system.result import Analysis, curve_fields, figures
-from faultwise._system.simulation import Bounds, SearchTrust, Simulation, guarded
+from faultwise._system.simulation import Simulation, guarded
 from faultwise._system.structure import Elements, Structure
 from faultwise._util import validation as _arguments
 from faultwise._util.limits import limits
@@ -67,7 +68,7 @@ class Modules:
         coverage: float = 1.0,
     ) -> None:
         if not isinstance(process, Process):
-            raise ArgumentError(f"process must be a Process, not {process!r}")
+            raise ArgumentError(f"process must be a Process, not {process!r}", argument="process")
         self._process, self._down = process, process._down(down)
         self._start = process.states[0] if start is None else copy.copy(start), age
         process._started(*self._start)
@@ -114,7 +115,11 @@ class Modules:
         import numpy as np
 
         if self._coverage < 1:
-            raise ArgumentError("coverage leaves open how long the system stays down; leave it out")
+            raise ArgumentError(
+                "coverage leaves open how long the system stays down; leave it out",
+                kind="conflict",
+                argument="coverage",
+            )
         rtol = _arguments.tolerance(rtol)
         if times is not None:
             asked = ranged_times(times)
@@ -220,18 +225,13 @@ class Modules:
 
         if reliability is not None:
             is_exact = self._exact(as_times([0]), rtol) is not None
-            notes += [] if is_exact else [_mission.ROUGH_TIME]
-            search = SearchTrust(allowed := _mission.allowed_failure(reliability))
-            time = _mission.first_time(
-                lambda time: float(search.seen(solve(as_times([time]))).value[0]),
-                allowed,
-                self._process._scale(),
-                RANGE,
-                rtol / 10 if is_exact else 0.01,
+            search = MissionSearch(
+                lambda time: solve(as_times([time])), self._process._scale(), rtol / 10
             )
-            fields |= {"reliability": float(reliability), "mission_time": time}
-            fields["mission_time_trusted"] = search.trusted()
-            times = time if times is None and time < math.inf else times
+            mission = search.exact(reliability) if is_exact else search.approximate(reliability)
+            fields |= mission.fields()
+            notes += mission.assumptions()
+            times = mission.default_times(times)
         if times is None or self._coverage == 1:
             with suppress(*([] if times is None else [LimitError])):
                 fields["steady_unavailability"] = self.unavailability(rtol=rtol)

@@ -9,8 +9,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from faultwise._errors import ArgumentError, LimitError
-from faultwise._system import mission as _mission
 from faultwise._system.mission import Curve, as_times, ranged_times, shaped
+from faultwise._system.mission_time import MissionSearch, MissionTime, unreliability
 from faultwise._system.result import Analysis, Figures, curve_fields, figures
 from faultwise._util.text import counted
 from faultwise._util.validation import RANGE, nonnegative, number, tolerance
@@ -49,7 +49,11 @@ class Process:
             source, target = (self._states.number("transitions", state) for state in pair)
             law = law_of(f"the law from {pair[0]!r} to {pair[1]!r}", given)
             if isinstance(law, Fixed) and any(law == other for _, other in self._exits[source]):
-                raise ArgumentError(f"two transitions from {pair[0]!r} have the same fixed delay")
+                raise ArgumentError(
+                    f"two transitions from {pair[0]!r} have the same fixed delay",
+                    kind="conflict",
+                    argument="transitions",
+                )
             self._exits[source].append((target, law))
 
     @property
@@ -101,7 +105,9 @@ class Process:
         """For each state, the mean share of the time from `since` to each of the `times`."""
         asked, started = ranged_times(times), self._started(start, age)
         if not 0 <= (first := number("since", since)) < asked.min():
-            raise ArgumentError("since must be at least 0, and before all the times")
+            raise ArgumentError(
+                "since must be at least 0, and before all the times", argument="since"
+            )
         values, _ = started.answer("averages", asked.reshape(-1), tolerance(rtol), first)
         return self._by_name(started.by_state(values).clip(0, 1), asked)
 
@@ -169,7 +175,11 @@ class Process:
             return self._states.numbers("down", down)
         if ends := frozenset(state for state, own in enumerate(self._exits) if not own):
             return ends
-        raise ArgumentError("down must name the states that are failures, since none is final")
+        raise ArgumentError(
+            "down must name the states that are failures, since none is final",
+            kind="missing",
+            argument="down",
+        )
 
     def _chance_of(
         self, started: Started, down: Collection[int], times: Floats, rtol: float
@@ -222,17 +232,22 @@ class Process:
         rtol: float = 1e-6,
     ) -> float:
         """When the chance of not having failed falls below this; infinite if it never does."""
-        allowed, fine = _mission.allowed_failure(reliability), max(tolerance(rtol) / 10, 1e-10)
+        return self._mission(reliability, start, age, down, rtol).time
+
+    def _mission(
+        self, reliability: float, start: Start, age: float, down: Down, rtol: float
+    ) -> MissionTime:
+        target, fine = unreliability(reliability), max(tolerance(rtol) / 10, 1e-10)
         started = self._started(start, age, ends := self._down(down))
         with suppress(LimitError):
             shares = started.by_state(started.checked(_graph.long_run, 0.1))
-            if shares[sorted(ends)].sum() <= allowed:
-                return math.inf
+            if shares[sorted(ends)].sum() <= target:
+                return MissionTime(float(reliability), math.inf)
 
-        def failure(time: float) -> float:
-            return float(self._chance_of(started, ends, as_times([time]), fine).value[0])
+        def solve(time: float) -> Curve:
+            return self._chance_of(started, ends, as_times([time]), fine)
 
-        return _mission.first_time(failure, allowed, self._scale(), RANGE, fine)
+        return MissionSearch(solve, self._scale(), fine).exact(reliability)
 
     def _scale(self) -> float:
         """About the shortest time within which some transition is as likely as not."""
@@ -288,9 +303,9 @@ class Process:
                 raise
             notes.append(f"nothing is said of the long run: {error}")
         if reliability is not None:
-            time = self.mission_time(reliability, start, age, down=down, rtol=rtol)
-            fields |= {"reliability": float(reliability), "mission_time": time}
-            times = time if times is None and time < math.inf else times
+            mission = self._mission(reliability, start, age, down, rtol)
+            fields |= mission.fields()
+            times = mission.default_times(times)
         if times is not None:
             fields |= self._over_time(ranged_times(times), start, age, down, rtol, fails)
         if times is not None and twin is not None:

@@ -52,7 +52,8 @@ class Started:
             self.delays.append(min(delays, default=None))
             if age and not self._lasts(len(self.laws) - 1):
                 raise ArgumentError(
-                    f"age {age:g} is longer than a stay in {self.names[state]!r} lasts"
+                    f"age {age:g} is longer than a stay in {self.names[state]!r} lasts",
+                    argument="age",
                 )
 
     def _lasts(self, number: int) -> bool:
@@ -75,7 +76,10 @@ class Started:
             known = np.fmax.accumulate(found[:, rising], axis=1)
             unknown = np.isnan(found[:, rising])
             if (unknown & (known > 1e-40) & (known < 70)).any() or unknown.all(axis=1).any():
-                raise ArgumentError(f"a law out of {self.names[state]!r} gives nan at some ages")
+                raise ArgumentError(
+                    f"a distribution out of {self.names[state]!r} gives nan at some ages",
+                    argument="transitions",
+                )
             found[:, rising] = np.where(unknown, np.nan_to_num(known), found[:, rising])
         return found.ravel().clip(0, 1e300)
 

@@ -1,0 +1,25 @@
+"""A value with its bounds, and bounds alone."""
+
+from __future__ import annotations
+
+from typing import Generic, NamedTuple, TypeVar
+
+_T = TypeVar("_T")
+
+
+class Bounded(NamedTuple, Generic[_T]):
+    """A value with its lower and upper bound: three floats, or three arrays of one shape.
+
+    Whatever holds it says if the bounds are rigorous, estimated, or a confidence interval.
+    """
+
+    value: _T
+    lower: _T
+    upper: _T
+
+
+class Bounds(NamedTuple, Generic[_T]):
+    """A lower and an upper bound on a quantity that has no estimate."""
+
+    lower: _T
+    upper: _T
