@@ -91,7 +91,7 @@ class FaultwiseError(Exception):
         return f"{place}: {message}"
 
 
-class InputError(FaultwiseError):
+class InputError(FaultwiseError, ValueError):
     """An input cannot be used. The message names the file, the line and the cause."""
 
 
@@ -100,6 +100,6 @@ class ArgumentError(FaultwiseError, ValueError):
 
 
 class LimitError(FaultwiseError):
-    """A problem is beyond the memory or the time that it may take."""
+    """A valid model cannot be solved to its tolerance here. The message gives the way out."""
 
     kind: Kind = "limit"
