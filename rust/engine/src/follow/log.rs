@@ -108,7 +108,9 @@ impl Log {
         let Some(mut text) = known.rest_in(&file, &head).map_err(fail)? else { return Ok(true) };
         if std::mem::take(&mut known.may_repeat) {
             // Files that came together are all compared with what was on record before them.
-            if !std::mem::replace(&mut self.has_later_repeats, has_later_repeats) {
+            if std::mem::replace(&mut self.has_later_repeats, has_later_repeats) {
+                feed.restart(sink.ledger())?;
+            } else {
                 sink.expect_repeats(feed)?;
             }
         }
