@@ -4,7 +4,7 @@ use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, Severity};
 
 use crate::evidence::Id;
-use crate::judge::{Diagnosis, Policies, Rules};
+use crate::verdict::{Diagnosis, Policies, Rules};
 use crate::{Checkpoint, Error, Progress, Result, Settings, Store};
 
 /// A batch of errors. The slices but `names` have one length.

@@ -7,10 +7,10 @@ use faultwise_logs::Kind;
 use hashbrown::HashMap;
 
 use crate::evidence::{Addresses, Entry, Id, PARTITIONS, Recorder};
-use crate::judge::{Account, Case, Diagnosis, Policies, Settled, Timeline};
+use crate::ingest::Ledger;
 use crate::persist::decode;
 use crate::persist::format1::{Evidence, Head, Positions, Stored};
-use crate::read::Ledger;
+use crate::verdict::{Account, Case, Diagnosis, Policies, Settled, Timeline};
 use crate::work::lock;
 use crate::{Checkpoint, Error, Progress, Result, Settings};
 

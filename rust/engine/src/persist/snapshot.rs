@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 
 use super::format1::{Component, Evidence, Stored};
 use crate::evidence::{Entry, Id, PARTITIONS};
-use crate::judge::{Case, Diagnosis};
+use crate::verdict::{Case, Diagnosis};
 use crate::{Error, Result};
 
 pub fn encode(head: &impl Serialize, entries: &[Entry]) -> Vec<u8> {

@@ -4,11 +4,11 @@ use faultwise_core::{diagnosis, wide};
 use serde::{Deserialize, Serialize};
 
 use super::{Stored, stored_enum, stored_struct};
-use crate::judge;
+use crate::verdict;
 
 stored_enum!(Action = diagnosis::Action { Keep = Keep, Watch = Watch, Replace = Replace });
 
-stored_struct!(Settled = judge::Settled {
+stored_struct!(Settled = verdict::Settled {
     boundary: i64 = boundary,
     past: Past = past,
     lead: Vec<FailedRound> = lead,

@@ -1,0 +1,100 @@
+//! Reads a JUnit report.
+
+use std::io::{self, BufRead, BufReader, Read};
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use faultwise_logs::text::Naming;
+use faultwise_logs::{Kind, Severity, junit};
+
+use super::collector::Name;
+use super::{Job, Outcome};
+use crate::error::describe;
+use crate::evidence::Run;
+use crate::input::{Body, peek};
+use crate::work::lock;
+use crate::{Error, Result};
+
+/// Counts the lines that have been consumed.
+struct Counting<R> {
+    source: BufReader<R>,
+    lines: u64,
+}
+
+impl<R: Read> Read for Counting<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let read = self.fill_buf()?.read(out)?;
+        self.consume(read);
+        Ok(read)
+    }
+}
+
+impl<R: Read> BufRead for Counting<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.source.fill_buf()
+    }
+
+    fn consume(&mut self, amount: usize) {
+        let consumed = &self.source.buffer()[..amount];
+        self.lines += memchr::memchr_iter(b'\n', consumed).count() as u64;
+        self.source.consume(amount);
+    }
+}
+
+impl Job<'_> {
+    pub(super) fn read_report(&self, once: Option<Body>) -> Result<Outcome> {
+        let (ledger, name) = (self.ledger, &self.input.name);
+        let stream = self.open(once)?.into_stream().map_err(|error| Error::io(name, &error))?;
+        let (head, mut stream) = peek(stream).map_err(|error| Error::io(name, &error))?;
+        // A report that an editor has saved as UTF-8 keeps its old declaration.
+        let is_utf8 = head.utf8_chunks().next().is_some_and(|chunk| !chunk.valid().is_ascii());
+        if let Some(encoding) = junit::legacy_encoding(&head).filter(|_| !is_utf8) {
+            stream =
+                Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream));
+        }
+        let mut source = Counting { source: BufReader::new(stream), lines: 0 };
+        let mut dates = ledger.settings.dates(None);
+        let mut outcome = Outcome { understood: true, ..Outcome::default() };
+        let mut place = 0;
+        let read = junit::read(
+            &mut source,
+            &mut dates,
+            |source| source.lines,
+            |run| {
+                self.progress.check().map_err(|error| error.to_string())?;
+                let kind = ledger.settings.kind.unwrap_or(Kind::Test);
+                let hosted = self.input.host.as_ref().map(|host| format!("{host}/{}", run.test));
+                let found = ledger.resolve(&Name {
+                    text: hosted.as_deref().unwrap_or(run.test),
+                    parent: None,
+                    kind,
+                    naming: Naming::Exact,
+                    is_test: true,
+                })?;
+                let time = run.time.unwrap_or(Run::UNTIMED);
+                outcome.latest = outcome.latest.max(run.time);
+                outcome.undated_runs |= run.time.is_none();
+                place += 1;
+                let run = Run::new(
+                    found.id(),
+                    time,
+                    self.number,
+                    place,
+                    run.failed.into(),
+                    Severity::Corrected,
+                );
+                let counted = ledger.counts(found, true, time).then_some(run);
+                lock(&ledger.runs)
+                    .extend(counted)
+                    .map_err(|error| format!("cannot write a temporary file: {}", describe(&error)))
+            },
+        );
+        self.progress.check()?;
+        read.map_err(|problem| Error::at(name, &problem, 0))?;
+        if outcome.undated_runs {
+            outcome.note(
+                "runs have no time stamps, so they are taken in the order of the files' names",
+            );
+        }
+        Ok(Outcome { lines: source.lines, without_zone: dates.seen.without_zone, ..outcome })
+    }
+}

@@ -1,0 +1,264 @@
+//! Enters one log's findings in the ledger.
+
+use faultwise_logs::Kind;
+use faultwise_logs::table::Key;
+use faultwise_logs::text::{Event, Finding, Moment, Naming, Origin, Summary, Uptime};
+use faultwise_logs::time::{DateReader, SECOND};
+
+use super::collector::{Loan, Name};
+use super::{Job, Outcome};
+use crate::Result;
+use crate::evidence::{Found, Identity, Source};
+use crate::work::lock;
+
+/// How far a daemon's stamp for an event may lie from the kernel's.
+const DAEMON_SLACK: i64 = 2 * SECOND;
+
+pub struct Clerk<'a> {
+    job: &'a Job<'a>,
+    recorder: Loan<'a>,
+    /// For lines that name no host.
+    default_host: &'a str,
+    pub used_default_host: bool,
+    unstamped_errors: bool,
+    pub sources: Vec<(Origin, usize)>,
+    /// Where only errors with dates can be used, the number that had none.
+    pub undated: Option<u64>,
+    name: String,
+    other_kinds: u64,
+    outcome: Outcome,
+    problem: Option<String>,
+}
+
+impl<'a> Clerk<'a> {
+    pub fn new(job: &'a Job, among_others: bool) -> Self {
+        let by_file = if among_others { job.input.name.as_str() } else { "" };
+        Self {
+            job,
+            recorder: job.ledger.recorder("log"),
+            default_host: job.input.host.as_deref().unwrap_or(by_file),
+            used_default_host: false,
+            unstamped_errors: false,
+            sources: Vec::new(),
+            undated: None,
+            name: String::new(),
+            other_kinds: 0,
+            outcome: Outcome::default(),
+            problem: None,
+        }
+    }
+
+    pub fn check(&mut self) -> Result<()> {
+        self.problem.take().map_or(Ok(()), |cause| Err(self.job.fail(cause)))
+    }
+
+    /// Leaves the host and its slash in `name`.
+    fn begin_name(&mut self, host: &str) {
+        self.name.clear();
+        self.name.push_str(if host.is_empty() { self.default_host } else { host });
+        if !self.name.is_empty() {
+            self.name.push('/');
+        }
+    }
+
+    fn resolve(
+        &mut self,
+        host: &str,
+        part: &str,
+        kind: Kind,
+        naming: Naming,
+    ) -> std::result::Result<Found, String> {
+        self.begin_name(host);
+        let parent = self.name.len();
+        // The naming is part of the key, so that a better one is never lost to the cache.
+        self.name.extend([part, ["0", "1", "2", "3"][naming as usize]]);
+        let length = self.name.len();
+        self.name.push_str(Key::PADDING);
+        let name = Name {
+            text: &self.name[..length - 1],
+            parent: Some(parent),
+            kind,
+            naming,
+            is_test: false,
+        };
+        let key = Key { padded: self.name.as_bytes(), length };
+        let probe = self.recorder.keys.probe(key, kind);
+        self.recorder.keys.look_up(key, &probe, || self.job.ledger.resolve(&name))
+    }
+
+    /// An uptime on the clock that lays a host's boots end to end. Two rounds lie between boots,
+    /// so that errors before and after a reboot are never one burst.
+    fn joined(&self, uptime: Uptime) -> i64 {
+        let gaps =
+            i64::from(uptime.boot).saturating_mul(2 * self.job.ledger.policies.longest_round());
+        uptime.earlier.saturating_add(gaps).min(1 << 61) + uptime.time
+    }
+
+    /// A moment's time, and whether that is a date.
+    fn time(&self, moment: Moment) -> (i64, bool) {
+        match (moment, self.job.ledger.settings.boot_time) {
+            (Moment::Dated(time), _) => (time, true),
+            (Moment::Uptime(uptime), Some(boot)) => (boot + uptime.time, true),
+            (Moment::Uptime(uptime), None) => (self.joined(uptime), false),
+            (Moment::Unknown, boot) => (boot.unwrap_or(0), boot.is_some()),
+        }
+    }
+
+    pub fn take(&mut self, host: &str, finding: Finding) {
+        let ledger = self.job.ledger;
+        let outcome = match finding {
+            Finding::Event(event) => self.record(host, &event),
+            Finding::Alias { kind, from, to } => {
+                self.resolve(host, &from, kind, Naming::Place).and_then(|from| {
+                    self.resolve(host, &to, kind, Naming::Place)
+                        .map(|to| ledger.parts.alias(from.id(), Some(to.id())))
+                })
+            }
+            Finding::Identity { part, moment, uuid, serial } => {
+                let (time, _) = self.time(moment);
+                self.resolve(host, &part, Kind::Gpu, Naming::Exact).map(|found| {
+                    if ledger.counts(found, false, time) {
+                        ledger.parts.identify(
+                            found.id(),
+                            Identity { uuid, serial, first: time, last: time },
+                        );
+                    }
+                })
+            }
+        };
+        self.problem = self.problem.take().or(outcome.err());
+    }
+
+    fn record(&mut self, host: &str, event: &Event) -> std::result::Result<(), String> {
+        let ledger = self.job.ledger;
+        if ledger.settings.kind.is_some_and(|kind| kind != event.kind) {
+            self.other_kinds += 1;
+            if !ledger.records_all {
+                return Ok(());
+            }
+        }
+        let (time, dated) = self.time(event.moment);
+        if let (false, Some(count)) = (dated, &mut self.undated) {
+            *count += 1;
+            return Ok(());
+        }
+        self.used_default_host |= host.is_empty();
+        self.unstamped_errors |= event.moment == Moment::Unknown;
+        if dated {
+            self.outcome.dated_errors = true;
+            self.outcome.latest = self.outcome.latest.max(Some(time));
+        } else {
+            self.outcome.undated_errors = true;
+            let uptime =
+                if let Moment::Uptime(uptime) = event.moment { uptime } else { Uptime::default() };
+            self.begin_name(host);
+            let mut boots = lock(&ledger.boots);
+            let boots = boots.entry_ref(self.name.as_str()).or_default();
+            boots.starts.insert(time - uptime.time, uptime.boot);
+            boots.end = boots.end.max(time);
+        }
+        let found = self.resolve(host, &event.part, event.kind, event.naming)?;
+        if ledger.counts(found, false, time) {
+            let source = self.source(event.origin)?;
+            self.recorder.record(found.id(), source, time, event.count, event.severity);
+            if let Some(address) = event.address
+                && let Some(round) = ledger.round_for_addresses(event.kind, time)
+            {
+                self.recorder.addresses.add(found.id(), source, round, address);
+            }
+        }
+        Ok(())
+    }
+
+    fn source(&mut self, origin: Origin) -> std::result::Result<usize, String> {
+        if let Some(&(_, source)) = self.sources.iter().find(|(own, _)| *own == origin) {
+            return Ok(source);
+        }
+        let slack =
+            if matches!(origin, Origin::Kernel | Origin::Pattern) { 0 } else { DAEMON_SLACK };
+        let source =
+            self.job.ledger.add_source(Source { slack, is_log: true, abandoned: false })?;
+        self.sources.push((origin, source));
+        Ok(source)
+    }
+
+    fn close_uptimes(&mut self, uptimes: &[(String, Uptime)]) -> Result<()> {
+        for (host, uptime) in uptimes {
+            let (end, dated) = self.time(Moment::Uptime(*uptime));
+            if dated && uptime.boot > 0 {
+                let boots = u64::from(uptime.boot) + 1;
+                return Err(self.job.fail(format!(
+                    "it holds {boots} boots, and --boot-time can date only one: split it"
+                )));
+            } else if dated && DateReader::is_plausible(end) {
+                self.outcome.latest = self.outcome.latest.max(Some(end));
+            } else {
+                self.begin_name(host);
+                let mut boots = lock(&self.job.ledger.boots);
+                let boots = boots.entry_ref(self.name.as_str()).or_default();
+                boots.end = boots.end.max(end);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn close(mut self, summary: Summary, lines: u64) -> Result<Outcome> {
+        let input = self.job.input;
+        self.close_uptimes(&summary.uptimes)?;
+        let mut outcome = Outcome {
+            lines,
+            understood: summary.stamped > 0 || summary.recognised > 0 || self.undated.is_some(),
+            latest: self.outcome.latest.max(summary.latest),
+            without_zone: summary.dates.without_zone,
+            assumed_years: summary.assumed_years,
+            skipped: summary.skipped,
+            notes: summary.remarks.into_iter().map(|(text, count)| (text, Some(count))).collect(),
+            ..self.outcome
+        };
+        if !outcome.understood && !input.found {
+            let example = outcome.skipped.examples.first();
+            let example = example.map(|skip| {
+                format!(
+                    " (line {} looks like an error, but {}: {})",
+                    skip.line, skip.cause, skip.text
+                )
+            });
+            return Err(self.job.fail(format!(
+                "nothing in it could be understood, as a log or as a table with a header{}; \
+                 a [[pattern]] in a model file can describe another format",
+                example.unwrap_or_default()
+            )));
+        }
+        if !outcome.understood {
+            outcome.note("passed over: it holds no log or table");
+        }
+        if self.used_default_host && input.host.is_none() && !self.default_host.is_empty() {
+            outcome.note("no host is named, so each file counts as a machine of its own (--host, --host-from-path)");
+        }
+        let has_errors = outcome.dated_errors || outcome.undated_errors;
+        if input.host.is_some() && has_errors && !self.used_default_host {
+            outcome.note("its errors name their hosts, which --host and --host-from-path neither change nor select");
+        }
+        if self.unstamped_errors {
+            outcome.note("the errors have no time stamps, so they count as one burst");
+        } else if outcome.undated_errors {
+            outcome.note("the stamps are uptimes, not dates (--boot-time)");
+        }
+        if let Some(count @ 1..) = self.undated {
+            let text = "errors with no date were left out, as a state needs dates (--boot-time)";
+            outcome.notes.push((text.into(), Some(count)));
+        }
+        if self.other_kinds > 0 {
+            outcome.notes.push((
+                "errors of other kinds were left out (--kind)".into(),
+                Some(self.other_kinds),
+            ));
+        }
+        if let Some(date) = summary.dates.ambiguous.filter(|_| outcome.dated_errors) {
+            outcome.note(format!(
+                "dates such as '{date}' were read with the month first (--date-order)"
+            ));
+        }
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,209 @@
+//! Reads inputs of every format into evidence, and has it judged.
+
+mod collector;
+mod format;
+mod frame;
+mod incremental;
+mod junit;
+mod log;
+mod log_sink;
+mod notes;
+mod options;
+mod overrides;
+mod table;
+mod years;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use faultwise_logs::table::Options;
+use faultwise_logs::text::Pattern;
+use faultwise_logs::time::{DateOrder, DateReader, Zone};
+use faultwise_logs::{Kind, Skipped};
+use rayon::prelude::*;
+
+pub(crate) use self::collector::Ledger;
+use self::format::{Format, Surveyed};
+pub use self::frame::{FrameInput, diagnose_frame};
+pub(crate) use self::incremental::{Feed, FeedState, Place, Stretch};
+pub(crate) use self::notes::account;
+pub use self::overrides::{read_listing, read_marks};
+use self::years::Years;
+use crate::evidence::Overrides;
+use crate::input::Body;
+use crate::verdict::{Diagnosis, Policies};
+use crate::{Error, Input, Progress, Result};
+use faultwise_core::work::on_all_cores;
+
+/// What the user says of the input.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub table: Options,
+    /// Of the components in tables. In logs, only these are kept.
+    pub kind: Option<Kind>,
+    /// Of times that name none; `None` is UTC, by assumption.
+    pub zone: Option<Zone>,
+    pub date_order: Option<DateOrder>,
+    /// The year in which logs without years begin.
+    pub year: Option<i64>,
+    pub boot_time: Option<i64>,
+    pub until: Option<i64>,
+    pub patterns: Vec<Pattern>,
+    pub overrides: Overrides,
+    /// Keeps all that [`Diagnosis::histories`] needs: errors in ticks of at most this length, their
+    /// addresses, and the time of every run.
+    pub tick: Option<i64>,
+    /// The input is a share of the whole, so it is not judged: see [`Diagnosis::shards`].
+    pub is_share: bool,
+    /// There are other logs beside the input, so one that names no host is a host of its own.
+    pub among_others: bool,
+}
+
+impl Settings {
+    fn dates(&self, proven: Option<DateOrder>) -> DateReader {
+        let zone = self.zone.clone().unwrap_or_default();
+        DateReader { zone, order: self.date_order.or(proven), ..DateReader::default() }
+    }
+}
+
+/// How the reading of one input went.
+#[derive(Debug, Default)]
+#[allow(clippy::struct_excessive_bools)] // They are independent observations.
+pub(crate) struct Outcome {
+    lines: u64,
+    skipped: Skipped,
+    /// Something in it was understood.
+    understood: bool,
+    /// Its last date.
+    pub latest: Option<i64>,
+    /// It had errors with dates; it had errors with uptimes or with no stamps.
+    dated_errors: bool,
+    undated_errors: bool,
+    /// It had runs of tests without real times.
+    undated_runs: bool,
+    /// It is a table in which every row names its host.
+    names_all_hosts: bool,
+    /// It had times that name no zone.
+    without_zone: bool,
+    /// The earliest and latest times whose year was assumed.
+    assumed_years: Option<(i64, i64)>,
+    /// What to tell the user, and how often it applied if that is worth telling.
+    notes: Vec<(String, Option<u64>)>,
+}
+
+impl Outcome {
+    fn note(&mut self, text: impl Into<String>) {
+        self.notes.push((text.into(), None));
+    }
+
+    /// Takes in the outcome of a later stretch of the same input, whose lines are numbered already.
+    fn append(&mut self, later: Self) {
+        self.lines += later.lines;
+        self.skipped.append(later.skipped, 0);
+        self.latest = self.latest.max(later.latest);
+        self.without_zone |= later.without_zone;
+        self.assumed_years = later.assumed_years.or(self.assumed_years);
+        for (text, count) in later.notes {
+            match self.notes.iter_mut().find(|(own, _)| *own == text) {
+                Some((_, total)) => *total = total.zip(count).map(|(a, b)| a + b),
+                None => self.notes.push((text, count)),
+            }
+        }
+    }
+}
+
+/// Reads `inputs`, which must be in an order that does not depend on the caller's.
+pub fn diagnose_files(
+    inputs: &[Input],
+    settings: &Settings,
+    policies: Policies,
+    progress: &Arc<Progress>,
+) -> Result<Diagnosis> {
+    on_all_cores(|| {
+        let surveys = inputs.par_iter().map(|input| Surveyed::of(input, settings, progress));
+        let mut surveys: Vec<Surveyed> =
+            surveys.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        let formats = || inputs.iter().zip(surveys.iter().map(|survey| &survey.format));
+        formats().try_for_each(|(input, format)| settings.check_format(input, format))?;
+        // Another share may hold the table.
+        let unused_options = match settings.check_columns(formats()) {
+            Err(error) if !settings.is_share => return Err(error),
+            checked => checked.err().map(|error| error.to_string()),
+        };
+        let can_read_again = !surveys.iter().any(Surveyed::is_pipe);
+        let mut years = Years::guess(&surveys, settings.year);
+        let mut ledger = Ledger::new(settings, policies, inputs.len())?;
+        let mut outcomes = read_all(inputs, &mut surveys, &years, &ledger, progress)?;
+        if can_read_again && years.correct(&surveys, &outcomes) {
+            ledger = Ledger::new(settings, ledger.policies, inputs.len())?;
+            outcomes = read_all(inputs, &mut surveys, &years, &ledger, progress)?;
+        }
+        let names: Vec<&str> = inputs.iter().map(|input| input.name.as_str()).collect();
+        if !outcomes.iter().any(|outcome| outcome.understood) {
+            return Err(match names[..] {
+                [name] => Error::in_file(name, "it is empty, or holds no log or table"),
+                _ => Error::Input(format!(
+                    "none of the {} files holds a log or a table",
+                    names.len()
+                )),
+            });
+        }
+        ledger.unused_options = unused_options;
+        format::refuse_unused_by_tables(inputs, &surveys, &outcomes, settings)?;
+        ledger.close(&names, &outcomes, progress)
+    })
+}
+
+fn read_all(
+    inputs: &[Input],
+    surveys: &mut [Surveyed],
+    years: &Years,
+    ledger: &Ledger,
+    progress: &Arc<Progress>,
+) -> Result<Vec<Outcome>> {
+    let logs = surveys.iter().filter(|survey| matches!(survey.format, Format::Log(_))).count();
+    progress.start(surveys.iter().map(|survey| survey.size).sum());
+    let failed_at = AtomicUsize::new(usize::MAX);
+    let outcomes = inputs.par_iter().zip(surveys).enumerate().map(|(number, (input, survey))| {
+        let (job, once) = (Job { input, number, ledger, progress }, survey.take_open());
+        let mut outcome = Outcome::default();
+        match &survey.format {
+            // Only the first error is reported, so there is no need to read on behind one.
+            _ if failed_at.load(Relaxed) < number => Ok(outcome),
+            Format::Log(log) => job.read_log(
+                once,
+                log,
+                years.first[number],
+                logs > 1 || ledger.settings.among_others,
+            ),
+            Format::Table(table) => job.read_table(once, table),
+            Format::Report => job.read_report(once),
+            Format::Nothing(cause) => {
+                outcome.note(format!("passed over: {cause}"));
+                Ok(outcome)
+            }
+        }
+        .inspect_err(|_| _ = failed_at.fetch_min(number, Relaxed))
+    });
+    outcomes.collect::<Vec<_>>().into_iter().collect()
+}
+
+/// The reading of one input.
+struct Job<'a> {
+    input: &'a Input,
+    /// Its place among the inputs.
+    number: usize,
+    ledger: &'a Ledger,
+    progress: &'a Arc<Progress>,
+}
+
+impl Job<'_> {
+    fn fail(&self, cause: impl std::fmt::Display) -> Error {
+        Error::in_file(&self.input.name, cause)
+    }
+
+    fn open(&self, once: Option<Body>) -> Result<Body> {
+        once.map_or_else(|| Ok(self.input.open(self.progress)?.body), Ok)
+    }
+}

@@ -1,0 +1,415 @@
+//! Reads a table: rows are parsed and recorded on all cores, and accounted for in order.
+
+use std::io;
+
+use faultwise_logs::table::{Batch, Plan, RepeatedHour, Row, Rows};
+use faultwise_logs::text::Naming;
+use faultwise_logs::time::{DateOrder, DatesSeen};
+use faultwise_logs::{Kind, Problem, Skipped};
+
+use super::collector::{Ledger, Loan, Name};
+use super::format::{Table, locate};
+use super::{Job, Outcome};
+use crate::error::describe;
+use crate::evidence::{Found, Id, Probe, Recorder, Run, Source};
+use crate::input::{Block, Body, in_order};
+use crate::work::lock;
+use crate::{Error, Result};
+
+/// Keys that are looked up together.
+const AT_ONCE: usize = 128;
+
+/// What is needed to record a row later.
+struct Deferred {
+    found: Found,
+    place: u64,
+    build: u64,
+    addresses: Vec<u64>,
+}
+
+/// What is left of a block once its rows are recorded.
+#[derive(Default)]
+pub struct Remains {
+    pub lines: u64,
+    pub rows: u64,
+    skipped: Skipped,
+    filtered: u64,
+    not_run: u64,
+    failures: u64,
+    latest: Option<i64>,
+    pub dates: DatesSeen,
+    open_quote: Option<u64>,
+    default_hosts: u64,
+    /// Rows whose local time comes twice. They wait for [`Remains::record_deferred`].
+    repeated_hour: RepeatedHour<Id, Deferred>,
+    /// How many of those could be in either pass.
+    undecided: u64,
+    /// The user has chosen a kind for all rows.
+    has_kind: bool,
+}
+
+impl Remains {
+    pub fn append(&mut self, later: Self) {
+        self.skipped.append(later.skipped, self.lines);
+        self.open_quote = self.open_quote.or(later.open_quote.map(|line| self.lines + line));
+        self.lines += later.lines;
+        self.rows += later.rows;
+        self.filtered += later.filtered;
+        self.not_run += later.not_run;
+        self.failures += later.failures;
+        self.latest = self.latest.max(later.latest);
+        self.dates.merge(later.dates);
+        self.default_hosts += later.default_hosts;
+        self.repeated_hour.append(later.repeated_hour);
+        self.has_kind |= later.has_kind;
+    }
+
+    /// Records the rows of repeated hours, now that the order of all rows is known.
+    pub fn record_deferred(
+        &mut self,
+        ledger: &Ledger,
+        plan: &Plan,
+        source: usize,
+    ) -> std::result::Result<(), Problem> {
+        let (rows, undecided) = std::mem::take(&mut self.repeated_hour).resolve();
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let mut sink = Sink { ledger, plan, source, recorder: &mut ledger.recorder("deferred") };
+        self.failures +=
+            sink.rows(rows.iter().map(|(row, d)| (row, d.found, || (d.place, d.build))))?;
+        for (row, deferred) in &rows {
+            for &address in &deferred.addresses {
+                sink.address(row, deferred.found, address);
+            }
+            self.latest = self.latest.max(Some(row.time));
+        }
+        self.undecided += undecided;
+        Ok(())
+    }
+
+    pub fn into_outcome(self, name: &str, plan: &Plan) -> Result<Outcome> {
+        if let Some(date) =
+            self.dates.ambiguous.as_ref().filter(|_| self.dates.proven_order().is_none())
+        {
+            return Err(Error::in_file(
+                name,
+                format!(
+                    "a date such as '{date}' can be read in more than one way: give --date-order dmy, mdy or ymd"
+                ),
+            ));
+        }
+        if let Some(skip) =
+            self.skipped.examples.first().filter(|_| self.rows == 0 && self.filtered == 0)
+        {
+            let cause = format!("no row can be used; here, {}", skip.cause);
+            return Err(locate(name, plan.dialect, &Problem::at(skip.line, cause), 0));
+        }
+        if self.rows == 0 && self.not_run > 0 {
+            return Err(Error::in_file(name, "no row has a result: all are blank or skipped"));
+        }
+        Ok(self.told(plan))
+    }
+
+    /// What to tell of the rows, if they are not refused.
+    pub fn told(self, plan: &Plan) -> Outcome {
+        let mut outcome = Outcome {
+            lines: self.lines,
+            skipped: self.skipped,
+            understood: true,
+            latest: self.latest.filter(|_| plan.is_dated()),
+            dated_errors: self.rows > 0 && !plan.is_history(),
+            undated_runs: plan.is_history() && !plan.is_dated(),
+            without_zone: self.dates.without_zone,
+            names_all_hosts: plan.names_hosts() && self.default_hosts == 0,
+            ..Outcome::default()
+        };
+        outcome.note(format!("read as {}", plan.describe()));
+        for note in &plan.notes {
+            outcome.note(note);
+        }
+        if let Some(column) = plan.unused_kind_column().filter(|_| self.rows > 0 && !self.has_kind)
+        {
+            let kinds = Kind::ALL.map(Kind::name).join(", ");
+            outcome.note(format!(
+                "column '{column}' is not used, as it holds none of {kinds} (--kind)"
+            ));
+        }
+        if self.undecided > 0 {
+            let note =
+                "local times in the hour that repeats in autumn were taken for its first pass";
+            outcome.notes.push((note.into(), Some(self.undecided)));
+        }
+        if self.rows == 0 && self.filtered > 0 {
+            outcome.note("no row with an error is left by --where");
+        }
+        if plan.is_history() && self.failures == 0 && self.rows > 0 {
+            outcome.note("no run counts as failed (--failed)");
+        }
+        if plan.is_dated() && self.latest.is_some_and(|time| time < 100_000_000_000_000) {
+            outcome.note("the times were read as seconds since 1970, and are all before 1974");
+        }
+        outcome
+    }
+}
+
+/// Where the rows of one table go.
+struct Sink<'a> {
+    ledger: &'a Ledger,
+    plan: &'a Plan,
+    source: usize,
+    recorder: &'a mut Recorder,
+}
+
+impl Sink<'_> {
+    /// Records rows, each with its component and a function that gives its place and its build.
+    /// Returns the number of failed runs.
+    #[inline]
+    fn rows<'r>(
+        &mut self,
+        rows: impl Iterator<Item = (&'r Row, Found, impl Fn() -> (u64, u64))>,
+    ) -> std::result::Result<u64, Problem> {
+        let (ledger, plan, source) = (self.ledger, self.plan, self.source);
+        let is_test = plan.is_history();
+        let rows = rows.filter(|(row, found, _)| ledger.counts(*found, is_test, row.time));
+        if !is_test {
+            rows.for_each(|(row, found, _)| {
+                self.recorder.record(found.id(), source, row.time, row.count, row.severity);
+            });
+            return Ok(0);
+        }
+        let mut failures = 0;
+        let runs = rows.map(|(row, found, detail)| {
+            failures += u64::from(row.count > 0);
+            let time = if plan.has_order() { row.time } else { Run::UNTIMED };
+            let (place, build) = detail();
+            let place = if plan.is_newest_first { !place } else { place };
+            Run::new(found.id(), time, source, place, row.count, row.severity).of_build(build)
+        });
+        let runs: Vec<Run> = runs.collect();
+        lock(&ledger.runs).extend(runs).map_err(|error| {
+            Problem::new(format!("cannot write a temporary file: {}", describe(&error)))
+        })?;
+        Ok(failures)
+    }
+
+    fn address(&mut self, row: &Row, found: Found, address: u64) {
+        let kind = self.ledger.settings.kind.or(row.kind).unwrap_or(Kind::Other);
+        if let Some(round) = self.ledger.round_for_addresses(kind, row.time)
+            && self.ledger.counts(found, false, row.time)
+        {
+            self.recorder.addresses.add(found.id(), self.source, round, address);
+        }
+    }
+}
+
+/// One thread's part in the reading of a table.
+pub struct Worker<'a> {
+    pub rows: Rows<'a>,
+    /// Rows whose local time comes twice are left to [`Remains::record_deferred`]. Otherwise they
+    /// are taken for the first pass.
+    pub defers_repeated_hour: bool,
+    plan: &'a Plan,
+    ledger: &'a Ledger,
+    recorder: Loan<'a>,
+    host: Option<&'a str>,
+    source: usize,
+    probes: Vec<Probe>,
+    found: Vec<Found>,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(
+        ledger: &'a Ledger,
+        plan: &'a Plan,
+        order: Option<DateOrder>,
+        host: Option<&'a str>,
+        source: usize,
+    ) -> Self {
+        let mut rows = Rows::new(plan, ledger.settings.dates(order));
+        (rows.host, rows.reads_kind) = (host, ledger.settings.kind.is_none());
+        let host = host.filter(|_| !plan.names_hosts());
+        Self {
+            rows,
+            defers_repeated_hour: false,
+            plan,
+            ledger,
+            recorder: ledger.recorder(&format!("table {} {host:?}", plan.is_history())),
+            host,
+            source,
+            probes: Vec::new(),
+            found: Vec::new(),
+        }
+    }
+
+    /// Records the batch that has just been read, which is block `index` of its source.
+    pub fn record(&mut self, index: u64) -> std::result::Result<Remains, Problem> {
+        self.look_up()?;
+        let (batch, found) = (&self.rows.batch, &self.found);
+        let detail = |position: usize| {
+            let place = index << 32 | u64::from(batch.rows()[position].line);
+            (place, batch.builds.get(position).copied().unwrap_or(0))
+        };
+        let mut repeated_hour = RepeatedHour::default();
+        let defers = self.defers_repeated_hour && self.ledger.settings.zone.is_some();
+        if defers {
+            for (position, (row, &found)) in batch.rows().iter().zip(found).enumerate() {
+                repeated_hour.push(found.id(), row, || {
+                    let first = batch.addresses.partition_point(|&(at, _)| at < position);
+                    let addresses = batch.addresses[first..].iter().take_while(|a| a.0 == position);
+                    let (place, build) = detail(position);
+                    Deferred { found, place, build, addresses: addresses.map(|a| a.1).collect() }
+                });
+            }
+        }
+        let is_due = |row: &Row| !defers || row.repeat_minutes == 0;
+        let (ledger, plan, source) = (self.ledger, self.plan, self.source);
+        let mut sink = Sink { ledger, plan, source, recorder: &mut self.recorder };
+        let rows = batch.rows().iter().zip(found).enumerate().filter(|(_, (row, _))| is_due(row));
+        let failures =
+            sink.rows(rows.map(|(at, (row, &found))| (row, found, move || detail(at))))?;
+        for &(position, address) in &batch.addresses {
+            if is_due(&batch.rows()[position]) {
+                sink.address(&batch.rows()[position], found[position], address);
+            }
+        }
+        let batch = &mut self.rows.batch;
+        let Batch { lines, filtered, not_run, latest, open_quote, default_hosts, .. } = *batch;
+        let (skipped, dates) = (std::mem::take(&mut batch.skipped), self.rows.dates.seen.clone());
+        Ok(Remains {
+            lines,
+            rows: self.found.len() as u64,
+            skipped,
+            filtered,
+            not_run,
+            failures,
+            latest,
+            dates,
+            open_quote,
+            default_hosts,
+            repeated_hour,
+            undecided: 0,
+            has_kind: !self.rows.reads_kind,
+        })
+    }
+
+    #[inline(never)]
+    fn look_up(&mut self) -> std::result::Result<(), Problem> {
+        let is_test = self.plan.is_history();
+        let (chosen, usual) =
+            (self.ledger.settings.kind, if is_test { Kind::Test } else { Kind::Other });
+        let kind = |row: &Row| chosen.or(row.kind).unwrap_or(usual);
+        let (keys, batch) = (&mut self.recorder.keys, &self.rows.batch);
+        self.found.clear();
+        for start in (0..batch.rows().len()).step_by(AT_ONCE) {
+            let rows = || batch.keyed(start).take(AT_ONCE);
+            self.probes.clear();
+            self.probes.extend(rows().map(|(key, row)| keys.probe(key, kind(row))));
+            keys.warm(&self.probes);
+            for ((key, row), probe) in rows().zip(&self.probes) {
+                let found = keys.look_up(key, probe, || {
+                    let text = self
+                        .host
+                        .map_or_else(|| key.name(), |host| format!("{host}/{}", key.name()).into());
+                    let parent = memchr::memrchr(b'/', text.as_bytes())
+                        .map(|slash| slash + 1)
+                        .filter(|_| !is_test);
+                    let name = Name {
+                        text: &text,
+                        parent,
+                        kind: kind(row),
+                        naming: Naming::Exact,
+                        is_test,
+                    };
+                    self.ledger
+                        .resolve(&name)
+                        .map_err(|cause| Box::new(Problem::at(u64::from(row.line) + 1, cause)))
+                });
+                self.found.push(found.map_err(|problem| *problem)?);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Job<'_> {
+    pub(super) fn read_table(&self, mut once: Option<Body>, table: &Table) -> Result<Outcome> {
+        let io_error = |error: io::Error| Error::io(&self.input.name, &error);
+        let mut order = self.ledger.settings.date_order.or(table.dates.proven_order());
+        // The row that settles the order of dates may come late, and a pipe is read only once.
+        let may_restart = order.is_none() && table.dates.ambiguous.is_some();
+        let spool = once.take_if(|_| may_restart).map(Body::spool).transpose().map_err(io_error)?;
+        let can_restart = once.is_none();
+        let (mut source, mut in_sequence) = (self.number, false);
+        loop {
+            let mut body = match &spool {
+                Some(spool) => spool.duplicate().map_err(io_error)?,
+                None => self.open(once.take())?,
+            };
+            body.skip(table.header_bytes).map_err(io_error)?;
+            if in_sequence {
+                body = Body::Stream(body.into_stream().map_err(io_error)?);
+            }
+            let in_parallel = matches!(body, Body::Plain { .. });
+            let (mut remains, outcome) = self.read_rows(body, table, order, source);
+            let seen = &remains.dates;
+            if let Some(line) = remains.open_quote {
+                // Blocks were cut at any newline, and one was inside a cell.
+                if !in_parallel {
+                    return Err(Error::at(
+                        &self.input.name,
+                        &Problem::at(line, "a quote is never closed"),
+                        0,
+                    ));
+                }
+                in_sequence = true;
+            } else if seen.day_first
+                && (seen.month_first || (seen.ambiguous.is_some() && !can_restart))
+            {
+                return Err(self.fail(
+                    "its dates do not keep to one order of day and month: give --date-order",
+                ));
+            } else if seen.day_first && seen.ambiguous.is_some() {
+                order = Some(DateOrder::DayFirst);
+            } else {
+                outcome?;
+                remains
+                    .record_deferred(self.ledger, &table.plan, source)
+                    .map_err(|cause| self.fail(cause))?;
+                return remains.into_outcome(&self.input.name, &table.plan);
+            }
+            self.ledger.abandon(source);
+            source = self.ledger.add_source(Source::default()).map_err(|cause| self.fail(cause))?;
+        }
+    }
+
+    fn read_rows(
+        &self,
+        body: Body,
+        table: &Table,
+        order: Option<DateOrder>,
+        source: usize,
+    ) -> (Remains, Result<()>) {
+        let new_worker = || {
+            let mut worker =
+                Worker::new(self.ledger, &table.plan, order, self.input.host.as_deref(), source);
+            worker.defers_repeated_hour = true;
+            move |block: &Block| {
+                worker.rows.read_block(block.bytes)?;
+                let mut remains = worker.record(block.index)?;
+                remains.lines += u64::from(
+                    block.is_last && block.bytes.last().is_some_and(|&byte| byte != b'\n'),
+                );
+                Ok(remains)
+            }
+        };
+        let mut all = Remains { lines: table.header_lines, ..Remains::default() };
+        let outcome = in_order(body, table.cut(), self.progress, new_worker, |remains| {
+            all.append(remains.map_err(|problem| {
+                locate(&self.input.name, table.plan.dialect, &problem, all.lines)
+            })?);
+            if all.open_quote.is_some() { Err(Error::Interrupted) } else { Ok(()) }
+        });
+        (all, outcome)
+    }
+}

@@ -1,0 +1,323 @@
+//! Follows logs as they grow, and keeps the evidence and the places read to in one file.
+//!
+//! At each poll, [`candidates`] lists the files that may hold new lines, and [`matching`] tells which
+//! [`log`] each belongs to. What is new is read into the ledger, [`intake`] moves that into the store,
+//! and the partitions that have changed are judged again for the [`announcer`]. Reports that still wait
+//! for more lines are judged as if the log ended there, and stay with their reader.
+
+mod candidates;
+mod files;
+mod inputs;
+mod intake;
+mod journal;
+mod log;
+mod matching;
+mod notifier;
+mod options;
+mod overrides;
+mod piped;
+mod positions;
+mod repeats;
+mod rotation;
+mod state;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use faultwise_core::diagnosis::Sign;
+use faultwise_core::work::on_all_cores;
+use faultwise_logs::time::SECOND;
+use hashbrown::HashMap;
+use serde::Serialize;
+
+use self::inputs::Inputs;
+use self::intake::{FUTURE, Intake, SKEW, Sink, Tally};
+use self::notifier::{Announcer, Census};
+pub use self::overrides::Mark;
+use self::state::StateFile;
+use crate::evidence::{PARTITIONS, Recorder};
+use crate::ingest::Feed;
+use crate::store::ALL;
+use crate::verdict::{Account, Diagnosis, Policies};
+use crate::{Error, Input, Progress, Result, Settings, Store, ingest, input};
+
+/// How long reports wait for more lines, by the wall clock.
+const PATIENCE: i64 = 600 * SECOND;
+/// In a backlog, whose files may come in any order, rounds are settled only beyond this many entries.
+const BACKLOG_ENTRIES: usize = 2 << 20;
+const FEW_ENTRIES: usize = 128;
+
+#[derive(Clone, Debug)]
+pub struct Following {
+    pub state: Option<PathBuf>,
+    /// How far an error may lie behind the last time that was read before.
+    pub late: i64,
+    /// Parts are judged at the last time in the input, and not by the clock.
+    pub by_log: bool,
+    /// For each kind, a text that changes when its model or costs do.
+    pub models: Vec<String>,
+    /// The options that say how to read, by name, in a form that later releases keep.
+    pub options: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Copy, Default, Serialize)]
+struct Lines {
+    read: u64,
+    skipped: u64,
+}
+
+#[derive(Serialize)]
+struct Status<'a> {
+    lines: Lines,
+    errors: Tally,
+    lost_files: u64,
+    latest: Option<i64>,
+    #[serde(flatten)]
+    census: Census<'a>,
+}
+
+#[derive(Serialize)]
+struct Remarks {
+    #[serde(flatten)]
+    account: Account,
+    warnings: Vec<String>,
+}
+
+#[allow(clippy::struct_excessive_bools)] // They are independent observations.
+pub struct Follower {
+    store: Store,
+    following: Following,
+    state: Option<StateFile>,
+    inputs: Inputs,
+    intake: Intake,
+    announcer: Announcer,
+    /// What the reports that wait come to, and whether lines have been read since that was found.
+    waiting: Recorder,
+    is_stale: bool,
+    /// The bytes of the lines without an end that it includes.
+    previewed_bytes: usize,
+    has_caught_up: bool,
+    has_checked_names: bool,
+    /// The partitions to judge again, and the parts that have been marked.
+    changed: Vec<bool>,
+    marked: Vec<String>,
+    judged_at: Option<i64>,
+    /// The entries that were left when rounds were last settled.
+    settled_size: usize,
+    is_saved: bool,
+    lines: Lines,
+    /// What the user has not been told yet.
+    account: Account,
+    warnings: Vec<String>,
+}
+
+impl Follower {
+    pub fn new(settings: &Settings, policies: Policies, following: Following) -> Result<Self> {
+        let mut store = Store::new(&Settings { until: None, ..settings.clone() }, policies, 1)?;
+        store.ledger.records_all = true;
+        let mut follower = Self {
+            waiting: Recorder::new(store.ledger.span()),
+            store,
+            following,
+            state: None,
+            inputs: Inputs::default(),
+            intake: Intake::default(),
+            announcer: Announcer::new(HashMap::new()),
+            is_stale: true,
+            previewed_bytes: 0,
+            has_caught_up: false,
+            has_checked_names: false,
+            changed: ALL.into(),
+            marked: Vec::new(),
+            judged_at: None,
+            settled_size: 0,
+            is_saved: false,
+            lines: Lines::default(),
+            account: Account::default(),
+            warnings: Vec::new(),
+        };
+        if let Some(path) = follower.following.state.clone() {
+            follower.resume(&path)?;
+        }
+        Ok(follower)
+    }
+
+    pub fn follow(&mut self, inputs: Vec<Input>) {
+        self.inputs.follow(inputs, &self.store.ledger);
+    }
+
+    /// Whether anything more can come from a pipe, and whether from a file.
+    pub fn is_open(&self) -> (bool, bool) {
+        (self.inputs.has_open_pipe(), self.inputs.has_files())
+    }
+
+    pub fn is_saved(&self) -> bool {
+        self.is_saved
+    }
+
+    /// Reads some of what is new. Says whether there is more, and what could not be read.
+    pub fn poll(&mut self) -> Result<(bool, Vec<Error>)> {
+        let (now, before, mut problems) = (input::now(), self.progress(), Vec::new());
+        on_all_cores(|| {
+            let (store, intake) = (&mut self.store, &mut self.intake);
+            let mut sink = Sink { store, intake, changed: &mut self.changed, now };
+            let has_more = self.inputs.poll(&self.following.options, &mut sink, &mut problems)?;
+            sink.accept();
+            self.count_lines();
+            if self.progress() != before || self.inputs.stale_bytes() != self.previewed_bytes {
+                (self.is_stale, self.is_saved) = (true, false);
+            }
+            self.settle(now, BACKLOG_ENTRIES);
+            Ok((has_more, problems))
+        })
+    }
+
+    /// What changes whenever the state is worth saving.
+    fn progress(&self) -> (u64, u64, usize) {
+        let files = self.inputs.logs.iter().map(|log| log.files.len()).sum();
+        (self.lines.read, self.inputs.lost_files, files)
+    }
+
+    /// Says that all there is has been read. From now on, what is much older than that is late.
+    pub fn catch_up(&mut self) -> Result<()> {
+        let now = input::now();
+        let Some(latest) = self.store.latest.filter(|_| self.is_stale) else { return Ok(()) };
+        if !std::mem::replace(&mut self.has_caught_up, true) {
+            let given = self.inputs.logs.iter().filter(|log| log.given.is_some() && !log.is_alias);
+            Feed::check_options(given.map(|log| &log.feed), &self.store.ledger)?;
+        }
+        let (round, limit) =
+            (self.store.ledger.policies.longest_round(), latest.min(now) - self.following.late);
+        let kept = limit..now + FUTURE;
+        self.inputs
+            .feeds()
+            .try_for_each(|feed| feed.expire(&self.store.ledger, &kept, now - PATIENCE))?;
+        let (store, intake) = (&mut self.store, &mut self.intake);
+        Sink { store, intake, changed: &mut self.changed, now }.accept();
+        self.intake.horizon = self.intake.horizon.max(Some(limit - limit.rem_euclid(round)));
+        on_all_cores(|| {
+            self.settle(now, FEW_ENTRIES);
+            Ok(())
+        })
+    }
+
+    fn settle(&mut self, now: i64, least: usize) {
+        if let Some(latest) = self.store.latest
+            && self.store.kept.len() > least.max(self.settled_size * 3 / 2)
+        {
+            self.store.settle(latest.min(now) - self.following.late);
+            self.settled_size = self.store.kept.len();
+        }
+    }
+
+    /// Moves what the feeds have to tell into the totals and the account.
+    fn count_lines(&mut self) {
+        let taken = self
+            .inputs
+            .feeds()
+            .map(|feed| (feed.input.name.as_str(), std::mem::take(&mut feed.outcome)));
+        let (names, outcomes): (Vec<_>, Vec<_>) = taken.unzip();
+        self.store.latest =
+            self.store.latest.max(outcomes.iter().filter_map(|own| own.latest).max());
+        let new = ingest::account(&names, &outcomes, &self.store.ledger.settings);
+        (self.lines.read, self.lines.skipped) =
+            (self.lines.read + new.lines, self.lines.skipped + new.skipped);
+        self.account.append(new);
+    }
+
+    /// Finds what the reports that wait come to.
+    fn preview(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.is_stale) {
+            self.previewed_bytes = self.inputs.stale_bytes();
+            let outcome = self.inputs.logs.iter_mut().try_for_each(|log| {
+                let partial_line = log.stale_partial_line().map(Vec::from);
+                log.feed.preview(&self.store.ledger, partial_line)
+            });
+            let waiting = self.intake.preview(&mut self.store, input::now());
+            for number in 0..PARTITIONS {
+                self.changed[number] |= waiting.entries[number] != self.waiting.entries[number];
+            }
+            self.waiting = waiting;
+            outcome?;
+        }
+        Ok(())
+    }
+
+    /// A line of JSON for each part whose action has changed.
+    pub fn changes(&mut self) -> Result<Vec<String>> {
+        self.preview()?;
+        let now = input::now();
+        let by_clock = self.intake.last_due.filter(|&time| time <= now + SKEW).max(Some(now));
+        let Some(until) = (if self.following.by_log { self.store.latest } else { by_clock }) else {
+            return Ok(Vec::new());
+        };
+        // Beliefs move as rounds end, and holds and marks at any time.
+        let step = self.store.ledger.span().clamp(SECOND, 60 * SECOND);
+        let has_crowds = self
+            .store
+            .ledger
+            .policies
+            .0
+            .iter()
+            .any(|own| own.uses(|s| matches!(s, Sign::Crowded(_))));
+        let is_due =
+            self.judged_at.is_none_or(|then| then.div_euclid(step) != until.div_euclid(step));
+        if is_due || has_crowds && self.changed.contains(&true) {
+            (self.changed, self.judged_at) = (ALL.into(), Some(until));
+        } else if !self.changed.contains(&true) {
+            return Ok(Vec::new());
+        }
+        let case = self.case(&self.changed, Some(until));
+        let diagnosis = on_all_cores(|| case.judge(Account::default(), &Progress::default()))?;
+        let lines =
+            self.announcer.changes(&diagnosis, &self.changed, &std::mem::take(&mut self.marked));
+        self.changed.fill(false);
+        self.is_saved &= lines.is_empty();
+        Ok(lines)
+    }
+
+    /// The verdicts on all parts, by default at the last time in the input.
+    pub fn diagnose(&mut self, until: Option<i64>, progress: &Progress) -> Result<Diagnosis> {
+        self.preview()?;
+        if until.is_some() && until < self.intake.last_error {
+            return Err(Error::Input(
+                "--until is before the latest error, which a state cannot take back".into(),
+            ));
+        }
+        let Remarks { mut account, warnings } = self.take_remarks(true);
+        account.lines = self.lines.read;
+        account.notes.extend(warnings);
+        let case = self.case(&ALL, until.or(self.store.latest));
+        on_all_cores(|| case.judge(account, progress))
+    }
+
+    fn take_remarks(&mut self, is_ending: bool) -> Remarks {
+        self.count_lines();
+        self.account.notes.extend(self.inputs.partial_lines(is_ending));
+        if self.has_caught_up && !self.is_stale && !self.has_checked_names {
+            self.has_checked_names = true;
+            self.account.notes.extend(self.store.ledger.unmatched(true));
+        }
+        let warnings = self.warnings.drain(..).chain(self.inputs.warnings.drain(..));
+        let warnings = warnings.chain(self.intake.warnings()).collect();
+        Remarks { account: std::mem::take(&mut self.account), warnings }
+    }
+
+    /// What was skipped, assumed or left out since this was last called, as JSON.
+    pub fn remarks(&mut self, is_ending: bool) -> String {
+        serde_json::to_string(&self.take_remarks(is_ending)).expect("the keys are strings")
+    }
+
+    /// The totals, and up to `most` of the parts that are not to be kept, as JSON.
+    pub fn status(&self, most: usize) -> String {
+        let census = self.announcer.census(most);
+        let status = Status {
+            lines: self.lines,
+            errors: self.intake.tally,
+            lost_files: self.inputs.lost_files,
+            latest: self.store.latest,
+            census,
+        };
+        serde_json::to_string(&status).expect("the keys are strings")
+    }
+}
