@@ -9,9 +9,9 @@ use quick_xml::Reader;
 use quick_xml::events::attributes::Attribute;
 use quick_xml::events::{BytesStart, Event};
 
-use crate::Problem;
 use crate::scan::{Scan, quoted};
 use crate::time::DateReader;
+use crate::{Problem, ProblemKind};
 
 /// A test's output may be long, and the parser holds each text or tag whole.
 const MAX_TEXT: u64 = 256 << 20;
@@ -59,16 +59,17 @@ struct Case {
     retries: u64,
 }
 
-fn attribute(element: &BytesStart, name: &str) -> Result<Option<String>, String> {
+fn attribute(element: &BytesStart, name: &str) -> Result<Option<String>, Problem> {
     let is_other = |attribute: &Attribute| {
         !AsRef::<[u8]>::as_ref(attribute.key.as_ref()).eq_ignore_ascii_case(name.as_bytes())
     };
     let found =
         element.attributes().with_checks(false).find(|result| !result.as_ref().is_ok_and(is_other));
-    let found = found.transpose().map_err(|error| error.to_string())?;
+    let found = found.transpose().map_err(|error| Problem::new(error.to_string()))?;
     let Some(found) = found else { return Ok(None) };
     let text = crate::decode(AsRef::<[u8]>::as_ref(&*found.value));
-    let text = quick_xml::escape::unescape(&text).map_err(|error| error.to_string())?;
+    let text =
+        quick_xml::escape::unescape(&text).map_err(|error| Problem::new(error.to_string()))?;
     Ok(Some(crate::scan::tidy(text).trim().to_owned()).filter(|text| !text.is_empty()))
 }
 
@@ -89,22 +90,23 @@ pub fn read<R: BufRead>(
         let event = reader.read_event_into(&mut buffer);
         if reader.get_ref().limit() == 0 {
             let cause = format!("a text is longer than the limit of {} MiB", MAX_TEXT >> 20);
-            return Err(Problem::at(first_line, cause));
+            return Err(Problem::of(ProblemKind::Limit, cause).on_line(first_line));
         }
         let outcome = match event {
             Ok(Event::Start(element)) => report.open(&element, dates),
             Ok(Event::End(element)) => report
-                .close(element.local_name().as_ref().to_ascii_lowercase().as_bytes(), &mut take),
+                .close(element.local_name().as_ref().to_ascii_lowercase().as_bytes(), &mut take)
+                .map_err(Problem::new),
             Ok(Event::Eof) if report.depth == 0 => return Ok(()),
-            Ok(Event::Eof) => Err("the report is cut short".into()),
+            Ok(Event::Eof) => Err(Problem::new("the report is cut short")),
             Ok(_) => Ok(()),
-            Err(quick_xml::Error::Io(error)) => Err(error.to_string()),
+            Err(quick_xml::Error::Io(error)) => Err(Problem::from(&*error)),
             Err(quick_xml::Error::Encoding(_)) => {
-                Err("it is not UTF-8, and declares no other encoding".into())
+                Err(Problem::new("it is not UTF-8, and declares no other encoding"))
             }
-            Err(error) => Err(format!("it is not well-formed XML: {error}")),
+            Err(error) => Err(Problem::new(format!("it is not well-formed XML: {error}"))),
         };
-        outcome.map_err(|cause| Problem::at(line(reader.get_ref().get_ref()) + 1, cause))?;
+        outcome.map_err(|problem| problem.on_line(line(reader.get_ref().get_ref()) + 1))?;
     }
 }
 
@@ -120,10 +122,13 @@ struct Report {
 impl Report {
     const MAX_DEPTH: usize = 1000;
 
-    fn open(&mut self, element: &BytesStart, dates: &mut DateReader) -> Result<(), String> {
+    fn open(&mut self, element: &BytesStart, dates: &mut DateReader) -> Result<(), Problem> {
         self.depth += 1;
         if self.depth > Self::MAX_DEPTH {
-            return Err(format!("elements are nested more than {} deep", Self::MAX_DEPTH));
+            return Err(Problem::of(
+                ProblemKind::Limit,
+                format!("elements are nested more than {} deep", Self::MAX_DEPTH),
+            ));
         }
         let mut time = || match attribute(element, "timestamp")? {
             Some(text) if text.replace(' ', "T").starts_with_any(&UNSET_TIMES) => {
@@ -132,13 +137,12 @@ impl Report {
             Some(text) => {
                 let time = dates.read(text.as_bytes()).ok_or_else(|| {
                     let text = quoted(text.as_bytes());
-                    format!("the timestamp {text} is not a time in the years 1900 to 2999")
+                    Problem::new(format!(
+                        "the timestamp {text} is not a time in the years 1900 to 2999"
+                    ))
                 })?;
                 if dates.seen.ambiguous.is_some() {
-                    return Err(format!(
-                        "the timestamp '{text}' can be read in more than one way: \
-                         give --date-order dmy, mdy or ymd"
-                    ));
+                    return Err(Problem::ambiguous_date(format!("the timestamp '{text}'")));
                 }
                 self.last_time = Some(time);
                 Ok(self.last_time)
@@ -154,7 +158,8 @@ impl Report {
             }
             (b"testcase", _) => {
                 let time = time()?;
-                let name = attribute(element, "name")?.ok_or("a test case has no name")?;
+                let name = attribute(element, "name")?
+                    .ok_or_else(|| Problem::of(ProblemKind::Missing, "a test case has no name"))?;
                 let suite = self
                     .suites
                     .last()

@@ -7,6 +7,7 @@
 
 mod event;
 pub mod junit;
+mod problem;
 mod scan;
 mod skipped;
 pub mod table;
@@ -14,24 +15,6 @@ pub mod text;
 pub mod time;
 
 pub use event::{Kind, MAX_NAME, Severity};
+pub use problem::{Argument, Message, MessagePart, Problem, ProblemKind};
 use scan::decode;
 pub use skipped::{Skip, Skipped};
-
-/// Input or options that cannot be used.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{cause}")]
-pub struct Problem {
-    /// Counted from 1, within the bytes that were handed over.
-    pub line: Option<u64>,
-    pub cause: String,
-}
-
-impl Problem {
-    pub fn new(cause: impl Into<String>) -> Self {
-        Self { line: None, cause: cause.into() }
-    }
-
-    pub fn at(line: u64, cause: impl Into<String>) -> Self {
-        Self { line: Some(line), cause: cause.into() }
-    }
-}

@@ -8,12 +8,11 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use faultwise_logs::Problem;
 use faultwise_logs::table::last_record_end;
+use faultwise_logs::{Problem, ProblemKind};
 use memchr::{memchr2, memrchr2};
 
 use super::{Body, read_at};
-use crate::error::describe;
 use crate::work::lock;
 use crate::{Progress, Result};
 
@@ -67,7 +66,8 @@ fn too_long(cut: Cut) -> Problem {
     let limit = MAX_LINE >> 20;
     let quote =
         if matches!(cut, Cut::Records(_)) { ", or a quote in it is never closed" } else { "" };
-    Problem::at(1, format!("the line is longer than the limit of {limit} MiB{quote}"))
+    let cause = format!("the line is longer than the limit of {limit} MiB{quote}");
+    Problem::of(ProblemKind::Limit, cause).on_line(1)
 }
 
 enum Supply {
@@ -126,7 +126,7 @@ fn fill_at(
         }
         let read = read_at(file, &mut buffer[filled..wanted], origin + filled as u64);
         let is_first_read = filled == 0;
-        filled += read.map_err(|error| Problem::new(describe(&error)))?;
+        filled += read.map_err(|error| Problem::from(&error))?;
         let line_end = |from: usize, to: usize| {
             memchr2(b'\n', 0, buffer.get(from..to)?).map(|at| from + at + 1)
         };
@@ -143,7 +143,7 @@ fn fill_at(
         }
         if filled > MAX_LINE + BLOCK {
             let lines = memchr::memchr_iter(b'\n', &buffer[begin..filled]).count() as u64;
-            return Err(Problem { line: Some(lines + 1), ..too_long(cut) });
+            return Err(too_long(cut).on_line(lines + 1));
         }
         wanted = (2 * wanted).min(MAX_LINE + BLOCK + 1);
     }
@@ -157,7 +157,7 @@ impl Cursor {
             let wanted =
                 buffer.len().max(BLOCK).min((MAX_LINE + 1).saturating_sub(buffer.len()).max(1));
             let read = (&mut self.source).take(wanted as u64).read_to_end(buffer);
-            self.ended = read.map_err(|error| Problem::new(describe(&error)))? < wanted;
+            self.ended = read.map_err(|error| Problem::from(&error))? < wanted;
             let end = if self.ended { Some(buffer.len()) } else { cut.last_end(buffer) };
             if let Some(end) = end {
                 self.carried.extend_from_slice(&buffer[end..]);

@@ -4,6 +4,7 @@ use std::io::{self, BufReader, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use faultwise_logs::table::OnePerLine;
+use faultwise_logs::{Argument, Message, Problem, ProblemKind, message};
 
 use super::peek;
 
@@ -24,7 +25,10 @@ pub fn to_text(source: Stream) -> io::Result<(Vec<u8>, Stream, Option<u64>)> {
         offset = None;
     }
     if let Some(advice) = unreadable(&head) {
-        return Err(io::Error::new(io::ErrorKind::Unsupported, advice));
+        return Err(io::Error::new(
+            io::ErrorKind::Unsupported,
+            Problem::of(ProblemKind::Unsupported, advice),
+        ));
     }
     if let Some(encoding) = utf16(&head) {
         let mut builder = encoding_rs_io::DecodeReaderBytesBuilder::new();
@@ -71,35 +75,46 @@ fn decompressor(head: &[u8]) -> Option<(&'static str, Decoder)> {
 }
 
 /// What to do with a file of a known format that is not read.
-fn unreadable(head: &[u8]) -> Option<&'static str> {
+fn unreadable(head: &[u8]) -> Option<Message> {
     // Those that can be read are turned into text before they come here.
-    const ZIP: &str = "it is a zip archive or a spreadsheet, which is read only if it is whole and \
-        holds one file, and not through a pipe, compression, --state or watch: unpack it, or save it as CSV";
-    const OFFICE: &str = "it is an Office document, which is read only if it is a spreadsheet with no \
-        password, and not through a pipe, compression, --state or watch: save it as CSV";
-    const FEATHER: &str = "it is a Feather file, which is not read through a pipe, compression, \
-        --state or watch";
-    const ADVICE: [(usize, &[u8], &str); 9] = [
-        (0, b"PK\x03\x04", ZIP),
-        (0, b"\xd0\xcf\x11\xe0", OFFICE),
-        (257, b"ustar", "it is a tar archive: unpack it, and name the folder"),
-        (0, b"LPKSHHRH", "it is a binary journal: pipe it through journalctl -o json --file"),
-        (
-            0,
-            b"SQLite format 3\0",
-            "it is a database, which is not read through a pipe, compression, --state or watch, and only if it is rasdaemon's",
-        ),
-        (
-            0,
-            b"PAR1\x15",
-            "it is a Parquet file, which is not read through a pipe, compression, --state or watch",
-        ),
-        (0, b"ARROW1\0", FEATHER),
-        (0, b"\x04\x22\x4d\x18", "it is compressed with LZ4: pipe it through lz4cat"),
-        (0, b"\xff\xfe\0\0", "it is UTF-32: save it as UTF-8"),
-    ];
-    let has = |at: usize, magic: &[u8]| head.get(at..).is_some_and(|rest| rest.starts_with(magic));
-    ADVICE.iter().find(|(at, magic, _)| has(*at, magic)).map(|&(_, _, advice)| advice)
+    let indirectly =
+        || message!["through a pipe, compression, ", Argument::new("state"), " or watch"];
+    let starts = |magic: &[u8]| head.starts_with(magic);
+    Some(if starts(b"PK\x03\x04") {
+        message![
+            "it is a zip archive or a spreadsheet, which is read only if it is whole and holds \
+             one file, and not ",
+            indirectly(),
+            ": unpack it, or save it as CSV"
+        ]
+    } else if starts(b"\xd0\xcf\x11\xe0") {
+        message![
+            "it is an Office document, which is read only if it is a spreadsheet with no \
+             password, and not ",
+            indirectly(),
+            ": save it as CSV"
+        ]
+    } else if head.get(257..262) == Some(b"ustar") {
+        "it is a tar archive: unpack it, and name the folder".into()
+    } else if starts(b"LPKSHHRH") {
+        "it is a binary journal: pipe it through journalctl -o json --file".into()
+    } else if starts(b"SQLite format 3\0") {
+        message![
+            "it is a database, which is not read ",
+            indirectly(),
+            ", and only if it is rasdaemon's"
+        ]
+    } else if starts(b"PAR1\x15") {
+        message!["it is a Parquet file, which is not read ", indirectly()]
+    } else if starts(b"ARROW1\0") {
+        message!["it is a Feather file, which is not read ", indirectly()]
+    } else if starts(b"\x04\x22\x4d\x18") {
+        "it is compressed with LZ4: pipe it through lz4cat".into()
+    } else if starts(b"\xff\xfe\0\0") {
+        "it is UTF-32: save it as UTF-8".into()
+    } else {
+        return None;
+    })
 }
 
 /// Without a byte order mark, UTF-16 shows by a NUL beside each letter.

@@ -78,14 +78,14 @@ impl Cells for FrameRow<'_> {
             Some(&time) if DateReader::is_plausible(time) => {
                 Ok(dates.instant(time, zoned.then_some(0)))
             }
-            Some(_) => Err(Unusable::Bad(format!("its time {OUT_OF_RANGE}"))),
+            Some(_) => Err(Unusable::Bad(format!("its time {OUT_OF_RANGE}").into())),
         })
     }
 
     fn text(&self) -> String {
         let cell = |column| match self.time(column, &mut DateReader::default()) {
             Some(Ok(time)) => time::format(time),
-            Some(Err(Unusable::Bad(cause))) => cause,
+            Some(Err(Unusable::Bad(cause))) => cause.to_string(),
             Some(Err(Unusable::Skipped(_))) => String::new(),
             None => String::from_utf8_lossy(self.cell(column)).into(),
         };

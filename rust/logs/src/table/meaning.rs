@@ -6,7 +6,7 @@ use super::rows::{Cells, Rows, Unusable};
 use super::values::{self, Verdict};
 use crate::scan::quoted;
 use crate::time::{DateReader, Numbers, OUT_OF_RANGE, SECOND};
-use crate::{Kind, Severity, decode};
+use crate::{Argument, Kind, Message, Severity, decode, message};
 
 impl Rows<'_> {
     #[inline(always)]
@@ -103,12 +103,9 @@ impl Rows<'_> {
     }
 
     #[cold]
-    fn bad(&self, cells: &impl Cells, column: usize, cause: &str) -> Unusable {
-        Unusable::Bad(format!(
-            "{} in column '{}' {cause}",
-            quoted(cells.cell(column)),
-            self.plan.header[column]
-        ))
+    fn bad(&self, cells: &impl Cells, column: usize, cause: impl Into<Message>) -> Unusable {
+        let (cell, name) = (quoted(cells.cell(column)), &self.plan.header[column]);
+        Unusable::Bad(message![format!("{cell} in column '{name}' "), cause])
     }
 
     #[inline(always)]
@@ -129,7 +126,11 @@ impl Rows<'_> {
             Some(_) => self.bad(
                 cells,
                 column,
-                "is not a time, or not one in the date order in use (--date-order)",
+                message![
+                    "is not a time, or not one in the date order in use (",
+                    Argument::new("date_order"),
+                    ")"
+                ],
             ),
             None => self.bad(cells, column, "is not a time"),
         })
@@ -147,7 +148,7 @@ impl Rows<'_> {
         let kind = Kind::from_name(cell).or(values::is_blank(cell).then_some(Kind::Other));
         kind.ok_or_else(|| {
             let kinds = Kind::ALL.map(Kind::name).join(", ");
-            self.bad(cells, column, &format!("is no kind of component; the kinds are {kinds}"))
+            self.bad(cells, column, format!("is no kind of component; the kinds are {kinds}"))
         })
     }
 
@@ -176,7 +177,10 @@ impl Rows<'_> {
             return Err(self.bad(
                 cells,
                 column,
-                "is a pass, but the rows were read as errors: use --result",
+                message![
+                    "is a pass, but the rows were read as errors: use ",
+                    Argument::new("result")
+                ],
             ));
         }
         let adds = matches!(plan.uncorrected, Some(Uncorrected::Count { adds: true, .. }));
@@ -193,7 +197,10 @@ impl Rows<'_> {
             self.bad(
                 cells,
                 column,
-                "does not say whether the error was corrected: use --uncorrected",
+                message![
+                    "does not say whether the error was corrected: use ",
+                    Argument::new("uncorrected")
+                ],
             )
         };
         match plan.uncorrected {
@@ -253,7 +260,10 @@ impl Rows<'_> {
             self.bad(
                 cells,
                 column,
-                "is neither a pass nor a failure: list the failures with --failed",
+                message![
+                    "is neither a pass nor a failure: list the failures with ",
+                    Argument::new("failed")
+                ],
             )
         })
     }

@@ -3,8 +3,8 @@
 use super::columns::simplified;
 use super::sample::Sample;
 use super::values;
-use crate::Problem;
 use crate::scan::excerpt;
+use crate::{Argument, Problem, ProblemKind, message};
 
 /// The rows whose cell in `column` is, or is not, one of `values`.
 #[derive(Clone, Debug)]
@@ -64,11 +64,14 @@ impl Sample {
         let exact = Some(by(&|own| own == name.trim())).filter(|found| !found.is_empty());
         match exact.unwrap_or_else(|| by(&|own| simplified(own) == simplified(name)))[..] {
             [column] => Ok(column),
-            [] => Err(Problem::new(format!(
-                "no column is called '{name}'; the columns are {}",
-                self.list(all)
-            ))),
-            _ => Err(Problem::new(format!("several columns are called '{name}'"))),
+            [] => Err(Problem::of(
+                ProblemKind::Missing,
+                format!("no column is called '{name}'; the columns are {}", self.list(all)),
+            )),
+            _ => Err(Problem::of(
+                ProblemKind::Ambiguous,
+                format!("several columns are called '{name}'"),
+            )),
         }
     }
 
@@ -81,24 +84,24 @@ impl Sample {
     pub(super) fn choose(
         &self,
         given: Option<&str>,
-        flag: &str,
+        role: &'static str,
         candidates: Vec<usize>,
     ) -> Result<Option<usize>, Problem> {
         match (given, candidates.as_slice()) {
             (Some(name), _) => self.find(name).map(Some),
             (None, [] | [_]) => Ok(candidates.first().copied()),
-            _ => Err(self.undecided(flag, candidates)),
+            _ => Err(self.undecided(role, candidates)),
         }
     }
 
     pub(super) fn undecided(
         &self,
-        flag: &str,
+        role: &'static str,
         candidates: impl IntoIterator<Item = usize>,
     ) -> Problem {
         let candidates = self.list(candidates);
-        Problem::new(format!(
-            "cannot tell which column is the {flag}: choose from {candidates} with --{flag}"
-        ))
+        let cause =
+            format!("cannot tell which column is the {role}: choose from {candidates} with ");
+        Problem::of(ProblemKind::Ambiguous, message![cause, Argument::new(role)])
     }
 }

@@ -8,7 +8,7 @@ use super::sample::{Dialect, Sample};
 use super::values::{self, Verdict};
 use crate::scan::quoted;
 use crate::time::{DAY, DateReader, DatesSeen, Numbers};
-use crate::{Kind, Problem};
+use crate::{Argument, Kind, Problem, ProblemKind, message};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
@@ -109,8 +109,13 @@ impl Plan {
         plan.choose_component(sample, options, purpose)?;
         if plan.is_history() {
             if !plan.addresses.is_empty() {
-                return Err(Problem::new(
-                    "it holds runs of tests, to which --address does not apply",
+                return Err(Problem::of(
+                    ProblemKind::Conflict,
+                    message![
+                        "it holds runs of tests, to which ",
+                        Argument::new("address"),
+                        " does not apply"
+                    ],
                 ));
             }
             plan.choose_order(sample);
@@ -199,10 +204,18 @@ impl Plan {
             };
             if let Some(column) = (0..sample.header.len()).find(has_results) {
                 let name = &sample.header[column];
-                return Err(Problem::new(format!(
-                    "column '{name}' holds passes and failures among other values: choose the \
-                     runs with --where, and give --result and --failed"
-                )));
+                return Err(Problem::of(
+                    ProblemKind::Ambiguous,
+                    message![
+                        format!("column '{name}' holds passes and failures among other values"),
+                        ": choose the runs with ",
+                        Argument::new("where"),
+                        ", and give ",
+                        Argument::new("result"),
+                        " and ",
+                        Argument::new("failed")
+                    ],
+                ));
             }
             let only_failures = |&column: &usize| {
                 sample.all(column, |cell| values::verdict(cell) == Some(Verdict::Failed))
@@ -225,9 +238,16 @@ impl Plan {
                 seen.dedup();
                 seen.truncate(6);
                 let seen = seen.join(", ");
-                return Err(Problem::new(format!(
-                    "column '{name}' holds {seen}, and it is not clear which is a failure: say so with --failed"
-                )));
+                return Err(Problem::of(
+                    ProblemKind::Ambiguous,
+                    message![
+                        format!(
+                            "column '{name}' holds {seen}, and it is not clear which is a failure"
+                        ),
+                        ": say so with ",
+                        Argument::new("failed")
+                    ],
+                ));
             }
         };
         self.result = Some((column, failures));
@@ -407,8 +427,12 @@ impl Plan {
             ([host], [part]) => vec![*host, *part],
             ([], [only]) | ([only], []) => vec![*only],
             ([], []) if holds_only_times() => {
-                return Err(Problem::new(
-                    "no column names the component: add one, or choose it with --component",
+                return Err(Problem::of(
+                    ProblemKind::Missing,
+                    message![
+                        "no column names the component: add one, or choose it with ",
+                        Argument::new("component")
+                    ],
                 ));
             }
             ([], []) if rest.len() == 1 => rest.clone(),
@@ -423,12 +447,16 @@ impl Plan {
         let others: Vec<usize> = rest.into_iter().filter(|c| !self.component.contains(c)).collect();
         let missing = sample.missing_from_key(&self.component, &others, &rows, self.is_history());
         if purpose == Purpose::Evidence && !missing.is_empty() {
-            return Err(Problem::new(format!(
+            let cause = format!(
                 "cannot tell which columns name the component, as {} may be the same for different \
-                 {}: give each column of the name with --component",
+                 {}: give each column of the name with ",
                 sample.list(self.component.iter().copied()).replace(", ", " + "),
                 sample.list(missing),
-            )));
+            );
+            return Err(Problem::of(
+                ProblemKind::Ambiguous,
+                message![cause, Argument::new("component")],
+            ));
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::sample::Dialect;
 use super::values;
 use crate::time::DateReader;
-use crate::{Problem, Severity, decode};
+use crate::{Message, Problem, Severity, decode};
 
 /// The cells of one row, wherever they are kept.
 pub(super) trait Cells {
@@ -60,7 +60,7 @@ pub(super) enum Unusable {
     /// It is counted and shown.
     Skipped(&'static str),
     /// It stops the reading.
-    Bad(String),
+    Bad(Message),
 }
 
 impl Unusable {
@@ -184,10 +184,9 @@ impl<'a> Rows<'a> {
         if fits && !(record.cut && self.looks_cut(record)) {
             return self.read_cells(record, line);
         }
-        Err(Unusable::Bad(format!(
-            "the row has {} cells, but the header has {width}",
-            record.len()
-        )))
+        Err(Unusable::Bad(
+            format!("the row has {} cells, but the header has {width}", record.len()).into(),
+        ))
     }
 
     /// Whether a last line with no newline ends inside a cell that is in use. Half a time may still
@@ -237,8 +236,7 @@ impl<'a> Rows<'a> {
                     match late_key {
                         Some(name) => Err(Unusable::Bad(format!(
                             "the key '{name}' is missing from the first rows, by which the columns \
-                             are chosen: give it there too"
-                        ))),
+                             are chosen: give it there too").into())),
                         None => self.read_cells(&row, line),
                     }
                 }
@@ -246,7 +244,7 @@ impl<'a> Rows<'a> {
                     row = vec![decode(text).trim().into()];
                     row.resize(self.plan.header.len().max(1), String::new());
                     let cause = error.to_string().replace("line 1 ", "");
-                    Err(Unusable::Bad(format!("it is not a JSON object: {cause}")))
+                    Err(Unusable::Bad(format!("it is not a JSON object: {cause}").into()))
                 }
             };
             outcome.or_else(|unusable| self.set_aside(&row, line, cut, unusable))?;
@@ -289,7 +287,7 @@ impl<'a> Rows<'a> {
             Unusable::Bad(_) if is_summary(&text) => "it is a summary, not a row",
             Unusable::Bad(_) if self.is_garbled(cells) => "bytes that are no text damaged it",
             Unusable::Bad(cause) if self.is_lenient => {
-                self.batch.skipped.add(line + 1, cause, || text);
+                self.batch.skipped.add(line + 1, cause.to_string(), || text);
                 return Ok(());
             }
             Unusable::Bad(cause) => return Err(Problem::at(line + 1, cause)),

@@ -11,7 +11,7 @@ use super::clock::Clock;
 use super::report::{Report, Reporter};
 use crate::event::MAX_COUNT;
 use crate::time::{DateReader, SECOND};
-use crate::{Kind, Problem, Severity};
+use crate::{Kind, Problem, ProblemKind, Severity};
 
 const GROUPS: [&str; 6] = ["component", "host", "time", "count", "uncorrected", "fatal"];
 const MAX_MEMORY: usize = 256 << 20;
@@ -46,7 +46,10 @@ impl Pattern {
         let ascii = Regex::builder().syntax(without_tables).build(regex).ok();
         // A class such as \p{L} cannot do without them.
         let ascii = ascii.or_else(|| compile_unicode(regex)).ok_or_else(|| {
-            Problem::new("the regular expression compiles to more than the limit of 10 MiB")
+            Problem::of(
+                ProblemKind::Limit,
+                "the regular expression compiles to more than the limit of 10 MiB",
+            )
         })?;
         let names: Vec<&str> =
             ascii.group_info().pattern_names(PatternID::ZERO).flatten().collect();
@@ -64,9 +67,10 @@ impl Pattern {
     pub fn check_size(patterns: &[Self]) -> Result<(), Problem> {
         if patterns.iter().map(|pattern| pattern.ascii.memory_usage()).sum::<usize>() > MAX_MEMORY {
             let limit = MAX_MEMORY >> 20;
-            return Err(Problem::new(format!(
-                "the patterns compile to more than the limit of {limit} MiB"
-            )));
+            return Err(Problem::of(
+                ProblemKind::Limit,
+                format!("the patterns compile to more than the limit of {limit} MiB"),
+            ));
         }
         Ok(())
     }

@@ -19,7 +19,7 @@ use super::survey::Survey;
 use crate::event::MAX_NAME;
 use crate::scan::{Scan, lossy, tidy};
 use crate::time::{DateReader, DatesSeen};
-use crate::{Problem, Skipped};
+use crate::{Problem, ProblemKind, Skipped};
 
 /// Gives back bytes that were read before, by their offsets in the file, if they are still at hand.
 pub type Lookback<'a> = dyn Fn(Range<u64>) -> Option<Vec<u8>> + 'a;
@@ -212,7 +212,7 @@ impl Reader {
     /// The line at which the hosts became too many to read on, if they have.
     pub fn overflow(&self) -> Option<Problem> {
         let cause = || format!("more than {MAX_HOSTS} hosts, which is the limit");
-        self.too_many_hosts.map(|line| Problem::at(line, cause()))
+        self.too_many_hosts.map(|line| Problem::of(ProblemKind::Limit, cause()).on_line(line))
     }
 
     pub fn finish(mut self, take: impl FnMut(&str, Finding)) -> Summary {
