@@ -388,7 +388,7 @@ class Watcher:
         return self.reading.result(self.follower.diagnose(None), self.book)
 
 
-@pytest.mark.parametrize("seed", [*range(80), 173, 323])
+@pytest.mark.parametrize("seed", [*range(80), 173, 323, 983])
 def test_any_sequence_equals_one_diagnosis(log, tmp_path, seed):
     rng, state, whole = random.Random(seed), tmp_path / "state", tmp_path / "whole"
     scheme, naming = rng.choice(list(SCHEMES)), rng.choice(["name", "folder", "glob"])

@@ -439,13 +439,11 @@ impl<'a> Matching<'a> {
         let mut other_lines = other_head.split_inclusive(|&byte| byte == b'\n');
         let mut lines = (head.split_inclusive(|&byte| byte == b'\n'))
             .skip_while(|&line| other_lines.next() == Some(line));
-        // One line may be in both by chance: a storm repeats it within one second.
-        match (lines.next(), lines.next()) {
-            (Some(first), Some(second)) if first != second => {
-                contains(text_from(&file, 0)?, &[first, second].concat())
-            }
-            _ => Ok(false),
-        }
+        let Some(first) = lines.next() else { return Ok(false) };
+        // A storm repeats its line within one second, so that line may be in both by chance.
+        Ok(lines.next() != Some(first)
+            && contains(text_from(&file, 0)?, first)?
+            && !contains(text_from(&file, 0)?, &first.repeat(2))?)
     }
 
     /// Notes what has gone. A file is lost if another has its name and lacks its last line, or if it
