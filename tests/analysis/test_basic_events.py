@@ -147,7 +147,7 @@ def test_the_risk_as_the_system_stands(write):
     [
         (PAIR.replace(", permanent = 0.4", ""), "line 7: .* lacks the states active, failing"),
         (PAIR.replace("harmless", "harmles"), "did you mean 'harmless'"),
-        (PAIR.replace("0.01, 0.4, 0.4", "0.01, 0.4"), "2 figures for 3 categories"),
+        (PAIR.replace("0.01, 0.4, 0.4", "0.01, 0.4"), "2 values for 3 categories"),
         (PAIR.replace("n3/", "n2/"), "twice"),
         (PAIR.replace("ok = 1e-3", "ok = 2"), "from 0 to 1"),
         (PAIR.replace("probability", "rate"), "times are needed"),

@@ -399,7 +399,7 @@ def test_includes_and_private_names(write):
         ),
         (
             tree(event("a"), '<define-gate name="other"><event name="a"/></define-gate>', a=0.1),
-            "top, other with --gate",
+            "top, other with gate",
         ),
         (tree(tag("atleast", event("a"), min=2), a=0.1), "asks for 2"),
         (

@@ -1,4 +1,4 @@
-"""The expressions of the Open-PSA format, worked out for many times or many draws at once."""
+"""The expressions of the Open-PSA format, evaluated for many times or samples at once."""
 
 from __future__ import annotations
 
@@ -11,19 +11,18 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from faultwise._errors import InputError
+from faultwise._faulttree.location import UNKNOWN, Location
 
-MANY = 10**9
+UNBOUNDED = 10**9
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """One that is used in several places is worked out, or drawn, once."""
+    """A node of an expression. If it is shared, it is evaluated or sampled once."""
 
     name: str
     arguments: tuple[Expression, ...] = field(default=(), repr=False)
-    # The file and line, for errors.
-    where: str = ""
+    location: Location = UNKNOWN
 
 
 # A function gives the values for an array of times.
@@ -48,61 +47,64 @@ def post_order(
                 stack += [(argument, False) for argument in reversed(expression.arguments)]
 
 
-class Rule(NamedTuple):
-    fewest: int
-    most: int
+class Operator(NamedTuple):
+    min_arguments: int
+    max_arguments: int
     # For a deviate, its mean.
     value: Callable[..., Any]
-    allows: Callable[..., Any] = lambda *_: True
-    # From a generator, the number of draws and the arguments.
-    draw: Callable[..., Any] | None = None
+    in_domain: Callable[..., Any] = lambda *_: True
+    # For a deviate: takes a generator, the sample size and the arguments.
+    sample: Callable[..., Any] | None = None
 
 
-def _fold(step: Callable[[Any, Any], Any]) -> Rule:
-    return Rule(1, MANY, lambda *values: functools.reduce(step, values))
+def _fold(step: Callable[[Any, Any], Any]) -> Operator:
+    return Operator(1, UNBOUNDED, lambda *values: functools.reduce(step, values))
 
 
 def _glm(gamma: Any, failure: Any, repair: Any, time: Any) -> Any:
-    pace = failure + repair
-    return gamma * np.exp(-pace * time) - failure / np.maximum(pace, 1e-300) * np.expm1(
-        -pace * time
+    """The unavailability of a repairable component that fails on demand with `gamma`."""
+    total_rate = failure + repair
+    return gamma * np.exp(-total_rate * time) - failure / np.maximum(total_rate, 1e-300) * np.expm1(
+        -total_rate * time
     )
 
 
 def _periodic_test(rate: Any, period: Any, first: Any, time: Any) -> Any:
-    """At the moment of a test, it is as just before."""
+    """The unavailability under periodic testing. At the moment of a test it is the left limit."""
     return -np.expm1(-rate * np.where(time <= first, time, period - np.mod(first - time, period)))
 
 
-def _log_parameters(*given: Any) -> tuple[Any, Any]:
-    """From the mean, the error factor and its level; or as they are."""
-    if len(given) == 2:
-        return given[0], given[1]
-    mean, factor, level = given
+def _log_parameters(*arguments: Any) -> tuple[Any, Any]:
+    """Mu and sigma: as given, or from the mean, the error factor and its confidence level."""
+    if len(arguments) == 2:
+        return arguments[0], arguments[1]
+    mean, factor, level = arguments
     sigma = np.log(factor) / np.vectorize(NormalDist().inv_cdf)(level)
     return np.log(mean) - sigma**2 / 2, sigma
 
 
-def _lognormal_allows(*given: Any) -> Any:
-    if len(given) == 2:
-        return given[1] >= 0
-    return (given[0] > 0) & (given[1] >= 1) & (given[2] > 0.5) & (given[2] < 1)
+def _lognormal_domain(*arguments: Any) -> Any:
+    if len(arguments) == 2:
+        return arguments[1] >= 0
+    return (arguments[0] > 0) & (arguments[1] >= 1) & (arguments[2] > 0.5) & (arguments[2] < 1)
 
 
 def _bins(low: Any, *rest: Any) -> tuple[Any, Any]:
-    """A histogram's edges and the shares of its bins, along the first axis."""
-    given = np.array(np.broadcast_arrays(low, *rest))
-    return np.concatenate([given[:1], given[1::2]]), given[2::2] / given[2::2].sum(axis=0)
+    """A histogram's edges and the probabilities of its bins, along the first axis."""
+    arguments = np.array(np.broadcast_arrays(low, *rest))
+    return np.concatenate([arguments[:1], arguments[1::2]]), arguments[2::2] / arguments[2::2].sum(
+        axis=0
+    )
 
 
-def _histogram_mean(*given: Any) -> Any:
-    edges, shares = _bins(*given)
-    return (shares * (edges[1:] + edges[:-1]) / 2).sum(axis=0)
+def _histogram_mean(*arguments: Any) -> Any:
+    edges, weights = _bins(*arguments)
+    return (weights * (edges[1:] + edges[:-1]) / 2).sum(axis=0)
 
 
-def _histogram_draw(random: Any, count: int, *given: Any) -> Any:
-    edges, shares = _bins(np.broadcast_to(given[0], count), *given[1:])
-    chosen = (random.random(count) > shares.cumsum(axis=0)[:-1]).sum(axis=0)
+def _histogram_sample(random: Any, count: int, *arguments: Any) -> Any:
+    edges, weights = _bins(np.broadcast_to(arguments[0], count), *arguments[1:])
+    chosen = (random.random(count) > weights.cumsum(axis=0)[:-1]).sum(axis=0)
     return random.uniform(edges[chosen, np.arange(count)], edges[chosen + 1, np.arange(count)])
 
 
@@ -110,15 +112,15 @@ def _not_negative(*values: Any) -> Any:
     return functools.reduce(np.minimum, values) >= 0
 
 
-_ALONE = {"neg": np.negative, "acos": np.arccos, "asin": np.arcsin, "atan": np.arctan}
-_ALONE |= {n: getattr(np, n) for n in ("abs", "cos", "cosh", "exp", "log", "log10", "sin", "sinh")}
-_ALONE |= {name: getattr(np, name) for name in ("tan", "tanh", "sqrt", "ceil", "floor")}
-_PAIRS = {"mod": np.fmod, "pow": np.power, "eq": np.equal, "df": np.not_equal, "lt": np.less}
-_PAIRS |= {"gt": np.greater, "leq": np.less_equal, "geq": np.greater_equal}
+_UNARY = {"neg": np.negative, "acos": np.arccos, "asin": np.arcsin, "atan": np.arctan}
+_UNARY |= {n: getattr(np, n) for n in ("abs", "cos", "cosh", "exp", "log", "log10", "sin", "sinh")}
+_UNARY |= {name: getattr(np, name) for name in ("tan", "tanh", "sqrt", "ceil", "floor")}
+_BINARY = {"mod": np.fmod, "pow": np.power, "eq": np.equal, "df": np.not_equal, "lt": np.less}
+_BINARY |= {"gt": np.greater, "leq": np.less_equal, "geq": np.greater_equal}
 
-RULES: dict[str, Rule] = {
-    **{name: Rule(1, 1, function) for name, function in _ALONE.items()},
-    **{name: Rule(2, 2, function) for name, function in _PAIRS.items()},
+OPERATORS: dict[str, Operator] = {
+    **{name: Operator(1, 1, function) for name, function in _UNARY.items()},
+    **{name: Operator(2, 2, function) for name, function in _BINARY.items()},
     "add": _fold(np.add),
     "sub": _fold(np.subtract),
     "mul": _fold(np.multiply),
@@ -127,13 +129,13 @@ RULES: dict[str, Rule] = {
     "max": _fold(np.maximum),
     "and": _fold(np.logical_and),
     "or": _fold(np.logical_or),
-    "not": Rule(1, 1, np.logical_not),
-    "mean": Rule(1, MANY, lambda *values: sum(values) / len(values)),
-    "pi": Rule(0, 0, lambda: math.pi),
-    "ite": Rule(3, 3, np.where),
-    "exponential": Rule(2, 2, lambda rate, time: -np.expm1(-rate * time), _not_negative),
-    "GLM": Rule(4, 4, _glm, lambda gamma, *rest: _not_negative(gamma, 1 - gamma, *rest)),
-    "Weibull": Rule(
+    "not": Operator(1, 1, np.logical_not),
+    "mean": Operator(1, UNBOUNDED, lambda *values: sum(values) / len(values)),
+    "pi": Operator(0, 0, lambda: math.pi),
+    "ite": Operator(3, 3, np.where),
+    "exponential": Operator(2, 2, lambda rate, time: -np.expm1(-rate * time), _not_negative),
+    "GLM": Operator(4, 4, _glm, lambda gamma, *rest: _not_negative(gamma, 1 - gamma, *rest)),
+    "Weibull": Operator(
         4,
         4,
         lambda scale, shape, start, time: (
@@ -141,95 +143,114 @@ RULES: dict[str, Rule] = {
         ),
         lambda scale, shape, *rest: (scale > 0) & (shape > 0) & _not_negative(*rest),
     ),
-    "periodic-test": Rule(
-        4, 4, _periodic_test, lambda *given: _not_negative(*given) & (given[1] > 0)
+    "periodic-test": Operator(
+        4, 4, _periodic_test, lambda *arguments: _not_negative(*arguments) & (arguments[1] > 0)
     ),
-    "uniform-deviate": Rule(
+    "uniform-deviate": Operator(
         2,
         2,
         lambda low, high: (low + high) / 2,
         np.less_equal,
-        lambda r, n, *own: r.uniform(*own, n),
+        lambda random, n, *parameters: random.uniform(*parameters, n),
     ),
-    "normal-deviate": Rule(
-        2, 2, lambda mean, _: mean, lambda _, sd: sd >= 0, lambda r, n, *own: r.normal(*own, n)
+    "normal-deviate": Operator(
+        2,
+        2,
+        lambda mean, _: mean,
+        lambda _, sd: sd >= 0,
+        lambda random, n, *parameters: random.normal(*parameters, n),
     ),
-    "lognormal-deviate": Rule(
+    "lognormal-deviate": Operator(
         2,
         3,
-        lambda *own: own[0] if len(own) == 3 else np.exp(own[0] + own[1] ** 2 / 2),
-        _lognormal_allows,
-        lambda r, n, *own: r.lognormal(*_log_parameters(*own), n),
+        lambda *parameters: (
+            parameters[0]
+            if len(parameters) == 3
+            else np.exp(parameters[0] + parameters[1] ** 2 / 2)
+        ),
+        _lognormal_domain,
+        lambda random, n, *parameters: random.lognormal(*_log_parameters(*parameters), n),
     ),
-    "gamma-deviate": Rule(
-        2, 2, np.multiply, lambda *own: np.minimum(*own) > 0, lambda r, n, *own: r.gamma(*own, n)
+    "gamma-deviate": Operator(
+        2,
+        2,
+        np.multiply,
+        lambda *parameters: np.minimum(*parameters) > 0,
+        lambda random, n, *parameters: random.gamma(*parameters, n),
     ),
-    "beta-deviate": Rule(
+    "beta-deviate": Operator(
         2,
         2,
         lambda a, b: a / (a + b),
-        lambda *own: np.minimum(*own) > 0,
-        lambda r, n, *own: r.beta(*own, n),
+        lambda *parameters: np.minimum(*parameters) > 0,
+        lambda random, n, *parameters: random.beta(*parameters, n),
     ),
-    "histogram": Rule(
+    "histogram": Operator(
         3,
-        MANY,
+        UNBOUNDED,
         _histogram_mean,
-        lambda *own: (np.diff(_bins(*own)[0], axis=0) > 0).all() & (_bins(*own)[1] >= 0).all(),
-        _histogram_draw,
+        lambda *parameters: (
+            (np.diff(_bins(*parameters)[0], axis=0) > 0).all() & (_bins(*parameters)[1] >= 0).all()
+        ),
+        _histogram_sample,
     ),
 }
 
 
-class Values:
-    """Works expressions out at some `times`, with each deviate at its mean. With a `random`
-    generator it is for one time, and each deviate has `draws` values."""
+class Evaluator:
+    """Evaluates expressions at some `times`, with each random deviate at its mean.
+
+    With a `random` generator there is one time, and each deviate takes `draws` sampled values.
+    A case is one time, or one sample.
+    """
 
     def __init__(
         self, times: Any, random: np.random.Generator | None = None, draws: int = 0
     ) -> None:
         self._times, self._random = times, random
         self.cases = draws or len(times)
-        self._known: dict[Any, Any] = {TIME: times}
+        self._cache: dict[Any, Any] = {TIME: times}
         self.has_deviates = self.has_time = False
-        # The draws of a probability that lay outside 0 to 1.
+        # How many sampled probabilities and rates lay outside their range.
         self.clipped = 0
 
     def of(self, expression: Expression) -> Any:
         if isinstance(expression, float):
             return expression
         self.has_time |= expression is TIME or callable(expression)
-        if expression not in self._known:
-            for node in post_order([expression], self._known):
+        if expression not in self._cache:
+            for node in post_order([expression], self._cache):
                 if isinstance(node, Operation):
-                    self._known[node] = self._work(node)
+                    self._cache[node] = self._evaluate(node)
                 elif callable(node):
-                    self._known[node] = node(self._times)
-        return self._known[expression]
+                    self._cache[node] = node(self._times)
+        return self._cache[expression]
 
-    def _work(self, operation: Operation) -> Any:
-        rule, given = RULES[operation.name], list(map(self.of, operation.arguments))
-        self.has_deviates |= rule.draw is not None
+    def _evaluate(self, operation: Operation) -> Any:
+        operator, arguments = OPERATORS[operation.name], list(map(self.of, operation.arguments))
+        self.has_deviates |= operator.sample is not None
         if self._random is not None and operation.name in ("exponential", "GLM", "periodic-test"):
-            self.clipped += int(np.count_nonzero(~np.asarray(_not_negative(*given))))
-            given = [np.maximum(each, 0) for each in given]
+            self.clipped += int(np.count_nonzero(~np.asarray(_not_negative(*arguments))))
+            arguments = [np.maximum(argument, 0) for argument in arguments]
         with np.errstate(all="ignore"):
-            if not np.all(rule.allows(*given)):
-                values = ", ".join(f"{np.ravel(each)[0]:g}" for each in given[:6])
-                drawn = "some of its draws" if self._random else values
-                raise InputError(f"{operation.where}: {operation.name} is not defined for {drawn}")
-            if rule.draw and self._random:
-                return rule.draw(self._random, self.cases, *given)
-            return np.asarray(rule.value(*given), dtype=float)
+            if not np.all(operator.in_domain(*arguments)):
+                values = ", ".join(f"{np.ravel(argument)[0]:g}" for argument in arguments[:6])
+                offending = "some of its samples" if self._random else values
+                raise operation.location.error(f"{operation.name} is not defined for {offending}")
+            if operator.sample and self._random:
+                return operator.sample(self._random, self.cases, *arguments)
+            return np.asarray(operator.value(*arguments), dtype=float)
 
-    def probability(self, expression: Expression, what: str, most: float = 1.0) -> Any:
-        """`what` begins with the file and the line."""
-        if isinstance(expression, float) and 0 <= expression <= most:
+    def probability(
+        self, expression: Expression, what: str, location: Location, maximum: float = 1.0
+    ) -> Any:
+        """A value from 0 to `maximum`. Outside that, a sample is clipped and a mean refused."""
+        if isinstance(expression, float) and 0 <= expression <= maximum:
             return expression
         values = np.asarray(self.of(expression))
-        outside = ~((values >= 0) & (values <= most))
+        outside = ~((values >= 0) & (values <= maximum))
         if outside.any() and (self._random is None or np.isnan(values).any()):
-            demand = "from 0 to 1" if most == 1 else "at least 0"
-            raise InputError(f"{what} is {values[outside].flat[0]:g}, and must be {demand}")
+            demand = "from 0 to 1" if maximum == 1 else "at least 0"
+            raise location.error(f"{what} is {values[outside].flat[0]:g}, and must be {demand}")
         self.clipped += int(outside.sum())
-        return np.clip(values, 0, most)
+        return np.clip(values, 0, maximum)

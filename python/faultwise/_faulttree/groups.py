@@ -1,7 +1,9 @@
-"""Turns common-cause groups into independent events.
+"""Turns common-cause failure (CCF) groups into independent basic events.
 
-A small group is written out, with an event for each set of its members. A larger one is drawn
-member by member, each given how many before it have failed, with chances from the kernel by size.
+The beta-factor, multiple Greek letter (MGL), alpha-factor and phi-factor models each give Q_k, the
+probability of the CCF event that fails one given set of k members (Mosleh, Rasmuson and Marshall,
+NUREG/CR-5485, 1998). A small group is expanded into those events. A larger one is factorised by the
+chain rule: each member fails with a probability conditional on how many before it have failed.
 """
 
 from __future__ import annotations
@@ -14,95 +16,102 @@ from typing import Any
 import numpy as np
 
 from faultwise import _core
-from faultwise._errors import InputError, LimitError
-from faultwise._faulttree.expressions import Values
-from faultwise._faulttree.logic import Group, Logic
-from faultwise._system import ccf as _groups
+from faultwise._errors import LimitError
+from faultwise._faulttree.expressions import Evaluator
+from faultwise._faulttree.logic import CcfGroup, FaultTree
+from faultwise._system import ccf
 from faultwise._util.limits import limits
 
-MOST_MEMBERS = 64
-_MOST_WRITTEN_OUT = 4
+MAX_MEMBERS = 64
+_MAX_EXPANDED = 4
 
 
-def sizes(group: Group) -> list[int]:
-    """Those of the sets that can fail together."""
+def sizes(group: CcfGroup) -> list[int]:
+    """The sizes of the sets of members that have a CCF event."""
     count = len(group.members)
     if group.model == "beta-factor":
         return sorted({1, count})
     return list(range(1, len(group.factors) + 1 + (group.model == "MGL")))
 
 
-def is_small(group: Group) -> bool:
-    return len(group.members) <= _MOST_WRITTEN_OUT or group.model == "beta-factor"
+def is_small(group: CcfGroup) -> bool:
+    return len(group.members) <= _MAX_EXPANDED or group.model == "beta-factor"
 
 
-def _shares(group: Group, factors: list[float]) -> list[float]:
+def _fractions(group: CcfGroup, factors: list[float]) -> list[float]:
     count, model = len(group.members), group.model
     padded = factors + [0.0] * (count - len(factors))
     if model == "beta-factor":
-        return _groups.beta_factor(count, factors[0])
+        return ccf.beta_factor(count, factors[0])
     if model == "MGL":
-        return _groups.greek_letters(count, padded[:-1])
+        return ccf.greek_letters(count, padded[:-1])
     if not sum(factors):
-        raise InputError(f"{group.where}: the factors of '{group.name}' are all 0")
+        raise group.location.error(f"the factors of '{group.name}' are all 0")
     if model == "phi-factor":
         return padded
     scale = sum(factors) if model == "alpha-factor" else 1
-    return _groups.alpha_factors(count, [each / scale for each in padded], model == "staggered")
+    return ccf.alpha_factors(count, [factor / scale for factor in padded], model == "staggered")
 
 
-def by_size(group: Group, values: Values, time: Any) -> Any:
-    """For each case and size, the chance of the event that takes one given set of that size."""
-    what = f"{group.where}: a factor of '{group.name}'"
-    factors = np.array(np.broadcast_arrays(*(values.probability(f, what) for f in group.factors)))
-    shares = [_shares(group, own) for own in factors.reshape(len(factors), -1).T.tolist()]
-    most = math.inf if group.is_rate else 1.0
-    total = values.probability(group.total, f"{group.where}: the total of '{group.name}'", most)
-    found = np.reshape(total, (-1, 1)) * shares
-    found = -np.expm1(-found * np.reshape(time, (-1, 1))) if group.is_rate else found
-    return np.broadcast_to(found, (values.cases, len(group.members)))
-
-
-def marginal(columns: Any) -> Any:
-    """The chance that one member fails."""
-    count = columns.shape[1]
-    with np.errstate(divide="ignore"):
-        return -np.expm1(
-            np.log1p(-columns) @ [float(math.comb(count - 1, k)) for k in range(count)]
+def by_size(group: CcfGroup, evaluator: Evaluator, time: Any) -> Any:
+    """For each case and size, Q_k: the probability of the CCF event of one set of that size."""
+    what = f"a factor of '{group.name}'"
+    factors = np.array(
+        np.broadcast_arrays(
+            *(evaluator.probability(factor, what, group.location) for factor in group.factors)
         )
+    )
+    fractions = [_fractions(group, row) for row in factors.reshape(len(factors), -1).T.tolist()]
+    maximum = math.inf if group.is_rate else 1.0
+    total = evaluator.probability(
+        group.total, f"the total of '{group.name}'", group.location, maximum
+    )
+    probabilities = np.reshape(total, (-1, 1)) * fractions
+    probabilities = (
+        -np.expm1(-probabilities * np.reshape(time, (-1, 1))) if group.is_rate else probabilities
+    )
+    return np.broadcast_to(probabilities, (evaluator.cases, len(group.members)))
 
 
-def draws(columns: Any) -> Any:
-    """For each case and draw, the chances that the member works and that it fails."""
+def marginal(q_k: Any) -> Any:
+    """The probability that one member fails."""
+    count = q_k.shape[1]
+    with np.errstate(divide="ignore"):
+        return -np.expm1(np.log1p(-q_k) @ [float(math.comb(count - 1, k)) for k in range(count)])
+
+
+def conditionals(q_k: Any) -> Any:
+    """For each case, member and number of earlier failures: P(works) and P(fails)."""
     with limits() as within:
-        found = _core.group_draws(np.ascontiguousarray(columns).ravel(), columns.shape[1], within)
-    return found.reshape(len(columns), -1, 2)
+        pairs = _core.group_draws(np.ascontiguousarray(q_k).ravel(), q_k.shape[1], within)
+    return pairs.reshape(len(q_k), -1, 2)
 
 
-def written_out(
-    logic: Logic, group: Group, names: list[str], event: Callable[[str, int], int]
+def expand(
+    tree: FaultTree, group: CcfGroup, names: list[str], event: Callable[[str, int], int]
 ) -> list[int]:
-    """The members as inputs of `logic`. `event` adds one, from its name and its size."""
+    """The members as inputs of `tree`. `event` adds a CCF event, by name and size."""
     causes: list[list[int]] = [[] for _ in names]
     for size in sizes(group):
-        for chosen in itertools.combinations(range(len(names)), size):
-            own = event(f"[{' '.join(names[at] for at in chosen)}]", size)
-            for at in chosen:
-                causes[at].append(own)
-    return [logic.any(*own) for own in causes]
+        for subset in itertools.combinations(range(len(names)), size):
+            ccf_event = event(f"[{' '.join(names[member] for member in subset)}]", size)
+            for member in subset:
+                causes[member].append(ccf_event)
+    return [tree.any(*member_causes) for member_causes in causes]
 
 
-def drawn(logic: Logic, group: Group, event: Callable[[], int]) -> list[int]:
-    """The members as inputs of `logic`. `event` adds the next draw."""
-    if len(group.members) > MOST_MEMBERS:
-        raise LimitError(f"the group '{group.name}' has more than {MOST_MEMBERS} members")
-    members, exactly = [], [logic.gate(0, [])]
+def factorise(tree: FaultTree, group: CcfGroup, event: Callable[[], int]) -> list[int]:
+    """The members as inputs of `tree`. `event` adds the next conditional event."""
+    if len(group.members) > MAX_MEMBERS:
+        raise LimitError(f"the group '{group.name}' has more than {MAX_MEMBERS} members")
+    members, exactly = [], [tree.gate(0, [])]
     for _ in group.members:
-        own = [event() for _ in exactly]
-        fails = [logic.all(*pair) for pair in zip(exactly, own, strict=True)]
+        branches = [event() for _ in exactly]
+        fails = [tree.all(*pair) for pair in zip(exactly, branches, strict=True)]
         works = [
-            logic.all(count, logic.negation(draw)) for count, draw in zip(exactly, own, strict=True)
+            tree.all(count, tree.negation(branch))
+            for count, branch in zip(exactly, branches, strict=True)
         ]
-        members.append(logic.any(*fails))
-        exactly = [works[0], *map(logic.any, works[1:], fails), fails[-1]]
+        members.append(tree.any(*fails))
+        exactly = [works[0], *map(tree.any, works[1:], fails), fails[-1]]
     return members

@@ -1,4 +1,4 @@
-"""A fault tree as it is read or written: events, gates and common-cause groups."""
+"""A fault tree: basic events, k-out-of-n gates and common-cause failure (CCF) groups."""
 
 from __future__ import annotations
 
@@ -8,39 +8,41 @@ from typing import NamedTuple
 
 from faultwise import _core
 from faultwise._faulttree.expressions import Expression
+from faultwise._faulttree.location import UNKNOWN, Location
 
 
-class Event(NamedTuple):
+class BasicEvent(NamedTuple):
     name: str
-    # A member of a group has none.
+    # None for a member of a CCF group.
     probability: Expression | None
-    where: str = ""
+    location: Location = UNKNOWN
 
 
-class Group(NamedTuple):
+class CcfGroup(NamedTuple):
     name: str
-    # "beta-factor", "MGL", "alpha-factor", "phi-factor", or "staggered" for such alpha factors.
+    # "beta-factor", "MGL", "alpha-factor", "phi-factor", or "staggered": alpha factors under
+    # staggered testing.
     model: str
     members: tuple[int, ...]
     total: Expression
     factors: tuple[Expression, ...]
-    # The total is a rate, which is shared out before it becomes a probability.
+    # The total is a rate, which is split among the CCF events before it becomes a probability.
     is_rate: bool = False
-    where: str = ""
+    location: Location = UNKNOWN
 
 
 @dataclass
-class Logic:
+class FaultTree:
     """An input is the index of an event, or the complement `~` of that of an earlier gate."""
 
-    events: list[Event] = field(default_factory=list)
-    # How many of which inputs each needs, and whether it is negated.
+    events: list[BasicEvent] = field(default_factory=list)
+    # Each is k, the n inputs of which k must occur, and whether the output is negated.
     gates: list[tuple[int, Sequence[int], bool]] = field(default_factory=list)
-    groups: list[Group] = field(default_factory=list)
+    groups: list[CcfGroup] = field(default_factory=list)
     top: int = -1
 
-    def event(self, name: str, probability: Expression | None, where: str = "") -> int:
-        self.events.append(Event(name, probability, where))
+    def event(self, name: str, probability: Expression | None, location: Location = UNKNOWN) -> int:
+        self.events.append(BasicEvent(name, probability, location))
         return len(self.events) - 1
 
     def gate(self, at_least: int, inputs: Sequence[int], negated: bool = False) -> int:
@@ -53,29 +55,32 @@ class Logic:
     def any(self, *inputs: int) -> int:
         return inputs[0] if len(inputs) == 1 else self.gate(1, inputs)
 
-    def negation(self, of: int) -> int:
-        return self.gate(1, [of], negated=True)
+    def negation(self, operand: int) -> int:
+        return self.gate(1, [operand], negated=True)
 
-    def adopt(
+    def graft(
         self, gates: Iterable[tuple[int, Sequence[int], bool]], events: Sequence[int]
     ) -> list[int]:
-        """Adds gates whose `events` are these inputs here. Gives the inputs that their own numbers,
-        as indices, stand for."""
+        """Adds another tree's gates, with `events` as the inputs that replace its basic events.
+
+        Returns a list that maps each input of that tree to an input of this one.
+        """
         gates, first = list(gates), len(self.gates)
         inputs = [*events, *range(~(first + len(gates) - 1), ~first + 1)]
         self.gates += [
-            (needed, [inputs[at] for at in own], negated) for needed, own, negated in gates
+            (at_least, [inputs[child] for child in children], negated)
+            for at_least, children, negated in gates
         ]
         return inputs
 
     def expressions(self) -> list[Expression]:
-        """Those of the events and the groups."""
+        """The expressions of the basic events and the CCF groups."""
         expressions = [event.probability for event in self.events if event.probability is not None]
         for group in self.groups:
             expressions += [group.total, *group.factors]
         return expressions
 
     def to_core(self) -> _core.Gates:
-        """There is an event even if none is used."""
+        """The core needs at least one basic event, even if no gate uses it."""
         count = max(1, len(self.events))
         return _core.Gates(count, [*self.gates, (1, [self.top], False)])

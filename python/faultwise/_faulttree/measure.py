@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faultwise._errors import ArgumentError, InputError
-from faultwise._faulttree.expressions import TIME, Expression, Operation, Values, post_order
-from faultwise._faulttree.logic import Logic
+from faultwise._faulttree.expressions import TIME, Evaluator, Expression, Operation, post_order
+from faultwise._faulttree.logic import FaultTree
 from faultwise._system.structure import listing
 
 # The times at which a user's own formula is checked for a decrease.
@@ -42,29 +42,29 @@ class Measure(NamedTuple):
     notes: list[str]
 
 
-def measure_of(logic: Logic, mission_time: float) -> Measure:
+def measure_of(tree: FaultTree, mission_time: float) -> Measure:
     expressions = {
         index: [event.probability]
-        for index, event in enumerate(logic.events)
+        for index, event in enumerate(tree.events)
         if event.probability is not None
     }
-    for group in logic.groups:
+    for group in tree.groups:
         expressions |= {member: [group.total, *group.factors] for member in group.members}
-    timed, restored, unrepaired = _classify(logic, mission_time)
-    negated, sufficient = _negated_inputs(logic), _sufficient_inputs(logic)
+    timed, restored, unrepaired = _classify(tree, mission_time)
+    negated, sufficient = _negated_inputs(tree), _sufficient_inputs(tree)
 
     def events_with(kind: Container[Expression]) -> set[int]:
         return {index for index, roots in expressions.items() if any(r in kind for r in roots)}
 
     def names(events: set[int]) -> str:
-        return listing([logic.events[index].name for index in sorted(events)])
+        return listing([tree.events[index].name for index in sorted(events)])
 
     instantaneous, inverted = events_with(restored), events_with(timed) & negated
     cumulative = events_with(unrepaired)
     is_instantaneous = bool(instantaneous or inverted)
-    # Repair does not matter to an event whose first failure settles whether there is an outage.
+    # Repair does not matter to an event whose first failure decides whether there is an outage.
     if not is_instantaneous and not _must_overlap(
-        logic, cumulative - sufficient, events_with(timed)
+        tree, cumulative - sufficient, events_with(timed)
     ):
         return Measure(None, [])
 
@@ -89,7 +89,7 @@ def measure_of(logic: Logic, mission_time: float) -> Measure:
 
 
 def _classify(
-    logic: Logic, mission_time: float
+    tree: FaultTree, mission_time: float
 ) -> tuple[set[Expression], set[Expression], set[Expression]]:
     """The expressions that depend on time, those that repair lowers, and those that ignore it."""
     timed: set[Expression] = {TIME}
@@ -97,7 +97,7 @@ def _classify(
     unrepaired: set[Expression] = set()
     # Formulas and functions whose form does not show whether they only increase.
     unknown: set[Expression] = set()
-    roots, at_end = logic.expressions(), Values(np.array([mission_time]))
+    roots, at_end = tree.expressions(), Evaluator(np.array([mission_time]))
     for node in post_order(roots):
         if isinstance(node, ProcessCurve):
             timed.add(node)
@@ -116,7 +116,7 @@ def _classify(
                 restored.add(node)
             elif node.name not in (*_MONOTONE, "exponential", "Weibull", "GLM"):
                 unknown.add(node)
-    over_mission = Values(np.linspace(0, mission_time, _GRID + 1)[1:])
+    over_mission = Evaluator(np.linspace(0, mission_time, _GRID + 1)[1:])
     for root in unknown.intersection(roots) - restored:
         # A formula need only be defined at the times that were asked for.
         with suppress(ArgumentError, InputError):
@@ -126,10 +126,10 @@ def _classify(
     return timed, restored, unrepaired
 
 
-def _must_overlap(logic: Logic, events: set[int], timed: set[int]) -> bool:
+def _must_overlap(tree: FaultTree, events: set[int], timed: set[int]) -> bool:
     """Whether a gate needs one of the `events` together with another that depends on time."""
     events, timed = set(events), set(timed)
-    for number, (at_least, inputs, _) in enumerate(logic.gates):
+    for number, (at_least, inputs, _) in enumerate(tree.gates):
         if not events.isdisjoint(inputs):
             if at_least > 1 and len(timed.intersection(inputs)) > 1:
                 return True
@@ -139,20 +139,20 @@ def _must_overlap(logic: Logic, events: set[int], timed: set[int]) -> bool:
     return False
 
 
-def _negated_inputs(logic: Logic) -> set[int]:
-    """Those with a path to the top through an odd number of negations."""
-    reached = {(logic.top, False)}
-    for number, (_, inputs, negates) in reversed(list(enumerate(logic.gates))):
+def _negated_inputs(tree: FaultTree) -> set[int]:
+    """The inputs with a path to the top through an odd number of negations."""
+    reached = {(tree.top, False)}
+    for number, (_, inputs, negates) in reversed(list(enumerate(tree.gates))):
         for is_negated in (False, True):
             if (~number, is_negated) in reached:
                 reached.update((index, is_negated != negates) for index in inputs)
     return {index for index, is_negated in reached if is_negated}
 
 
-def _sufficient_inputs(logic: Logic) -> set[int]:
-    """Those with a path to the top through OR gates alone."""
-    reached = {logic.top}
-    for number, (at_least, inputs, negates) in reversed(list(enumerate(logic.gates))):
+def _sufficient_inputs(tree: FaultTree) -> set[int]:
+    """The inputs with a path to the top through OR gates alone."""
+    reached = {tree.top}
+    for number, (at_least, inputs, negates) in reversed(list(enumerate(tree.gates))):
         if ~number in reached and at_least == 1 and not negates:
             reached.update(inputs)
     return reached

@@ -1,4 +1,9 @@
-"""What is asked of a fault tree: its probability, importances, cut sets and uncertainty."""
+"""Quantifies a fault tree: top event probability, importance, minimal cut sets and uncertainty.
+
+With P the probability of the top event, and P1 and P0 that with a basic event certain and
+impossible: Birnbaum importance is P1 - P0, Fussell-Vesely (P - P0) / P, risk achievement worth
+P1 / P, and risk reduction worth P / P0. Uncertainty is propagated by Monte Carlo sampling.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faultwise._errors import LimitError
+from faultwise._errors import Argument, LimitError
 from faultwise._faulttree import groups
-from faultwise._faulttree.compiled import Compiled, columns_of
-from faultwise._faulttree.expressions import Values, post_order
-from faultwise._faulttree.logic import Logic
+from faultwise._faulttree.compiled import CompiledTree, ccf_probabilities
+from faultwise._faulttree.expressions import Evaluator, post_order
+from faultwise._faulttree.logic import FaultTree
 from faultwise._system.mission import Curve
 from faultwise._system.result import (
     Analysis,
@@ -25,110 +30,129 @@ from faultwise._system.result import (
 )
 from faultwise._util.limits import limits
 
-# The chances that are held at once, in cases times events.
+# The probabilities that are held at once, in cases times events.
 _BATCH = 4_000_000
 # The same for intermediate values, in cases times operations.
 _OPERATION_BATCH = 40_000_000
 _PERCENTILES = (5, 50, 95)
 
 
-class Wanted(NamedTuple):
+class Queries(NamedTuple):
     importance: bool
     cut_sets: int
     samples: int
     seed: int
 
 
-class Questions:
+class TreeAnalysis:
     """`times` has no dimension for one time. Importances and cut sets are for the latest."""
 
-    def __init__(self, logic: Logic, times: Any) -> None:
-        self._logic, self._times, self._points = logic, times, times.reshape(-1)
-        self._tree, self._last = Compiled(logic), Values(times.max().reshape(1))
-        self._chances = self._tree.chances(self._last)[0]
-        self.has_time, self.has_deviates = self._last.has_time, self._last.has_deviates
-        operations = sum(1 for _ in post_order(logic.expressions()))
+    def __init__(self, tree: FaultTree, times: Any) -> None:
+        self._tree, self._times, self._points = tree, times, times.reshape(-1)
+        self._compiled, self._at_end = CompiledTree(tree), Evaluator(times.max().reshape(1))
+        self._probabilities = self._compiled.event_probabilities(self._at_end)[0]
+        self.has_time, self.has_deviates = self._at_end.has_time, self._at_end.has_deviates
+        operations = sum(1 for _ in post_order(tree.expressions()))
         self._max_cases = max(1, _OPERATION_BATCH // (1 + operations))
 
-    def _curve(self, tree: Compiled) -> Curve:
+    def _curve(self, tree: CompiledTree) -> Curve:
         size = self._points.size
         count = 1 + max(size * len(tree.names) // _BATCH, size // self._max_cases)
         batches = np.array_split(self._points, count)
-        curves = [tree.curve(Values(batch)) for batch in batches if len(batch)]
-        value, lower, upper = np.concatenate([own[:3] for own in curves], axis=1)
+        curves = [tree.curve(Evaluator(batch)) for batch in batches if len(batch)]
+        value, lower, upper = np.concatenate([curve[:3] for curve in curves], axis=1)
         return curves[0]._replace(value=value, lower=lower, upper=upper)
 
     @cached_property
     def risk(self) -> float:
-        return float(self._tree.curve(self._last).value[0])
+        return float(self._compiled.curve(self._at_end).value[0])
 
     def probability(self) -> Analysis:
-        claim = None
-        if self._logic.groups:
-            claim = figures(self._curve(Compiled(self._logic, "all")).value, self._times)
-        return Analysis(**curve_fields(self._curve(self._tree), self._times), independent=claim)
+        independent = None
+        if self._tree.groups:
+            independent = figures(self._curve(CompiledTree(self._tree, "all")).value, self._times)
+        return Analysis(
+            **curve_fields(self._curve(self._compiled), self._times), independent=independent
+        )
 
     @cached_property
     def _conditionals(self) -> list[tuple[float, float, float]]:
         with limits() as within:
-            return self._tree.core.conditionals(self._chances.ravel(), within)
+            return self._compiled.core.conditionals(self._probabilities.ravel(), within)
 
-    def given(self, event: str, probability: float) -> float:
+    def risk_given(self, event: str, probability: float) -> float:
         """The risk if one event had this probability."""
-        without, with_it, _ = self._conditionals[self._tree.names.index(event)]
+        without, with_it, _ = self._conditionals[self._compiled.names.index(event)]
         return (1 - probability) * without + probability * with_it
 
     def importance(self) -> tuple[Importance, ...]:
-        risk, given, found = self.risk, self._conditionals, []
+        risk, conditionals, measures = self.risk, self._conditionals, []
 
-        def add(name: str, own: float, without: float, with_it: float, *differences: float) -> None:
+        def add(
+            name: str, probability: float, without: float, with_it: float, *differences: float
+        ) -> None:
             birnbaum, removed = differences
             reduction = risk / without if without else math.inf
-            found.append(Importance(name, own, birnbaum, removed / risk, with_it / risk, reduction))
+            measures.append(
+                Importance(name, probability, birnbaum, removed / risk, with_it / risk, reduction)
+            )
 
-        for name, own, (without, with_it, rise) in zip(
-            self._tree.names, self._chances[:, 1].tolist(), given, strict=False
+        for name, probability, (without, with_it, increase) in zip(
+            self._compiled.names, self._probabilities[:, 1].tolist(), conditionals, strict=False
         ):
             if name:
-                add(name, own, without, with_it, rise, own * rise)
-        for name, group, fails, works in self._tree.controls:
-            own = float(groups.marginal(columns_of(group, self._last))[0])
-            rise, fall = given[fails][2], -given[works][2]
-            add(name, own, given[works][1], given[fails][1], rise + fall, fall)
-        return tuple(sorted(found, key=lambda each: (-_coarse(each.fussell_vesely), each.event)))
+                add(name, probability, without, with_it, increase, probability * increase)
+        for name, group, fails, works in self._compiled.controls:
+            probability = float(groups.marginal(ccf_probabilities(group, self._at_end))[0])
+            increase, decrease = conditionals[fails][2], -conditionals[works][2]
+            add(
+                name,
+                probability,
+                conditionals[works][1],
+                conditionals[fails][1],
+                increase + decrease,
+                decrease,
+            )
+        return tuple(
+            sorted(measures, key=lambda measure: (-_rounded(measure.fussell_vesely), measure.event))
+        )
 
-    def cut_sets(self, most: int) -> tuple[CutSet, ...]:
-        tree = Compiled(self._logic, "large") if self._tree.controls else self._tree
-        chances, chains = tree.chances(self._last)[0, :, 1].tolist(), []
-        group_of: list[int | None] = [None] * len(chances)
-        for number, (group, members) in enumerate(tree.chained):
-            draws = groups.draws(columns_of(group, self._last))[0, :, 1]
-            chains.append([float(draws[n * (n + 3) // 2]) for n in range(len(members))])
+    def cut_sets(self, count: int) -> tuple[CutSet, ...]:
+        tree = CompiledTree(self._tree, "large") if self._compiled.controls else self._compiled
+        probabilities, chains = tree.event_probabilities(self._at_end)[0, :, 1].tolist(), []
+        group_of: list[int | None] = [None] * len(probabilities)
+        for number, (group, members) in enumerate(tree.marginalised):
+            conditionals = groups.conditionals(ccf_probabilities(group, self._at_end))[0, :, 1]
+            chains.append([float(conditionals[n * (n + 3) // 2]) for n in range(len(members))])
             for member in members:
                 group_of[member] = number
 
         def cut_set(events: list[int]) -> CutSet:
-            owners = [group_of[event] for event in events]
-            alone = math.prod(chances[e] for e in events if group_of[e] is None)
-            shared = (p for n, chain in enumerate(chains) for p in chain[: owners.count(n)])
+            event_groups = [group_of[event] for event in events]
+            independent = math.prod(probabilities[e] for e in events if group_of[e] is None)
+            shared = (p for n, chain in enumerate(chains) for p in chain[: event_groups.count(n)])
             return CutSet(
-                tuple(sorted(tree.names[e] for e in events)), 1.0 * alone * math.prod(shared)
+                tuple(sorted(tree.names[e] for e in events)), 1.0 * independent * math.prod(shared)
             )
 
         with limits() as within:
-            found = map(cut_set, tree.core.cut_sets(chances, (group_of, chains), most, within))
-        return tuple(sorted(found, key=lambda each: (-_coarse(each.probability), each.events)))
+            cut_sets = map(
+                cut_set, tree.core.cut_sets(probabilities, (group_of, chains), count, within)
+            )
+        return tuple(
+            sorted(cut_sets, key=lambda entry: (-_rounded(entry.probability), entry.events))
+        )
 
     def uncertainty(self, samples: int, seed: int, notes: list[str]) -> Uncertainty:
-        """Every time gets the same draws."""
-        batch = min(max(1, _BATCH // (1 + len(self._tree.names))), self._max_cases)
+        """Every time gets the same samples: common random numbers."""
+        batch = min(max(1, _BATCH // (1 + len(self._compiled.names))), self._max_cases)
         rows, clipped = [], 0
         for time in self._points:
             random, tops = np.random.default_rng(seed), []
             for start in range(0, samples, batch):
-                values = Values(np.array([time]), random, min(batch, samples - start))
-                tops.append(self._tree.curve(values).value)
-                clipped += values.clipped
+                evaluator = Evaluator(np.array([time]), random, min(batch, samples - start))
+                tops.append(self._compiled.curve(evaluator).value)
+                clipped += evaluator.clipped
             top = np.concatenate(tops)
             rows.append(
                 [top.mean(), top.std() / math.sqrt(samples), *np.percentile(top, _PERCENTILES)]
@@ -137,32 +161,37 @@ class Questions:
             notes.append(
                 f"{clipped:,} draws of a probability or a rate were brought into its range"
             )
-        mean, error, *levels = (figures(own, self._times) for own in np.transpose(rows))
+        mean, standard_error, *percentiles = (
+            figures(column, self._times) for column in np.transpose(rows)
+        )
         return Uncertainty(
-            samples, mean, error, dict(zip(map(str, _PERCENTILES), levels, strict=True))
+            samples,
+            mean,
+            standard_error,
+            dict(zip(map(str, _PERCENTILES), percentiles, strict=True)),
         )
 
-    def answered(self, result: Analysis, wanted: Wanted) -> Analysis:
-        """The result with what is `wanted` beside its probability."""
-        notes, found = list(result.assumptions), dict[str, Any]()
+    def complete(self, result: Analysis, queries: Queries) -> Analysis:
+        """The result, with the answers to the `queries` added."""
+        notes, answers = list(result.assumptions), dict[str, Any]()
         if self.has_deviates:
             notes.append("the figures are for each uncertain input at its mean")
-        if wanted.importance and self.risk:
-            found["importance"] = self.importance()
-        elif wanted.importance:
+        if queries.importance and self.risk:
+            answers["importance"] = self.importance()
+        elif queries.importance:
             notes.append("the top event cannot occur, so no event has an importance")
         try:
-            found["cut_sets"] = self.cut_sets(wanted.cut_sets) if wanted.cut_sets else ()
+            answers["cut_sets"] = self.cut_sets(queries.cut_sets) if queries.cut_sets else ()
         except LimitError as error:
-            notes.append(f"no cut sets are given, as {error}")
-        if wanted.samples and self.has_deviates:
-            found |= {
-                "uncertainty": self.uncertainty(wanted.samples, wanted.seed, notes),
-                "seed": wanted.seed,
+            notes.append(f"no cut sets are given, as {error._worded(Argument.as_flag)}")
+        if queries.samples and self.has_deviates:
+            answers |= {
+                "uncertainty": self.uncertainty(queries.samples, queries.seed, notes),
+                "seed": queries.seed,
             }
-        return replace(result, **found, assumptions=tuple(notes))
+        return replace(result, **answers, assumptions=tuple(notes))
 
 
-def _coarse(value: float) -> float:
-    """So that what differs only by rounding is sorted by name."""
+def _rounded(value: float) -> float:
+    """Ten digits, so that values that differ only by rounding error are sorted by name."""
     return float(f"{value:.9e}")

@@ -64,9 +64,10 @@ def dumps(tables: Iterable[Table], preamble: Iterable[str] = (), **keys: str) ->
     for table in tables:
         body = tomlkit.table()
         for key, value in table.content.items():
-            body.add(key, entry(value))
+            item = entry(value)
             if key in table.key_comments:
-                body.item(key).comment(printable(table.key_comments[key]))
+                item.comment(printable(table.key_comments[key]))
+            body.add(key, item)
         if table.comment:
             body.comment(printable(table.comment))
         nested: Any = AoT([body]) if table.repeated else body

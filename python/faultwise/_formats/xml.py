@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import NoReturn
 from xml.parsers import expat
 
-from faultwise._errors import FaultwiseError, InputError
+from faultwise._errors import FaultwiseError, InputError, Kind
+from faultwise._faulttree.location import Location
 from faultwise._formats.outputs import admit
 from faultwise._util.text import valid_text
 
@@ -31,14 +32,14 @@ class Element:
     children: list[Element]
 
     @property
-    def where(self) -> str:
-        return f"{self.file}, line {self.line}"
+    def location(self) -> Location:
+        return Location(self.file, self.line)
 
-    def refuse(self, cause: str) -> NoReturn:
-        raise InputError(f"{self.where}: {cause}")
+    def refuse(self, cause: str, kind: Kind = "invalid") -> NoReturn:
+        raise self.location.error(cause, kind=kind)
 
     def get(self, key: str) -> str:
-        return self.attributes.get(key) or self.refuse(f"<{self.tag}> needs {key}")
+        return self.attributes.get(key) or self.refuse(f"<{self.tag}> needs {key}", "missing")
 
     def descendants(self, tag: str) -> Iterator[Element]:
         stack = list(self.children)
@@ -59,7 +60,7 @@ class Files:
         self.sha256 = hashlib.sha256()
 
     def content(self, path: str) -> list[Element]:
-        """What the root of a file holds."""
+        """The children of a file's root."""
         if os.path.realpath(path) in self._read:
             return []
         root = self._parse(path, 0, 0)
@@ -76,46 +77,53 @@ class Files:
             with open(path, "rb") as file:
                 data = file.read(_MAX_BYTES + 1)
         except (OSError, ValueError) as error:
-            raise InputError(f"{name}: {getattr(error, 'strerror', error)}") from None
+            raise InputError(
+                getattr(error, "strerror", error), kind="unreadable", file=name
+            ) from None
         if len(data) > _MAX_BYTES:
-            raise InputError(f"{name}: it is larger than the limit of {_MAX_BYTES >> 20} MiB")
+            cause = f"it is larger than the limit of {_MAX_BYTES >> 20} MiB"
+            raise InputError(cause, kind="limit", file=name)
         self.sha256.update(data)
         data, encoding = _as_declared(data)
         self._elements += data.count(b"<") - data.count(b"</")
         if self._elements > _MAX_ELEMENTS:
-            raise InputError(f"{name}: the model has over the limit of {_MAX_ELEMENTS:,} elements")
-        parser, open_ = expat.ParserCreate(encoding, " "), [Element("", {}, name, 1, [])]
+            cause = f"the model has over the limit of {_MAX_ELEMENTS:,} elements"
+            raise InputError(cause, kind="limit", file=name)
+        parser, stack = expat.ParserCreate(encoding, " "), [Element("", {}, name, 1, [])]
 
-        def refuse(cause: str) -> NoReturn:
-            raise InputError(f"{name}, line {parser.CurrentLineNumber}: {cause}")
+        def refuse(cause: str, kind: Kind = "invalid") -> NoReturn:
+            raise InputError(cause, kind=kind, file=name, line=parser.CurrentLineNumber)
 
-        def entity(own: str, *_: object) -> None:
-            refuse(f"the entity '{own}' is not read")
+        def entity(entity_name: str, *_: object) -> None:
+            refuse(f"the entity '{entity_name}' is not read", "unsupported")
 
         def attribute_list(tag: str, key: str, _: str, default: str | None, *__: object) -> None:
             if default is not None:
-                refuse(f"the DTD's default for {key} of <{tag}> is not read")
+                refuse(f"the DTD's default for {key} of <{tag}> is not read", "unsupported")
 
         def namespace(_: str | None, uri: str | None) -> None:
             if len(uri or "") > _MAX_NAMESPACE:
-                refuse(f"a namespace is longer than the limit of {_MAX_NAMESPACE:,} characters")
+                refuse(
+                    f"a namespace is longer than the limit of {_MAX_NAMESPACE:,} characters",
+                    "limit",
+                )
 
         def start(tag: str, attributes: dict[str, str]) -> None:
-            if depth + len(open_) > _MAX_DEPTH:
-                refuse(f"elements lie more than {_MAX_DEPTH} deep")
+            if depth + len(stack) > _MAX_DEPTH:
+                refuse(f"elements lie more than {_MAX_DEPTH} deep", "limit")
             if " " in tag:
                 tag = "include" if _XINCLUDE.fullmatch(tag) else tag.rpartition(" ")[2]
             attributes = {key: value.strip() for key, value in attributes.items()}
-            open_.append(Element(tag, attributes, name, parser.CurrentLineNumber, []))
+            stack.append(Element(tag, attributes, name, parser.CurrentLineNumber, []))
 
         def end(_: str) -> None:
-            own = open_.pop()
-            if own.tag == "include":
-                open_[-1].children += self._included(
-                    own, os.path.dirname(path), includes, depth + len(open_) - 1
+            element = stack.pop()
+            if element.tag == "include":
+                stack[-1].children += self._included(
+                    element, os.path.dirname(path), includes, depth + len(stack) - 1
                 )
-            elif own.tag not in self._ignored:
-                open_[-1].children.append(own)
+            elif element.tag not in self._ignored:
+                stack[-1].children.append(element)
 
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
@@ -123,15 +131,17 @@ class Files:
         try:
             parser.Parse(data, True)
         except expat.ExpatError as error:
-            cause = expat.ErrorString(error.code)
-            raise InputError(f"{name}, line {error.lineno}: it is not valid XML: {cause}") from None
+            cause = f"it is not valid XML: {expat.ErrorString(error.code)}"
+            raise InputError(cause, file=name, line=error.lineno) from None
         except (LookupError, ValueError) as error:
             if isinstance(error, FaultwiseError):
                 raise
-            raise InputError(f"{name}: its encoding is not read: save it as UTF-8") from None
-        if len(open_[0].children) != 1:
+            raise InputError(
+                "its encoding is not read: save it as UTF-8", kind="unsupported", file=name
+            ) from None
+        if len(stack[0].children) != 1:
             refuse(f"its root must be <{self._root}>")
-        return open_[0].children[0]
+        return stack[0].children[0]
 
     def _included(self, include: Element, folder: str, includes: int, depth: int) -> list[Element]:
         target = include.attributes.get("file") or include.get("href")
@@ -147,7 +157,7 @@ class Files:
         if not os.path.isfile(path):
             include.refuse(f"the include '{target}' is no file")
         if includes >= _MAX_INCLUDES:
-            include.refuse(f"includes lie more than {_MAX_INCLUDES} deep")
+            include.refuse(f"includes lie more than {_MAX_INCLUDES} deep", "limit")
         if os.path.realpath(path) in self._read:
             if "xpointer" in include.attributes or "file" in include.attributes:
                 return []

@@ -6,20 +6,22 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from faultwise._errors import InputError
-from faultwise._faulttree.expressions import MANY, RULES, TIME, Expression, Operation
-from faultwise._faulttree.logic import Group, Logic
+from faultwise._errors import Argument, InputError
+from faultwise._faulttree.expressions import OPERATORS, TIME, UNBOUNDED, Expression, Operation
+from faultwise._faulttree.logic import CcfGroup, FaultTree
 from faultwise._formats.xml import Element, Files
 from faultwise._system.structure import listing, suggestion
 
 _REFERENCES = ("event", "gate", "basic-event", "house-event")
-# The fewest and the most inputs.
-_FORMULAS = dict.fromkeys(("and", "or", "nand", "nor", "xor", "atleast", "cardinality"), (1, MANY))
+# The minimum and maximum number of inputs.
+_FORMULAS = dict.fromkeys(
+    ("and", "or", "nand", "nor", "xor", "atleast", "cardinality"), (1, UNBOUNDED)
+)
 _FORMULAS |= {"not": (1, 1), "imply": (2, 2), "iff": (2, 2)}
-_MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
+_CCF_MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
 _ROLES = ("public", "private")
 _MAX_PATH = 1000
-_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
 class _Definition(NamedTuple):
@@ -31,8 +33,8 @@ class _Definition(NamedTuple):
     scope: str
 
 
-class Model:
-    """All that some files define. Whatever is not supported is refused, used or not."""
+class OpenPsaModel:
+    """The definitions in some files. An unsupported construct is refused, even if unused."""
 
     def __init__(self, paths: Sequence[str]) -> None:
         files = Files("opsa-mef", ("label", "attributes"))
@@ -43,17 +45,19 @@ class Model:
         for path in paths:
             self._define(files.content(path), "", is_private=False)
         self.sha256 = files.sha256.hexdigest()
-        defined = {id(own): own for own in self._events.values()}.values()
-        self._gates = [own for own in defined if own.kind == "gate"]
+        defined = {id(definition): definition for definition in self._events.values()}.values()
+        self._gates = [definition for definition in defined if definition.kind == "gate"]
         self._inputs = {
-            own.element: list(self._references(_only(own.element), own.scope))
-            for own in self._gates
+            definition.element: list(
+                self._references(_only_child(definition.element), definition.scope)
+            )
+            for definition in self._gates
         }
         for definition in (*self._parameters.values(), *defined):
             element = definition.element
             if element.tag in ("define-parameter", "define-basic-event") and element.children:
                 self._value(definition)
-        self._groups: dict[Element, Group] = {}
+        self._groups: dict[Element, CcfGroup] = {}
         for definition in defined:
             element = definition.element
             if element.tag == "define-CCF-group" and element not in self._groups:
@@ -61,31 +65,39 @@ class Model:
 
     def assumptions(self) -> list[str]:
         other = sorted(self._units & {"years", "years-1", "fit"})
-        return [f"units such as {listing(other)} are labels, and are not converted"] * bool(other)
+        if not other:
+            return []
+        return [f"units such as {listing(other)} are labels, and are not converted"]
 
     def _define(self, elements: list[Element], scope: str, is_private: bool) -> None:
-        for own in elements:
-            kind = own.tag.removeprefix("define-")
-            role = own.attributes.get("role", "").lower()
+        for element in elements:
+            kind = element.tag.removeprefix("define-")
+            role = element.attributes.get("role", "").lower()
             if role and role not in _ROLES:
-                own.refuse(f"role must be public or private, not '{own.get('role')}'")
+                element.refuse(f"role must be public or private, not '{element.get('role')}'")
             private = role == "private" if role else is_private
-            if len(scope) + len(own.attributes.get("name", "")) > _MAX_PATH:
-                own.refuse(f"its full path is longer than the limit of {_MAX_PATH:,} characters")
-            if own.tag == "model-data":
-                self._define(own.children, scope, is_private)
-            elif own.tag in ("define-fault-tree", "define-component"):
-                self._define(own.children, f"{scope}{own.get('name')}.", private)
-            elif own.tag == "define-CCF-group":
-                for member in _part(own, "members").children:
-                    self._add(self._events, member.get("name"), "basic-event", own, scope, private)
-            elif own.tag in ("define-gate", "define-basic-event", "define-house-event"):
-                self._add(self._events, own.get("name"), kind, own, scope, private)
-            elif own.tag == "define-parameter":
-                self._add(self._parameters, own.get("name"), kind, own, scope, private)
-                self._units.add(own.attributes.get("unit", "").lower())
+            if len(scope) + len(element.attributes.get("name", "")) > _MAX_PATH:
+                element.refuse(
+                    f"its full path is longer than the limit of {_MAX_PATH:,} characters", "limit"
+                )
+            if element.tag == "model-data":
+                self._define(element.children, scope, is_private)
+            elif element.tag in ("define-fault-tree", "define-component"):
+                self._define(element.children, f"{scope}{element.get('name')}.", private)
+            elif element.tag == "define-CCF-group":
+                for member in _child(element, "members").children:
+                    self._add(
+                        self._events, member.get("name"), "basic-event", element, scope, private
+                    )
+            elif element.tag in ("define-gate", "define-basic-event", "define-house-event"):
+                self._add(self._events, element.get("name"), kind, element, scope, private)
+            elif element.tag == "define-parameter":
+                self._add(self._parameters, element.get("name"), kind, element, scope, private)
+                self._units.add(element.attributes.get("unit", "").lower())
             else:
-                own.refuse(f"<{own.tag}> is not supported: only fault trees are read")
+                element.refuse(
+                    f"<{element.tag}> is not supported: only fault trees are read", "unsupported"
+                )
 
     @staticmethod
     def _add(
@@ -96,10 +108,13 @@ class Model:
         scope: str,
         is_private: bool,
     ) -> None:
-        own = _Definition(scope + name if is_private else name, kind, element, scope)
-        for key in {own.name, scope + name}:
-            if known.setdefault(key, own) is not own:
-                element.refuse(f"'{name}' is defined already, at {known[key].element.where}")
+        definition = _Definition(scope + name if is_private else name, kind, element, scope)
+        for key in {definition.name, scope + name}:
+            if known.setdefault(key, definition) is not definition:
+                first = known[key].element
+                element.refuse(
+                    f"'{name}' is defined already, at {first.file}, line {first.line}", "conflict"
+                )
 
     @staticmethod
     def _find(known: Mapping[str, _Definition], reference: Element, scope: str) -> _Definition:
@@ -121,17 +136,17 @@ class Model:
             )
         names = [key for key, definition in known.items() if key == definition.name]
         hint = f"; {suggestion(name, names)}" if names else ""
-        return reference.refuse(f"the {reference.tag} '{name}' is not defined{hint}")
+        return reference.refuse(f"the {reference.tag} '{name}' is not defined{hint}", "missing")
 
     def _references(self, formula: Element, scope: str) -> Iterator[_Definition]:
         if formula.tag in _REFERENCES:
             yield self._find(self._events, formula, scope)
         elif formula.tag in _FORMULAS:
-            _count(formula, *_FORMULAS[formula.tag])
-            for own in formula.children:
-                yield from self._references(own, scope)
+            _children(formula, *_FORMULAS[formula.tag])
+            for child in formula.children:
+                yield from self._references(child, scope)
         elif formula.tag != "constant":
-            formula.refuse(f"<{formula.tag}> is not supported in a gate")
+            formula.refuse(f"<{formula.tag}> is not supported in a gate", "unsupported")
 
     def _value(self, definition: _Definition) -> Expression:
         """Parameters are read before what uses them, without recursion, as chains can be long."""
@@ -140,7 +155,7 @@ class Model:
             current, is_ready = stack.pop()
             element = current.element
             if is_ready:
-                self._expressions[element] = self._expression(_only(element), current.scope)
+                self._expressions[element] = self._expression(_only_child(element), current.scope)
             elif element not in self._expressions:
                 if element in in_progress:
                     element.refuse(f"'{current.name}' is defined by itself")
@@ -152,202 +167,235 @@ class Model:
                 ]
         return self._expressions[definition.element]
 
-    def _expression(self, own: Element, scope: str) -> Expression:
-        if own.tag in ("float", "int"):
-            return _number(own, "value")
-        if own.tag in ("bool", "constant"):
-            return float(_truth(own))
-        if own.tag == "parameter":
-            return self._value(self._find(self._parameters, own, scope))
-        if own.tag == TIME.name:
-            self._units.add(own.attributes.get("unit", "").lower())
+    def _expression(self, element: Element, scope: str) -> Expression:
+        if element.tag in ("float", "int"):
+            return _number(element, "value")
+        if element.tag in ("bool", "constant"):
+            return float(_boolean(element))
+        if element.tag == "parameter":
+            return self._value(self._find(self._parameters, element, scope))
+        if element.tag == TIME.name:
+            self._units.add(element.attributes.get("unit", "").lower())
             return TIME
-        if own.tag == "switch":
-            *cases, last = _count(own, 1, MANY)
-            found = self._expression(last, scope)
+        if element.tag == "switch":
+            *cases, default = _children(element, 1, UNBOUNDED)
+            expression = self._expression(default, scope)
             for case in reversed(cases):
-                pair = (self._expression(each, scope) for each in _count(case, 2, 2))
-                found = Operation("ite", (*pair, found), case.where)
-            return found
-        if own.tag not in RULES:
-            own.refuse(f"<{own.tag}> is not supported in an expression")
-        parts = own.children
-        if own.tag == "histogram":
+                pair = (self._expression(child, scope) for child in _children(case, 2, 2))
+                expression = Operation("ite", (*pair, expression), case.location)
+            return expression
+        if element.tag not in OPERATORS:
+            element.refuse(f"<{element.tag}> is not supported in an expression", "unsupported")
+        parts = element.children
+        if element.tag == "histogram":
             parts = parts[:1] + [
-                each for bin_ in _count(own, 2, MANY)[1:] for each in _count(bin_, 2, 2)
+                child
+                for bin_ in _children(element, 2, UNBOUNDED)[1:]
+                for child in _children(bin_, 2, 2)
             ]
-        elif own.tag == "periodic-test" and len(parts) in (5, 11):
-            own.refuse(f"<periodic-test> with {len(parts)} arguments is not supported, only with 4")
+        elif element.tag == "periodic-test" and len(parts) in (5, 11):
+            element.refuse(
+                f"<periodic-test> with {len(parts)} arguments is not supported, only with 4",
+                "unsupported",
+            )
         else:
-            _count(own, *RULES[own.tag][:2])
-        return Operation(own.tag, tuple(self._expression(each, scope) for each in parts), own.where)
+            _children(element, *OPERATORS[element.tag][:2])
+        return Operation(
+            element.tag, tuple(self._expression(child, scope) for child in parts), element.location
+        )
 
-    def _group(self, member: _Definition) -> Group:
+    def _group(self, member: _Definition) -> CcfGroup:
         """Its members are left to be filled in."""
-        own, scope = member.element, member.scope
-        model, count = own.get("model"), len(_count(_part(own, "members"), 2, MANY))
-        if model not in _MODELS:
-            own.refuse(f"the model '{model}' is not supported; {suggestion(model, _MODELS)}")
-        given = [
-            f for part in own.children for f in (part.children if part.tag == "factors" else [part])
+        element, scope = member.element, member.scope
+        model, count = (
+            element.get("model"),
+            len(_children(_child(element, "members"), 2, UNBOUNDED)),
+        )
+        if model not in _CCF_MODELS:
+            element.refuse(
+                f"the model '{model}' is not supported; {suggestion(model, _CCF_MODELS)}",
+                "unsupported",
+            )
+        children = [
+            child
+            for part in element.children
+            for child in (part.children if part.tag == "factors" else [part])
         ]
         first = {"beta-factor": count, "MGL": 2}.get(model, 1)
         factors: dict[float, Expression] = {}
-        for factor in (each for each in given if each.tag not in ("members", "distribution")):
+        for factor in (child for child in children if child.tag not in ("members", "distribution")):
             if factor.tag != "factor":
-                factor.refuse(f"<{factor.tag}> is not supported in a group")
+                factor.refuse(f"<{factor.tag}> is not supported in a CCF group", "unsupported")
             level = (
                 _number(factor, "level") if "level" in factor.attributes else first + len(factors)
             )
             level = first if model == "beta-factor" and not factors else level
             if level in factors:
                 factor.refuse(f"the level {level:g} has a factor already")
-            factors[level] = self._expression(_only(factor), scope)
+            factors[level] = self._expression(_only_child(factor), scope)
         levels = range(first, first + len(factors))
         if not factors or sorted(factors) != list(levels) or levels[-1] > count:
-            own.refuse(f"its factors must have the levels from {first} on, up to {count} at most")
+            element.refuse(
+                f"its factors must have the levels from {first} on, up to {count} at most"
+            )
         values = tuple(factors[level] for level in levels)
-        constants = [each for each in values if isinstance(each, float)]
+        constants = [value for value in values if isinstance(value, float)]
         if (
             model == "phi-factor"
             and len(constants) == len(values)
             and abs(sum(constants) - 1) > 1e-3
         ):
-            own.refuse(f"its factors must add up to 1, not {sum(constants):g}")
-        total = self._expression(_only(_part(own, "distribution")), scope)
-        return Group(own.get("name"), model, (), total, values, where=own.where)
+            element.refuse(f"its factors must add up to 1, not {sum(constants):g}")
+        total = self._expression(_only_child(_child(element, "distribution")), scope)
+        return CcfGroup(element.get("name"), model, (), total, values, location=element.location)
 
     def top(self, name: str | None) -> _Definition:
         if not self._gates:
-            raise InputError(f"{self._first}: it defines no gate")
+            raise InputError("it defines no gate", kind="missing", file=self._first)
         if name is None:
-            used = {each.element for inputs in self._inputs.values() for each in inputs}
-            tops = [own for own in self._gates if own.element not in used] or self._gates[:1]
+            used = {child.element for inputs in self._inputs.values() for child in inputs}
+            tops = [gate for gate in self._gates if gate.element not in used] or self._gates[:1]
             if len(tops) > 1:
-                names = listing([own.name for own in tops], 12)
+                names = listing([gate.name for gate in tops], 12)
                 raise InputError(
-                    f"{self._first}: it has several top gates: choose from {names} with --gate"
+                    f"it has several top gates: choose from {names} with ",
+                    Argument("gate"),
+                    kind="ambiguous",
+                    file=self._first,
                 )
             return tops[0]
         if name not in self._events or self._events[name].kind != "gate":
-            hint = suggestion(name, [own.name for own in self._gates])
-            raise InputError(f"{self._first}: it has no gate '{name}'; {hint}")
+            hint = suggestion(name, [gate.name for gate in self._gates])
+            raise InputError(f"it has no gate '{name}'; {hint}", file=self._first, argument="gate")
         return self._events[name]
 
-    def logic(self, top: _Definition, given: Mapping[str, Expression]) -> Logic:
-        """What leads to the `top`. The events that are `given` take those probabilities."""
-        logic, inputs = Logic(), dict[str, int]()
-        pending, is_open = [(top, False)], set()
+    def fault_tree(self, top: _Definition, overrides: Mapping[str, Expression]) -> FaultTree:
+        """The tree under the `top` gate. `overrides` replace the probabilities of basic events."""
+        tree, inputs = FaultTree(), dict[str, int]()
+        pending, in_progress = [(top, False)], set()
         while pending:
-            own, is_ready = pending.pop()
+            definition, is_ready = pending.pop()
             if is_ready:
-                found = iter([inputs[each.name] for each in self._inputs[own.element]])
-                inputs[own.name] = _formula(logic, _only(own.element), found)
-            elif own.name in inputs:
+                children = iter([inputs[child.name] for child in self._inputs[definition.element]])
+                inputs[definition.name] = _formula(tree, _only_child(definition.element), children)
+            elif definition.name in inputs:
                 continue
-            elif own.kind != "gate":
-                self._leaf(own, logic, inputs, given)
-            elif own.name in is_open:
-                own.element.refuse(f"the gate '{own.name}' leads back to itself")
+            elif definition.kind != "gate":
+                self._leaf(definition, tree, inputs, overrides)
+            elif definition.name in in_progress:
+                definition.element.refuse(
+                    f"the gate '{definition.name}' leads back to itself: the tree has a cycle"
+                )
             else:
-                is_open.add(own.name)
+                in_progress.add(definition.name)
                 pending += [
-                    (own, True),
-                    *((each, False) for each in self._inputs[own.element][::-1]),
+                    (definition, True),
+                    *((child, False) for child in self._inputs[definition.element][::-1]),
                 ]
-        logic.top = inputs[top.name]
-        return logic
+        tree.top = inputs[top.name]
+        return tree
 
     def _leaf(
         self,
-        own: _Definition,
-        logic: Logic,
+        definition: _Definition,
+        tree: FaultTree,
         inputs: dict[str, int],
-        given: Mapping[str, Expression],
+        overrides: Mapping[str, Expression],
     ) -> None:
-        element = own.element
-        if own.kind == "house-event":
-            holds = bool(element.children) and _truth(_only(element))
-            inputs[own.name] = logic.gate(int(not holds), [])
+        element = definition.element
+        if definition.kind == "house-event":
+            holds = bool(element.children) and _boolean(_only_child(element))
+            inputs[definition.name] = tree.gate(int(not holds), [])
         elif element in self._groups:
             names = [
-                self._find(self._events, m, own.scope).name
-                for m in _part(element, "members").children
+                self._find(self._events, member, definition.scope).name
+                for member in _child(element, "members").children
             ]
-            if taken := [name for name in names if name in given]:
+            if overridden := [name for name in names if name in overrides]:
                 element.refuse(
-                    f"'{taken[0]}' is in this group, so it can take no other probability"
+                    f"'{overridden[0]}' is in this CCF group, so it can take no other probability",
+                    "conflict",
                 )
-            inputs |= {name: logic.event(name, None) for name in names}
-            logic.groups.append(
+            inputs |= {name: tree.event(name, None) for name in names}
+            tree.groups.append(
                 self._groups[element]._replace(members=tuple(map(inputs.__getitem__, names)))
             )
-        elif own.name in given or element.children:
-            probability = given[own.name] if own.name in given else self._value(own)
-            inputs[own.name] = logic.event(own.name, probability, element.where)
+        elif definition.name in overrides or element.children:
+            probability = (
+                overrides[definition.name]
+                if definition.name in overrides
+                else self._value(definition)
+            )
+            inputs[definition.name] = tree.event(definition.name, probability, element.location)
         else:
-            element.refuse(f"the basic event '{own.name}' has no probability")
+            element.refuse(f"the basic event '{definition.name}' has no probability", "missing")
 
 
-def _formula(logic: Logic, own: Element, references: Iterator[int]) -> int:
-    if own.tag in _REFERENCES:
+def _formula(tree: FaultTree, element: Element, references: Iterator[int]) -> int:
+    if element.tag in _REFERENCES:
         return next(references)
-    if own.tag == "constant":
-        return logic.gate(int(not _truth(own)), [])
-    inputs = [_formula(logic, each, references) for each in own.children]
-    if own.tag in ("xor", "iff"):
+    if element.tag == "constant":
+        return tree.gate(int(not _boolean(element)), [])
+    inputs = [_formula(tree, child, references) for child in element.children]
+    if element.tag in ("xor", "iff"):
         odd = inputs[0]
         for other in inputs[1:]:
-            odd = logic.all(logic.any(odd, other), logic.gate(2, [odd, other], negated=True))
-        return odd if own.tag == "xor" else logic.negation(odd)
-    if own.tag == "imply":
-        return logic.any(logic.negation(inputs[0]), inputs[1])
-    if own.tag not in ("atleast", "cardinality"):
-        return logic.gate(len(inputs) if "and" in own.tag else 1, inputs, own.tag[0] == "n")
-    least, most = (
-        _number(own, "min"),
-        _number(own, "max") if own.tag == "cardinality" else len(inputs),
+            odd = tree.all(tree.any(odd, other), tree.gate(2, [odd, other], negated=True))
+        return odd if element.tag == "xor" else tree.negation(odd)
+    if element.tag == "imply":
+        return tree.any(tree.negation(inputs[0]), inputs[1])
+    if element.tag not in ("atleast", "cardinality"):
+        return tree.gate(len(inputs) if "and" in element.tag else 1, inputs, element.tag[0] == "n")
+    minimum, maximum = (
+        _number(element, "min"),
+        _number(element, "max") if element.tag == "cardinality" else len(inputs),
     )
-    if least % 1 or most % 1 or not 0 <= least <= min(most, len(inputs)):
-        own.refuse(f"<{own.tag}> asks for {least:g} to {most:g} of {len(inputs)} inputs")
-    enough = logic.gate(int(least), inputs)
+    if minimum % 1 or maximum % 1 or not 0 <= minimum <= min(maximum, len(inputs)):
+        element.refuse(
+            f"<{element.tag}> asks for {minimum:g} to {maximum:g} of {len(inputs)} inputs"
+        )
+    enough = tree.gate(int(minimum), inputs)
     return (
         enough
-        if most >= len(inputs)
-        else logic.all(enough, logic.gate(int(most) + 1, inputs, True))
+        if maximum >= len(inputs)
+        else tree.all(enough, tree.gate(int(maximum) + 1, inputs, True))
     )
 
 
-def _count(own: Element, fewest: int, most: int) -> list[Element]:
-    if not fewest <= len(own.children) <= most:
-        wanted = (
-            f"at least {fewest}" if most == MANY else " or ".join(map(str, {fewest: 0, most: 0}))
+def _children(element: Element, minimum: int, maximum: int) -> list[Element]:
+    if not minimum <= len(element.children) <= maximum:
+        expected = (
+            f"at least {minimum}"
+            if maximum == UNBOUNDED
+            else " or ".join(map(str, {minimum: 0, maximum: 0}))
         )
-        own.refuse(f"<{own.tag}> holds {len(own.children)} elements, and needs {wanted}")
-    return own.children
+        element.refuse(
+            f"<{element.tag}> holds {len(element.children)} elements, and needs {expected}"
+        )
+    return element.children
 
 
-def _only(own: Element) -> Element:
-    return _count(own, 1, 1)[0]
+def _only_child(element: Element) -> Element:
+    return _children(element, 1, 1)[0]
 
 
-def _part(own: Element, tag: str) -> Element:
-    found = [each for each in own.children if each.tag == tag]
-    return found[0] if len(found) == 1 else own.refuse(f"<{own.tag}> needs one <{tag}>")
+def _child(element: Element, tag: str) -> Element:
+    matches = [child for child in element.children if child.tag == tag]
+    return matches[0] if len(matches) == 1 else element.refuse(f"<{element.tag}> needs one <{tag}>")
 
 
-def _number(own: Element, key: str) -> float:
+def _number(element: Element, key: str) -> float:
     try:
-        value = float(own.get(key).replace("_", "?"))
+        value = float(element.get(key).replace("_", "?"))
     except ValueError:
         value = math.nan
     return (
         value
         if math.isfinite(value)
-        else own.refuse(f"{key} is '{own.get(key)}', which is no number")
+        else element.refuse(f"{key} is '{element.get(key)}', which is no number")
     )
 
 
-def _truth(own: Element) -> bool:
-    value = _TRUTHS.get(own.get("value").lower())
-    return own.refuse("value must be true or false") if value is None else value
+def _boolean(element: Element) -> bool:
+    value = _BOOLEANS.get(element.get("value").lower())
+    return element.refuse("value must be true or false") if value is None else value

@@ -15,19 +15,20 @@ from faultwise.workflows.ingest.sources import named_file
 
 
 class Belief(NamedTuple):
-    # By the name of each state: ok, transient, and the categories.
+    # The posterior probability of each state: ok, transient, and the categories.
     states: dict[str, float]
     action: str
-    # Its action outlasts its belief, as a dead part is silent too.
+    # Its action is held whatever the posterior says, as a dead component logs no errors either.
     is_held: bool
 
 
-def beliefs(source: Any) -> dict[str, Belief]:
+def read_beliefs(source: Any) -> dict[str, Belief]:
     if isinstance(source, Diagnosis):
         return _read(source.to_dict())
     if not isinstance(source, str | os.PathLike):
         raise ArgumentError(
-            f"diagnosis must be a Diagnosis or the path of its JSON, not {source!r}"
+            f"diagnosis must be a Diagnosis or the path of its JSON, not {source!r}",
+            argument="diagnosis",
         )
     file = named_file(source)
     admit(source)
@@ -35,24 +36,38 @@ def beliefs(source: Any) -> dict[str, Belief]:
         data = sys.stdin.buffer.read() if file.path is None else Path(file.path).read_bytes()
         return _read(json.loads(data))
     except OSError as error:
-        raise InputError(f"{file.name}: {error.strerror}") from None
+        raise InputError(error.strerror, kind="unreadable", file=file.name) from None
     except json.JSONDecodeError as error:
         cause = f"it is not the JSON of diagnose --format json: {error.msg}"
-        raise InputError(f"{file.name}, line {error.lineno}: {cause}") from None
+        raise InputError(cause, file=file.name, line=error.lineno) from None
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         cause = f"it is not the JSON of diagnose --format json ({error!r})"
-        raise InputError(f"{file.name}: {cause}") from None
+        raise InputError(cause, file=file.name) from None
 
 
 def _read(content: Any) -> dict[str, Belief]:
-    found = {}
+    beliefs = {}
     for part in content["components"]:
-        names, chances = content["models"][part["kind"]]["states"], list(map(float, part["states"]))
-        if not (min(chances) >= 0 and abs(sum(chances) - 1) < 1e-6):
+        names, posterior = (
+            content["models"][part["kind"]]["states"],
+            list(map(float, part["states"])),
+        )
+        if not (min(posterior) >= 0 and abs(sum(posterior) - 1) < 1e-6):
             raise ValueError(f"the states of {part['component']} do not add up to 1")
-        if str(part["component"]) in found:
+        if str(part["component"]) in beliefs:
             raise ValueError(f"{part['component']} comes twice")
-        is_held = str(part["reason"]).startswith(("held", "out of service"))
-        states = dict(zip(names, chances, strict=True))
-        found[str(part["component"])] = Belief(states, part["action"], is_held)
-    return found
+        states = dict(zip(names, posterior, strict=True))
+        beliefs[str(part["component"])] = Belief(states, part["action"], _is_held(part))
+    return beliefs
+
+
+def _is_held(part: dict[str, Any]) -> bool:
+    """The hold that follows an uncorrected error is only a `watch`, and lapses within a day."""
+    basis = part["basis"] if "basis" in part else _migrated_basis(str(part["reason"]))
+    return bool(basis == "out_of_service" or (basis == "hold" and part["action"] == "replace"))
+
+
+def _migrated_basis(reason: str) -> str | None:
+    """Files from before the field `basis` record a hold only in the first words of `reason`."""
+    prefixes = {"held": "hold", "out of service": "out_of_service"}
+    return next((basis for prefix, basis in prefixes.items() if reason.startswith(prefix)), None)

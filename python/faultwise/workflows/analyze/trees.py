@@ -1,4 +1,4 @@
-"""Analyses what is, or can be turned into, a fault tree."""
+"""Solves a model as a fault tree, whether it was read as one or converted to one."""
 
 from __future__ import annotations
 
@@ -10,23 +10,21 @@ from typing import Any
 import numpy as np
 
 from faultwise._errors import ArgumentError, InputError
-from faultwise._faulttree.expressions import Expression, Operation, Values, post_order
-from faultwise._faulttree.logic import Logic
+from faultwise._faulttree.expressions import Evaluator, Expression, Operation, post_order
 from faultwise._faulttree.measure import ProcessCurve, measure_of
-from faultwise._faulttree.queries import Questions, Wanted
-from faultwise._formats.openpsa import reader as _open_psa
+from faultwise._faulttree.queries import TreeAnalysis
+from faultwise._faulttree.tree import FaultTree
+from faultwise._formats.openpsa.reader import OpenPsaModel
+from faultwise._formats.openpsa.writer import to_xml
 from faultwise._system.mission import as_times
 from faultwise._system.result import Analysis, ranked
 from faultwise._system.structure import listing, suggestion
+from faultwise._util.atomic import write
 from faultwise._util.text import counted
-from faultwise._util.validation import array, is_sequence, optional_text, probability
+from faultwise._util.validation import array, probability
 from faultwise.semimarkov import Process
-from faultwise.workflows.analyze import system_tree as _system_tree
 from faultwise.workflows.analyze.beliefs import Belief
-from faultwise.workflows.analyze.schema import SystemFile
-from faultwise.workflows.analyze.sections import events as _event_tables
-from faultwise.workflows.analyze.sections import mechanisms as _mechanism_tables
-from faultwise.workflows.analyze.sections.events import Events
+from faultwise.workflows.analyze.request import Request
 
 # SCRAM's default too.
 _YEAR = 8760.0
@@ -37,8 +35,25 @@ _HISTOGRAM = (
 
 
 @dataclass
-class Tree:
-    logic: Logic
+class Events:
+    """The basic events that a model file or the caller defines."""
+
+    # By element, in the system's current state.
+    probabilities: dict[str, Expression] = field(default_factory=dict)
+    # For an element that depends on a diagnosis: its component, and the probability if healthy.
+    diagnosed: dict[str, tuple[str, Expression]] = field(default_factory=dict)
+    components: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+
+    def override(self, probabilities: Mapping[str, Expression]) -> None:
+        self.probabilities |= probabilities
+        for name in probabilities:
+            self.diagnosed.pop(name, None)
+
+
+@dataclass
+class TreeModel:
+    tree: FaultTree
     name: str | None = None
     notes: list[str] = field(default_factory=list)
     events: Events = field(default_factory=Events)
@@ -46,138 +61,129 @@ class Tree:
     sha256: str | None = None
 
 
-def given_events(events: Any, rtol: float) -> dict[str, Expression]:
+def event_overrides(events: Any, rtol: float) -> dict[str, Expression]:
     """From the argument of `analyze`."""
     if not isinstance(events, Mapping | None):
-        raise ArgumentError(f"events must be a mapping from names, not {events!r}")
+        raise ArgumentError(
+            f"events must be a mapping from names, not {events!r}", argument="events"
+        )
 
-    def expression(name: str, own: Any) -> Expression:
-        if isinstance(own, Process):
-            return ProcessCurve(partial(own.failure_probability, start=own.states[0], rtol=rtol))
-        if not callable(own):
-            return probability(f"events[{name!r}]", own)
+    def expression(name: str, value: Any) -> Expression:
+        if isinstance(value, Process):
+            return ProcessCurve(
+                partial(value.failure_probability, start=value.states[0], rtol=rtol)
+            )
+        if not callable(value):
+            return probability(f"events[{name!r}]", value)
 
         def checked(times: Any) -> Any:
-            values = array(f"events[{name!r}]", own(times), 0, 1)
+            values = array(f"events[{name!r}]", value(times), 0, 1)
             if values.shape not in ((), times.shape):
-                raise ArgumentError(f"events[{name!r}] must give a probability for each time")
+                raise ArgumentError(
+                    f"events[{name!r}] must give a probability for each time", argument="events"
+                )
             return values
 
         return checked
 
-    return {name: expression(name, own) for name, own in (events or {}).items()}
+    return {name: expression(name, value) for name, value in (events or {}).items()}
 
 
-def from_xml(paths: Sequence[str], gate: str | None, events: Events) -> Tree:
-    model = _open_psa.Model(paths)
+def from_xml(paths: Sequence[str], gate: str | None, events: Events) -> TreeModel:
+    model = OpenPsaModel(paths)
     top = model.top(gate)
-    logic = model.logic(top, events.chances)
-    names = [own.name for own in logic.events]
-    if unknown := events.chances.keys() - set(names):
+    tree = model.fault_tree(top, events.probabilities)
+    names = [event.name for event in tree.events]
+    if unknown := events.probabilities.keys() - set(names):
         name = min(unknown, key=str)
         raise InputError(
-            f"{paths[0]}: '{name}' is no basic event of {top.name}; {suggestion(name, names)}"
+            f"'{name}' is no basic event of {top.name}; {suggestion(name, names)}", file=paths[0]
         )
-    notes, nodes = model.assumptions(), post_order(logic.expressions())
+    notes, nodes = model.assumptions(), post_order(tree.expressions())
     if any(isinstance(node, Operation) and node.name == "histogram" for node in nodes):
         notes.append(_HISTOGRAM)
-    return Tree(logic, top.name, notes, events, model.sha256)
+    return TreeModel(tree, top.name, notes, events, model.sha256)
 
 
-def from_file(
-    file: SystemFile,
-    gate: str | None,
-    given: Mapping[str, Expression],
-    beliefs: Mapping[str, Belief] | None,
-    rtol: float,
-) -> Tree:
-    if table := file.table("tree"):
-        for name in ("system", "mechanism", "group", "activity"):
-            if file.tables(name):
-                raise file.error(f"{name} has no defined meaning beside [tree]", name)
-        events = _event_tables.read(file, _texts, beliefs, rtol)
-        events.override(given)
-        with file.blame("tree"):
-            paths = list(map(file.beside, _texts(table["files"])))
-            default_gate = optional_text("gate", table.get("gate"))
-        return from_xml(paths, default_gate if gate is None else gate, events)
-    elements = _mechanism_tables.read(
-        file, may_be_empty=bool(given or file.tables("event"))
-    )._elements
-    events = _event_tables.read(
-        file, lambda own: elements.named(elements.positions(own)), beliefs, rtol
-    )
-    events.override(
-        {elements.names[elements.position(name, "events")]: p for name, p in given.items()}
-    )
-    logic, notes = _system_tree.logic_of(file, events.chances)
-    return Tree(logic, None, notes, events)
+def check_diagnosis(model: TreeModel, request: Request) -> None:
+    if request.beliefs is not None and not model.events.diagnosed:
+        raise ArgumentError(
+            "a diagnosis needs [[event]] tables that give the probability of failure in each "
+            "state, as a permanent fault is not yet a failure",
+            kind="missing",
+            argument="diagnosis",
+        )
 
 
-def _texts(value: Any) -> tuple[str, ...]:
-    found = tuple(value) if is_sequence(value) else (value,)
-    if not found or not all(isinstance(own, str) for own in found):
-        raise ArgumentError(f"names are needed here, not {value!r}")
-    return found
+def export(model: TreeModel, name: str | None, request: Request) -> None:
+    """Call it before solving, so that another tool can be given a tree that is too large here."""
+    if request.export is not None:
+        write(request.export, to_xml(model.tree, name))
 
 
-def solve(
-    tree: Tree,
-    times: Any,
-    wanted: Wanted,
-    beliefs: Mapping[str, Belief] | None,
-    in_hours: bool = True,
-) -> Analysis:
-    asked = as_times(_YEAR if times is None else times)
-    questions, notes = Questions(tree.logic, asked), [*tree.notes, *tree.events.notes]
-    if times is None and questions.has_time:
-        if tree.sha256 is None or not in_hours:
-            raise ArgumentError("times are needed, since an event has a rate or follows a process")
+def solve(model: TreeModel, times: Any, request: Request, in_hours: bool = True) -> Analysis:
+    beliefs = request.beliefs
+    mission_times = as_times(_YEAR if times is None else times)
+    analysis, notes = TreeAnalysis(model.tree, mission_times), [*model.notes, *model.events.notes]
+    if times is None and analysis.has_time:
+        if model.sha256 is None or not in_hours:
+            raise ArgumentError(
+                "times are needed, since an event has a rate or follows a process",
+                kind="missing",
+                argument="times",
+            )
         notes.append(f"the mission lasts {_YEAR:g} hours (--times)")
-    measure = measure_of(tree.logic, float(asked.max()))
+    measure = measure_of(model.tree, float(mission_times.max()))
     notes[:0] = measure.notes
-    result = replace(questions.probability(), measure=measure.name)
-    if followed := sum(map(callable, tree.events.chances.values())):
-        notes.append(f"the bounds leave out the tolerance of {counted(followed, 'given curve')}")
-    if times is None and not questions.has_time:
+    result = replace(analysis.probability(), measure=measure.name)
+    if curves := sum(map(callable, model.events.probabilities.values())):
+        notes.append(f"the bounds leave out the tolerance of {counted(curves, 'given curve')}")
+    if times is None and not analysis.has_time:
         result = replace(result, times=None)
-    if tree.events.parts and beliefs is None:
+    if model.events.diagnosed and beliefs is None:
         notes.append("there is no diagnosis, so every part is sound")
     elif beliefs is not None:
-        result = _as_it_stands(tree, questions, result, asked, beliefs, notes)
-    return questions.answered(replace(result, name=tree.name, assumptions=tuple(notes)), wanted)
+        result = _with_diagnosis(model, analysis, result, mission_times, beliefs, notes)
+    return analysis.complete(
+        replace(result, name=model.name, assumptions=tuple(notes)), request.queries
+    )
 
 
-def _as_it_stands(
-    tree: Tree,
-    questions: Questions,
+def _with_diagnosis(
+    model: TreeModel,
+    analysis: TreeAnalysis,
     result: Analysis,
     times: Any,
     beliefs: Mapping[str, Belief],
     notes: list[str],
 ) -> Analysis:
-    parts, last = tree.events.parts, Values(times.max().reshape(1))
-    known = {name: own for name, own in parts.items() if own[0] in beliefs}
-    left = [
-        (component, (name,), questions.given(name, float(np.ravel(last.of(sound))[0])))
-        for name, (component, sound) in known.items()
+    """Adds what replacing each diagnosed component would gain, and the risk if all were new."""
+    diagnosed, at_end = model.events.diagnosed, Evaluator(times.max().reshape(1))
+    known = {name: entry for name, entry in diagnosed.items() if entry[0] in beliefs}
+    after_replacement = [
+        (component, (name,), analysis.risk_given(name, float(np.ravel(at_end.of(if_healthy))[0])))
+        for name, (component, if_healthy) in known.items()
     ]
-    new = [
-        own._replace(probability=parts[own.name][1])
-        if own.name in parts and own.probability is not None
-        else own
-        for own in tree.logic.events
+    renewed = [
+        event._replace(probability=diagnosed[event.name][1])
+        if event.name in diagnosed and event.probability is not None
+        else event
+        for event in model.tree.events
     ]
-    sound = Questions(replace(tree.logic, events=new), times).probability().failure_probability
+    if_healthy = (
+        TreeAnalysis(replace(model.tree, events=renewed), times).probability().failure_probability
+    )
     if held := [component for component, _ in known.values() if beliefs[component].is_held]:
         notes.append(f"{listing(held)} counts by its belief, though it is on hold and may be dead")
-    named = {component for component, _ in parts.values()}
+    named = {component for component, _ in diagnosed.values()}
     return replace(
         result,
-        replacements=ranked(left, questions.risk, 1e-9) if questions.risk else (),
-        if_sound=sound,
+        replacements=ranked(after_replacement, analysis.risk, 1e-9) if analysis.risk else (),
+        if_sound=if_healthy,
         not_in_diagnosis=tuple(sorted(named - beliefs.keys())),
         not_in_model=tuple(
-            n for n, own in beliefs.items() if own.action != "keep" and n not in named
+            name
+            for name, belief in beliefs.items()
+            if belief.action != "keep" and name not in named
         ),
     )

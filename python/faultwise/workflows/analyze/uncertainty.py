@@ -1,4 +1,4 @@
-"""A probability or a rate in a model file, which may be uncertain."""
+"""A probability or a rate in a model file: a number, or a distribution if it is uncertain."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from faultwise._errors import ArgumentError
-from faultwise._faulttree.expressions import RULES, TIME, Expression, Operation, Values
+from faultwise._faulttree.expressions import OPERATORS, TIME, Evaluator, Expression, Operation
 from faultwise._util.validation import nonnegative, number, probability
 
-# The keys of each law, and the arguments that follow them.
-_LAWS = {
+_KEYS = ("probability", "rate")
+# The keys of each distribution, and the fixed arguments that follow them in its Open-PSA deviate.
+_DISTRIBUTIONS = {
     "lognormal": (("mean", "error_factor"), (0.95,)),
     "beta": (("alpha", "beta"), ()),
     "gamma": (("shape", "scale"), ()),
@@ -19,39 +20,41 @@ _LAWS = {
 }
 
 
-def strength(key: str, value: Any) -> Expression:
-    """`key` is probability or rate."""
+def parameter(key: str, value: Any) -> Expression:
+    """`key` is "probability" or "rate"."""
     check = probability if key == "probability" else nonnegative
     if not isinstance(value, dict):
         return check(key, value)
-    law, given = next(iter(value.items()), ("", None))
-    if len(value) != 1 or law not in _LAWS:
-        raise ArgumentError(f"{key} must be a number, or one of the laws {', '.join(_LAWS)}")
-    keys, rest = _LAWS[law]
-    if not isinstance(given, dict) or set(given) != set(keys):
-        form = ", ".join(f"{own} = ..." for own in keys)
-        raise ArgumentError(f"{key} must be written as {{ {law} = {{ {form} }} }}")
-    arguments = (*(number(key, given[own]) for own in keys), *rest)
-    if not np.isfinite(arguments).all() or not RULES[f"{law}-deviate"].allows(*arguments):
-        raise ArgumentError(f"{key} has no {law} law with these figures")
-    found = Operation(f"{law}-deviate", arguments)
-    check(key, mean(found))
-    return found
+    name, content = next(iter(value.items()), ("", None))
+    if len(value) != 1 or name not in _DISTRIBUTIONS:
+        cause = f"{key} must be a number, or one of the distributions {', '.join(_DISTRIBUTIONS)}"
+        raise ArgumentError(cause, argument=key)
+    fields, fixed = _DISTRIBUTIONS[name]
+    if not isinstance(content, dict) or set(content) != set(fields):
+        form = ", ".join(f"{field} = ..." for field in fields)
+        raise ArgumentError(f"{key} must be written as {{ {name} = {{ {form} }} }}", argument=key)
+    arguments = (*(number(key, content[field]) for field in fields), *fixed)
+    if not np.isfinite(arguments).all() or not OPERATORS[f"{name}-deviate"].in_domain(*arguments):
+        raise ArgumentError(f"{key} has no {name} distribution with these parameters", argument=key)
+    deviate = Operation(f"{name}-deviate", arguments)
+    check(key, _mean(deviate))
+    return deviate
 
 
-def mean(expression: Expression) -> float:
-    return float(Values(np.zeros(1)).of(expression))
+def _mean(expression: Expression) -> float:
+    return float(Evaluator(np.zeros(1)).of(expression))
 
 
-def chance(key: str, expression: Expression) -> Expression:
-    """That of having struck by the end of the mission."""
+def mission_probability(key: str, expression: Expression) -> Expression:
+    """The probability of having occurred by the mission time, from a probability or a rate."""
     return expression if key == "probability" else Operation("exponential", (expression, TIME))
 
 
 def is_uncertain(table: dict[str, Any]) -> bool:
-    return any(isinstance(table.get(key), dict) for key in ("probability", "rate"))
+    return any(isinstance(table.get(key), dict) for key in _KEYS)
 
 
 def at_mean(table: dict[str, Any]) -> dict[str, Any]:
-    keys = (key for key in ("probability", "rate") if isinstance(table.get(key), dict))
-    return table | {key: mean(strength(key, table[key])) for key in keys}
+    """The table with each distribution replaced by its mean."""
+    uncertain = (key for key in _KEYS if isinstance(table.get(key), dict))
+    return table | {key: _mean(parameter(key, table[key])) for key in uncertain}

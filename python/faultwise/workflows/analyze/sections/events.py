@@ -1,9 +1,8 @@
-"""Reads `[[event]]` tables: a chance that is given, follows a process, or rests on a diagnosis."""
+"""`[[event]]`: a basic event whose probability is given, or comes from a process or a diagnosis."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,72 +10,106 @@ import numpy as np
 from faultwise._errors import ArgumentError
 from faultwise._faulttree.expressions import Expression, Operation
 from faultwise._faulttree.measure import ProcessCurve
+from faultwise._system.result import Analysis
 from faultwise._system.structure import listing, suggestion
 from faultwise._util.validation import choice, is_sequence
+from faultwise.workflows.analyze import trees
 from faultwise.workflows.analyze.beliefs import Belief
-from faultwise.workflows.analyze.schema import SystemFile
+from faultwise.workflows.analyze.request import Request
+from faultwise.workflows.analyze.schema import Section, SystemFile, TableSpec
+from faultwise.workflows.analyze.sections import mechanisms
 from faultwise.workflows.analyze.sections.transitions import process_of
-from faultwise.workflows.analyze.uncertainty import chance, strength
+from faultwise.workflows.analyze.trees import Events
+from faultwise.workflows.analyze.uncertainty import mission_probability, parameter
 
 _MEASURES = ("failure", "unavailability")
-# Those of a process's own file that an event can use or safely pass over.
+# The tables of a process's file that an event uses, or can ignore without a note.
 _PROCESS_TABLES = ("process", "transition", "mission")
 
 
-@dataclass
-class Events:
-    # By element, as things stand.
-    chances: dict[str, Expression] = field(default_factory=dict)
-    # For those that rest on a diagnosis: the component, and the chance for a sound one.
-    parts: dict[str, tuple[str, Expression]] = field(default_factory=dict)
-    components: set[str] = field(default_factory=set)
-    notes: list[str] = field(default_factory=list)
+def solve(file: SystemFile, request: Request) -> Analysis:
+    """A `[system]` whose elements have basic events, as a fault tree."""
+    mechanisms.check_no_spares(file)
+    has_events = bool(request.events or file.tables("event"))
+    elements = mechanisms.read(file, may_be_empty=has_events)._elements
+    events = read(file, lambda names: elements.named(elements.positions(names)), request)
+    events.override(
+        {
+            elements.names[elements.position(name, "events")]: expression
+            for name, expression in request.events.items()
+        }
+    )
+    model = mechanisms.to_tree(file, elements, events.probabilities)
+    model.events = events
+    return solve_tree(file, model, request)
 
-    def override(self, probabilities: Mapping[str, Expression]) -> None:
-        self.chances |= probabilities
-        self.parts = {name: part for name, part in self.parts.items() if name not in probabilities}
+
+def solve_tree(file: SystemFile, model: trees.TreeModel, request: Request) -> Analysis:
+    mission = file.table("mission")
+    with file.blame(""):
+        trees.check_diagnosis(model, request)
+    for key in ("reliability", "mean_time_to_failure"):
+        if mission.get(key, False) is not False:
+            raise file.error(f"{key} is not defined beside events", "mission", key, kind="conflict")
+    trees.export(model, file.title, request)
+    in_hours = file.time_unit == "h"
+    with file.blame("mission"):
+        return trees.solve(model, mission.get("times"), request, in_hours)
 
 
-def read(
-    file: SystemFile,
-    names_of: Callable[[Any], tuple[str, ...]],
-    beliefs: Mapping[str, Belief] | None,
-    rtol: float,
-) -> Events:
+def read(file: SystemFile, names_of: Callable[[Any], tuple[str, ...]], request: Request) -> Events:
+    """`names_of` turns the value of `elements` into the names of basic events."""
+    beliefs, rtol = request.beliefs, request.rtol
     events = Events()
     # By file and measure, so that a process that many events follow is solved once.
     curves: dict[tuple[str, str], Expression] = {}
     for index, table in enumerate(file.tables("event")):
         with file.blame("event", index=index):
             names = names_of(table["elements"])
-            if repeated := [name for name in names if name in events.chances]:
-                raise ArgumentError(f"elements has {repeated[0]!r}, which has an event already")
+            if repeated := [name for name in names if name in events.probabilities]:
+                raise ArgumentError(
+                    f"elements has {repeated[0]!r}, which has an event already",
+                    kind="conflict",
+                    argument="elements",
+                )
             keys = [key for key in ("probability", "rate", "process") if key in table]
             if len(keys) != 1:
-                raise ArgumentError("probability, rate or process must be given, and only one")
+                raise ArgumentError(
+                    "probability, rate or process must be given, and only one",
+                    argument="probability",
+                )
             key, value = keys[0], table[keys[0]]
             is_by_state = isinstance(value, dict) and "ok" in value
             if "components" in table and not is_by_state:
-                raise ArgumentError(f"components needs a {key} for each state: {{ ok = ..., ... }}")
+                raise ArgumentError(
+                    f"components needs a {key} for each state: {{ ok = ..., ... }}",
+                    argument="components",
+                )
             if "measure" in table and key != "process":
-                raise ArgumentError("measure goes with process")
+                raise ArgumentError(
+                    "measure goes with process", kind="conflict", argument="measure"
+                )
             if is_by_state:
-                _by_state(events, names, table.get("components", names), key, value, beliefs or {})
+                _add_diagnosed(
+                    events, names, table.get("components", names), key, value, beliefs or {}
+                )
             elif key == "process":
                 measure = choice("measure", table.get("measure", "failure"), _MEASURES)
-                source = file.beside(value), measure
+                source = file.resolve(key, value), measure
                 if source not in curves:
-                    curves[source] = _followed(file, value, measure, rtol, events.notes)
-                events.chances |= dict.fromkeys(names, curves[source])
+                    curves[source] = _process_curve(file, value, measure, rtol, events.notes)
+                events.probabilities |= dict.fromkeys(names, curves[source])
             else:
-                events.chances |= dict.fromkeys(names, chance(key, strength(key, value)))
+                events.probabilities |= dict.fromkeys(
+                    names, mission_probability(key, parameter(key, value))
+                )
     return events
 
 
-def _followed(
+def _process_curve(
     file: SystemFile, path: str, measure: str, rtol: float, notes: list[str]
 ) -> Expression:
-    other = SystemFile(file.beside(path))
+    other = SystemFile(file.resolve("process", path), file.sections)
     process, options = process_of(other), other.table("process")
     start, age, down = options.get("start"), options.get("age", 0), options.get("down")
     with other.blame("process"):
@@ -89,7 +122,9 @@ def _followed(
         if "time_unit" in other.content:
             raise ArgumentError(
                 f"process {path} has the time_unit {other.content['time_unit']!r}, and "
-                f"this file {file.content.get('time_unit', 'h')!r}: units are not converted"
+                f"this file {file.content.get('time_unit', 'h')!r}: units are not converted",
+                kind="conflict",
+                argument="process",
             )
         notes.append(f"{path} names no time_unit, and is taken to use this file's")
     if unused := [name for name in other.table_names() if name not in _PROCESS_TABLES]:
@@ -101,13 +136,13 @@ def _followed(
         with other.blame("process"):
             if measure == "failure":
                 return process.failure_probability(times, start, age, down=down, rtol=rtol)
-            chances = process.probabilities(times, start, age, rtol=rtol)
-            return np.clip(sum(chances[state] for state in states), 0, 1)
+            occupancy = process.probabilities(times, start, age, rtol=rtol)
+            return np.clip(sum(occupancy[state] for state in states), 0, 1)
 
     return ProcessCurve(at, is_repairable, is_unavailability=measure == "unavailability")
 
 
-def _by_state(
+def _add_diagnosed(
     events: Events,
     names: tuple[str, ...],
     components: Any,
@@ -115,40 +150,71 @@ def _by_state(
     table: dict[str, Any],
     beliefs: Mapping[str, Belief],
 ) -> None:
+    """The law of total probability, over the posterior of each component's state."""
     components = list(components) if is_sequence(components) else [components]
-    if len(components) != len(names) or not all(isinstance(own, str) for own in components):
-        raise ArgumentError(f"components must be {len(names)} names, one for each element")
-    given = {
+    if len(components) != len(names) or not all(isinstance(name, str) for name in components):
+        raise ArgumentError(
+            f"components must be {len(names)} names, one for each element", argument="components"
+        )
+    conditionals = {
         state: [
-            chance(key, strength(key, own))
-            for own in (value if isinstance(value, list) else [value])
+            mission_probability(key, parameter(key, entry))
+            for entry in (value if isinstance(value, list) else [value])
         ]
         for state, value in table.items()
     }
-    if any(len(own) != 1 for state, own in given.items() if state != "permanent"):
-        raise ArgumentError(f"{key} may have a list for permanent alone")
+    if any(
+        len(expressions) != 1 for state, expressions in conditionals.items() if state != "permanent"
+    ):
+        raise ArgumentError(f"{key} may have a list for permanent alone", argument=key)
     for name, component in zip(names, components, strict=True):
         if component in events.components:
-            raise ArgumentError(f"components has {component!r} twice, but events are independent")
+            raise ArgumentError(
+                f"components has {component!r} twice, but events are independent",
+                kind="conflict",
+                argument="components",
+            )
         events.components.add(component)
-        events.parts[name] = component, given["ok"][0]
+        events.diagnosed[name] = component, conditionals["ok"][0]
         states = beliefs[component].states if component in beliefs else {"ok": 1.0}
-        if component in beliefs and (unknown := given.keys() - {*states, "permanent"}):
+        if component in beliefs and (unknown := conditionals.keys() - {*states, "permanent"}):
             state = min(unknown)
             raise ArgumentError(
                 f"{key} has {state!r}, no state of {component}; "
-                f"{suggestion(state, list(states))}; permanent serves all the categories"
+                f"{suggestion(state, list(states))}; permanent serves all the categories",
+                argument=key,
             )
-        categories, rest = list(states)[2:], given.get("permanent", [])
-        if len(rest) > 1 and categories and len(rest) != len(categories):
-            raise ArgumentError(f"{key} has {len(rest)} figures for {len(categories)} categories")
-        known = dict(zip(categories, rest * len(categories), strict=False)) | {
-            s: own[0] for s, own in given.items() if own
-        }
-        if lacking := [state for state in states if state not in known]:
+        categories, permanent = list(states)[2:], conditionals.get("permanent", [])
+        if len(permanent) > 1 and categories and len(permanent) != len(categories):
             raise ArgumentError(
-                f"{key} lacks the states {', '.join(lacking)} of {component}; "
-                "permanent serves all the categories that are not named"
+                f"{key} has {len(permanent)} values for {len(categories)} categories", argument=key
+            )
+        known = dict(zip(categories, permanent * len(categories), strict=False)) | {
+            state: expressions[0] for state, expressions in conditionals.items() if expressions
+        }
+        if missing := [state for state in states if state not in known]:
+            raise ArgumentError(
+                f"{key} lacks the states {', '.join(missing)} of {component}; "
+                "permanent serves all the categories that are not named",
+                kind="missing",
+                argument=key,
             )
         terms = tuple(Operation("mul", (belief, known[state])) for state, belief in states.items())
-        events.chances[name] = Operation("min", (Operation("add", (0.0, *terms)), 1.0))
+        events.probabilities[name] = Operation("min", (Operation("add", (0.0, *terms)), 1.0))
+
+
+SECTION = Section(
+    "events",
+    (
+        TableSpec(
+            "event",
+            ("elements",),
+            ("probability", "rate", "components", "process", "measure"),
+            repeated=True,
+        ),
+    ),
+    solve,
+    reads=("system", "mission", "causes"),
+    is_static=True,
+    is_requested=lambda request: request.sets_events,
+)

@@ -1,53 +1,188 @@
-"""Reads `[[mechanism]]`, `[[group]]` and `[[activity]]` tables."""
+"""`[[mechanism]]`, `[[activity]]` and `[[group]]`: independent and common causes of failure."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
 
 from faultwise._errors import ArgumentError
+from faultwise._faulttree.expressions import Expression
+from faultwise._faulttree.location import Location
+from faultwise._faulttree.queries import TreeAnalysis
+from faultwise._system.mission import Voter, as_times
+from faultwise._system.result import Analysis
+from faultwise._system.structure import Elements, Structure, listing
+from faultwise._util.validation import array, probability
 from faultwise.correlated import Mechanisms
-from faultwise.workflows.analyze.schema import SystemFile
-from faultwise.workflows.analyze.uncertainty import at_mean
+from faultwise.workflows.analyze import trees
+from faultwise.workflows.analyze.request import Request
+from faultwise.workflows.analyze.schema import STATIC_ONLY, Content, Section, SystemFile, TableSpec
+from faultwise.workflows.analyze.sections import system
+from faultwise.workflows.analyze.tree_builder import TreeBuilder
+from faultwise.workflows.analyze.uncertainty import at_mean, parameter
 
-_TABLES = ("mechanism", "group", "activity")
-_GROUPS: dict[str, Callable[..., Mechanisms]] = {
-    "beta": Mechanisms.from_beta_factor,
-    "greek_letters": Mechanisms.from_greek_letters,
-    "alpha_factors": Mechanisms.from_alpha_factors,
+# For the key of each parametric common-cause model: its constructor, and its name in Open-PSA.
+_CCF_MODELS: dict[str, tuple[Callable[..., Mechanisms], str]] = {
+    "beta": (Mechanisms.from_beta_factor, "beta-factor"),
+    "greek_letters": (Mechanisms.from_greek_letters, "MGL"),
+    "alpha_factors": (Mechanisms.from_alpha_factors, "alpha-factor"),
 }
 
 
+def solve(file: SystemFile, request: Request) -> Analysis:
+    """The mechanisms give the probability, and a fault tree whatever else is asked."""
+    if request.needs_tree or file.has_uncertainty:
+        check_no_spares(file)
+    causes, mission, model = read(file), file.table("mission"), None
+    if request.needs_tree or file.has_uncertainty:
+        model = to_tree(file, causes._elements, {})
+        trees.export(model, file.title, request)
+    mttf = None
+    if mission.get("mean_time_to_failure"):
+        mttf = system.redundant(file, causes).mean_time_to_failure(rtol=request.rtol)
+    with file.blame("system", "mission"):
+        result = causes.solve(
+            system.times_or_mttf(mission, mttf),
+            reliability=mission.get("reliability"),
+            seed=request.seed,
+            **system.options(file),
+        )
+    result, queries = replace(result, mean_time_to_failure=mttf), request.queries
+    if model is None or not (file.has_uncertainty or queries.importance or queries.cut_sets):
+        return result
+    return TreeAnalysis(model.tree, as_times(result.times or 0)).complete(result, queries)
+
+
 def read(file: SystemFile, may_be_empty: bool = False) -> Mechanisms:
+    """The system's elements, with the causes of failure from the tables of every section."""
     if not file.table("system"):
-        raise file.error("it needs a [system] table with elements, and needed or fails_when")
+        cause = "it needs a [system] table with elements, and needed or fails_when"
+        raise file.error(cause, kind="missing")
     with file.blame("system"):
         model = Mechanisms(file.table("system")["elements"])
-    count = sum(len(file.tables(name)) for name in _TABLES)
-    if not count and not file.tables("fault") and not may_be_empty:
-        raise file.error("nothing in it can fail; add a [[mechanism]] or a [[fault]]")
-    for index, table in enumerate(file.tables("mechanism")):
-        with file.blame("mechanism", index=index):
-            model.add(**at_mean(table))
-    for index, table in enumerate(file.tables("activity")):
-        with file.blame("activity", index=index):
-            model.add_activity(**table)
-    for index, table in enumerate(file.tables("group")):
-        with file.blame("group", index=index):
-            name = table.pop("name", None)
-            group = _group(at_mean(table), model)
-            # Alone, a group goes by size, which has no need to write its columns out.
-            if count == 1 and group.elements == model.elements:
-                return group
-            model.add_group(group, name)
+    tables = [
+        (name, spec.add_mechanisms, index, table)
+        for name, spec in file.specs.items()
+        if spec.add_mechanisms is not None
+        for index, table in enumerate(file.tables(name))
+    ]
+    if not tables and not may_be_empty:
+        cause = "nothing in it can fail; add a [[mechanism]] or a [[fault]]"
+        raise file.error(cause, kind="missing")
+    for name, add, index, table in tables:
+        with file.blame(name, index=index):
+            # A lone group of all the elements is solved by size, without listing its subsets.
+            if name == "group" and len(tables) == 1:
+                group = _ccf_group(model, table)
+                if group.elements == model.elements:
+                    return group
+            add(model, table)
     return model
 
 
-def _group(table: dict[str, Any], model: Mechanisms) -> Mechanisms:
-    kinds = [kind for kind in _GROUPS if kind in table]
-    if len(kinds) != 1:
-        raise ArgumentError(f"one of {', '.join(_GROUPS)} must be given, and only one")
-    if "staggered" in table and kinds != ["alpha_factors"]:
-        raise ArgumentError("staggered goes with alpha_factors only")
+def check_no_spares(file: SystemFile) -> None:
+    """A static fault tree cannot express standby redundancy."""
+    if "active" in file.table("system"):
+        raise file.error(f"{STATIC_ONLY}, with no spares", "system", "active", kind="conflict")
+    for index, table in enumerate(file.tables("mechanism")):
+        with file.blame("mechanism", index=index):
+            if np.any(array("dormant_rate", table.get("dormant_rate", 0), 0, math.inf)):
+                cause = f"dormant_rate is for spares, and {STATIC_ONLY}"
+                raise ArgumentError(cause, kind="conflict", argument="dormant_rate")
+
+
+def to_tree(
+    file: SystemFile, elements: Elements, basic_events: Mapping[str, Expression]
+) -> trees.TreeModel:
+    """The fault tree of a file that `read` has checked, with `basic_events` for some elements."""
+    table = file.table("system")
+    with file.blame("system"):
+        structure = Structure.of(elements, table.get("needed"), table.get("fails_when"))
+        voter = Voter.of(table.get("voter"))
+        coverage = probability("coverage", table.get("coverage", 1))
+    builder, others = TreeBuilder(elements, Location(file.name)), Mechanisms(elements.names)
+    for name, expression in basic_events.items():
+        builder.causes[name].append(builder.event(name, expression))
+    # Groups come first, so that their members get the plain names of the elements.
+    for spec in sorted(file.specs.values(), key=lambda spec: spec.name != "group"):
+        for table in file.tables(spec.name):
+            if spec.add_to_tree is not None:
+                spec.add_to_tree(builder, table)
+            elif spec.add_mechanisms is not None:
+                spec.add_mechanisms(others, table)
+    for mechanism in others.mechanisms:
+        builder.mechanism(mechanism)
+    return trees.TreeModel(builder.tree, notes=builder.finish(structure, voter, coverage))
+
+
+def _ccf_group(model: Mechanisms, table: Content) -> Mechanisms:
+    table = {key: value for key, value in at_mean(table).items() if key != "name"}
+    keys = [key for key in _CCF_MODELS if key in table]
+    if len(keys) != 1:
+        raise ArgumentError(f"one of {', '.join(_CCF_MODELS)} must be given, and only one")
+    if "staggered" in table and keys != ["alpha_factors"]:
+        cause = "staggered goes with alpha_factors only"
+        raise ArgumentError(cause, kind="conflict", argument="staggered")
     positions = model._elements.positions(table.pop("elements", model.elements))
-    return _GROUPS[kinds[0]](model._elements.named(sorted(positions)), **table)
+    return _CCF_MODELS[keys[0]][0](model._elements.named(sorted(positions)), **table)
+
+
+def _mechanism_to_tree(builder: TreeBuilder, table: Content) -> None:
+    key = "rate" if "rate" in table else "probability"
+    uncertain = parameter(key, table[key]) if isinstance(table[key], dict) else None
+    names = builder.elements.named(builder.elements.positions(table["elements"]))
+    (mechanism,) = Mechanisms(names).add(**at_mean(table | {"elements": names})).mechanisms
+    builder.mechanism(mechanism, uncertain)
+
+
+def _group_to_tree(builder: TreeBuilder, table: Content) -> None:
+    elements, key = builder.elements, "rate" if "rate" in table else "probability"
+    names = elements.named(elements.positions(table.get("elements", elements.names)))
+    factor_key = next(name for name in _CCF_MODELS if name in table)
+    factors = [table["beta"]] if factor_key == "beta" else table[factor_key] or [0]
+    model = _CCF_MODELS[factor_key][1] if len(names) > 1 else "beta-factor"
+    builder.group(
+        table.get("name") or listing(names, 4),
+        names,
+        "staggered" if table.get("staggered") else model,
+        parameter(key, table[key]),
+        tuple(map(float, factors)),
+        is_rate=key == "rate",
+    )
+
+
+SECTION = Section(
+    "causes",
+    (
+        TableSpec(
+            "mechanism",
+            ("elements",),
+            ("probability", "rate", "correlation", "dormant_rate"),
+            repeated=True,
+            add_mechanisms=lambda model, table: model.add(**at_mean(table)),
+            add_to_tree=_mechanism_to_tree,
+        ),
+        TableSpec(
+            "activity",
+            ("stage", "aspect", "elements"),
+            ("probability", "rate", "correlation", "sideways"),
+            repeated=True,
+            add_mechanisms=lambda model, table: model.add_activity(**table),
+        ),
+        TableSpec(
+            "group",
+            optional=("elements", "probability", "rate", *_CCF_MODELS, "staggered"),
+            repeated=True,
+            add_mechanisms=lambda model, table: model.add_group(
+                _ccf_group(model, table), table.get("name")
+            ),
+            add_to_tree=_group_to_tree,
+        ),
+    ),
+    solve,
+    reads=("system", "mission", "causes"),
+    is_static=True,
+)

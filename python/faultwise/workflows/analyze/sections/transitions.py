@@ -1,4 +1,4 @@
-"""Reads and solves `[process]` and `[[transition]]` tables."""
+"""`[[transition]]` and `[process]`: a semi-Markov process, alone or in each module of a system."""
 
 from __future__ import annotations
 
@@ -17,9 +17,11 @@ from faultwise.semimarkov import (
     Process,
     Weibull,
 )
-from faultwise.workflows.analyze.schema import SystemFile
+from faultwise.workflows.analyze.request import Request
+from faultwise.workflows.analyze.schema import Section, SystemFile, TableSpec
+from faultwise.workflows.analyze.sections import system
 
-_LAWS = {
+_DISTRIBUTIONS = {
     "exponential": Exponential,
     "weibull": Weibull,
     "lognormal": Lognormal,
@@ -29,59 +31,90 @@ _LAWS = {
 }
 
 
-def solve(file: SystemFile, rtol: float, seed: int) -> Analysis:
-    for name in ("mechanism", "group", "activity", "fault", "environment"):
-        if file.tables(name):
-            raise file.error(f"{name} has no defined meaning beside [[transition]]", name)
+def solve(file: SystemFile, request: Request) -> Analysis:
     process, mission = process_of(file), file.table("mission")
     options = {key: value for key, value in file.table("process").items() if key != "name"}
-    asked: dict[str, Any] = {
+    arguments: dict[str, Any] = {
         "times": mission.get("times"),
         "reliability": mission.get("reliability"),
-        "rtol": rtol,
+        "rtol": request.rtol,
     }
     with file.blame("process", "system", "mission"):
-        if not (system := file.table("system")):
+        if not file.table("system"):
             if mission.get("mean_time_to_failure"):
                 process._down(options.get("down"))
-            return process.solve(**asked, **options)
+            return process.solve(**arguments, **options)
         for table, key in [("system", "active"), ("mission", "mean_time_to_failure")]:
             if file.table(table).get(key, False) is not False:
-                raise ArgumentError(f"{key} is not defined for modules that follow a process")
-        modules = Modules(process, system["elements"], **options, **file.system_options())
-        return modules.solve(**asked, seed=seed)
+                raise ArgumentError(
+                    f"{key} is not defined for modules that follow a process",
+                    kind="conflict",
+                    argument=key,
+                )
+        modules = Modules(
+            process, file.table("system")["elements"], **options, **system.options(file)
+        )
+        return modules.solve(**arguments, seed=request.seed)
 
 
 def process_of(file: SystemFile) -> Process:
-    laws: dict[tuple[str, str], Any] = {}
+    distributions: dict[tuple[str, str], Any] = {}
     for index, table in enumerate(file.tables("transition")):
         with file.blame("transition", index=index):
             for key in ("from", "to"):
                 if not isinstance(table[key], str):
-                    raise ArgumentError(f"{key} must be the name of a state, not {table[key]!r}")
-            if (pair := (table["from"], table["to"])) in laws:
-                raise ArgumentError(f"to repeats the transition from {pair[0]!r} to {pair[1]!r}")
-            laws[pair] = _law(table)
-            if isinstance(laws[pair], Fixed):
-                Process({other: law for other, law in laws.items() if other[0] == pair[0]})
-    if not laws:
-        raise file.error("[process] needs [[transition]] tables", "process")
+                    raise ArgumentError(
+                        f"{key} must be the name of a state, not {table[key]!r}", argument=key
+                    )
+            if (pair := (table["from"], table["to"])) in distributions:
+                raise ArgumentError(
+                    f"to repeats the transition from {pair[0]!r} to {pair[1]!r}",
+                    kind="conflict",
+                    argument="to",
+                )
+            distributions[pair] = _distribution(table)
+            if isinstance(distributions[pair], Fixed):
+                Process(
+                    {
+                        other: distribution
+                        for other, distribution in distributions.items()
+                        if other[0] == pair[0]
+                    }
+                )
+    if not distributions:
+        raise file.error("[process] needs [[transition]] tables", "process", kind="missing")
     with file.blame("transition"):
-        return Process(laws)
+        return Process(distributions)
 
 
-def _law(table: dict[str, Any]) -> Any:
-    kinds = [kind for kind in _LAWS if kind in table]
+def _distribution(table: dict[str, Any]) -> Any:
+    kinds = [kind for kind in _DISTRIBUTIONS if kind in table]
     if len(kinds) != 1:
-        raise ArgumentError(f"one of {', '.join(_LAWS)} must be given, and only one")
+        raise ArgumentError(f"one of {', '.join(_DISTRIBUTIONS)} must be given, and only one")
     [kind] = kinds
-    keys, given = [field.name for field in dataclasses.fields(_LAWS[kind])], table[kind]
-    if kind == "fixed" and not isinstance(given, dict):
-        given = {"delay": given}
-    if not isinstance(given, dict) or set(given) - {"name", "source"} != set(keys):
+    keys, parameters = (
+        [field.name for field in dataclasses.fields(_DISTRIBUTIONS[kind])],
+        table[kind],
+    )
+    if kind == "fixed" and not isinstance(parameters, dict):
+        parameters = {"delay": parameters}
+    if not isinstance(parameters, dict) or set(parameters) - {"name", "source"} != set(keys):
         form = ", ".join(f"{key} = ..." for key in keys)
-        raise ArgumentError(f"{kind} must be written as {kind} = {{ {form} }}, not {table[kind]!r}")
+        raise ArgumentError(
+            f"{kind} must be written as {kind} = {{ {form} }}, not {table[kind]!r}", argument=kind
+        )
     try:
-        return _LAWS[kind](**{key: given[key] for key in keys})
+        return _DISTRIBUTIONS[kind](**{key: parameters[key] for key in keys})
     except ArgumentError as error:
-        raise ArgumentError(f"{kind} {error}") from None
+        raise ArgumentError(f"{kind} {error}", argument=kind) from None
+
+
+SECTION = Section(
+    "process",
+    (
+        TableSpec("transition", ("from", "to"), tuple(_DISTRIBUTIONS), repeated=True),
+        TableSpec("process", optional=("start", "age", "down")),
+    ),
+    solve,
+    reads=("system", "mission"),
+)
