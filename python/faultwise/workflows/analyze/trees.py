@@ -11,9 +11,9 @@ import numpy as np
 
 from faultwise._errors import ArgumentError, InputError
 from faultwise._faulttree.expressions import Evaluator, Expression, Operation, post_order
+from faultwise._faulttree.logic import FaultTree
 from faultwise._faulttree.measure import ProcessCurve, measure_of
 from faultwise._faulttree.queries import TreeAnalysis
-from faultwise._faulttree.tree import FaultTree
 from faultwise._formats.openpsa.reader import OpenPsaModel
 from faultwise._formats.openpsa.writer import to_xml
 from faultwise._system.mission import as_times

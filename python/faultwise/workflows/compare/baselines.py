@@ -1,4 +1,8 @@
-"""The threshold rules that operators use, and their scores along the lives of parts."""
+"""The baselines: the threshold rules that operators use, scored along the lives of parts.
+
+They are an error count, mcelog's leaky bucket, ZFS's sliding window, the alpha-count (Bondavalli et
+al., 2000) and the dispersion frame technique (Lin and Siewiorek, 1990).
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,7 @@ _HOUR = HOUR // MICROSECOND
 _SEVERE = 10
 
 
-class Rival(NamedTuple):
+class Baseline(NamedTuple):
     name: str
     # What it counts: "errors", failed "rounds", or "severe" for errors by their weight.
     unit: str = "errors"
@@ -31,19 +35,22 @@ class Rival(NamedTuple):
 
     def scores(self, lives: Lives) -> Floats:
         """The score after each tick of the histories."""
-        own = lives.histories
-        ticks, bounds = own.ticks, own.first_ticks[[lives.table["first"], lives.table["stop"]]]
+        histories = lives.histories
+        ticks, bounds = (
+            histories.ticks,
+            histories.first_ticks[[lives.table["first"], lives.table["stop"]]],
+        )
         weights = ticks["errors"].astype(float)
         if self.unit == "rounds":
             weights[:] = 0
-            weights[own.first_ticks[:-1]] = 1
+            weights[histories.first_ticks[:-1]] = 1
         elif self.unit == "severe":
             weights += (_SEVERE - 1.0) * ticks["uncorrected"]
-        times = ticks["round"] * own.length if own.by_runs else ticks["first"].copy()
-        rule = self.name, own.length if self.name == "alpha" else self.length, self.decay
+        times = ticks["round"] * histories.length if histories.by_runs else ticks["first"].copy()
+        rule = self.name, histories.length if self.name == "alpha" else self.length, self.decay
         return _core.threshold_scores(rule, np.unique(bounds), times, weights)
 
-    def words(self, histories: Histories) -> str:
+    def describe(self, histories: Histories) -> str:
         unit = {"rounds": "failed rounds", "severe": f"errors, uncorrected ×{_SEVERE}"}
         counted = unit.get(self.unit, self.unit)
         length = format_duration(max(self.length, 1) * MICROSECOND)
@@ -56,39 +63,48 @@ class Rival(NamedTuple):
         }.get(self.name, f"{counted} in {length}")
 
 
-def parse(text: Any) -> tuple[Rival, float]:
+def parse(text: Any) -> tuple[Baseline, float]:
     """A rule, and the score at which it fires."""
     form = r"(count)=(\d{1,15})()|(bucket|window|alpha)=(\d{1,15}\.?\d*)/(.+)|(frames)()()"
     match = re.fullmatch(form, text.strip()) if isinstance(text, str) else None
-    name, limit, rest = [part for part in match.groups() if part is not None] if match else [""] * 3
+    name, threshold, rest = (
+        [part for part in match.groups() if part is not None] if match else [""] * 3
+    )
     if name == "frames":
-        return Rival(name, length=_HOUR), 1
-    if name and float(limit) > 0:
+        return Baseline(name, length=_HOUR), 1
+    if name and float(threshold) > 0:
         if name == "count":
-            return Rival(name), float(limit)
+            return Baseline(name), float(threshold)
         if name != "alpha":
-            return Rival(name, length=parse_duration(name, rest) // MICROSECOND), float(limit)
+            return Baseline(name, length=parse_duration(name, rest) // MICROSECOND), float(
+                threshold
+            )
         if re.fullmatch(r"0?\.\d+|0|1(\.0*)?", rest):
-            return Rival(name, "rounds", decay=float(rest)), float(limit)
-    raise ArgumentError(f"a rule is written like {', '.join(DEFAULTS)}; not {text!r}")
+            return Baseline(name, "rounds", decay=float(rest)), float(threshold)
+    raise ArgumentError(
+        f"a rule is written like {', '.join(DEFAULTS)}; not {text!r}", argument="rules"
+    )
 
 
-def settings(name: str, lives: Lives) -> Iterator[Rival]:
-    """The settings of a rule that tuning chooses from."""
-    own = lives.histories
-    units = ["rounds"] + ["errors"] * bool((own.rounds["errors"] > 1).any())
-    units += ["severe"] * bool(own.rounds["uncorrected"].any())
+def settings(name: str, lives: Lives) -> Iterator[Baseline]:
+    """The grid of a baseline's hyperparameters."""
+    histories = lives.histories
+    units = ["rounds"]
+    if (histories.rounds["errors"] > 1).any():
+        units.append("errors")
+    if histories.rounds["uncorrected"].any():
+        units.append("severe")
     longest = int((lives.table["end"] - lives.table["begin"]).max())
     rounds = np.unique(np.geomspace(1, longest, 32).round()).astype(int).tolist()
-    lengths = [own.length // 6] + [count * own.length for count in rounds]
+    lengths = [histories.length // 6] + [count * histories.length for count in rounds]
     if name == "frames":
-        yield from (Rival(name, length=max(1, length // 24)) for length in lengths)
+        yield from (Baseline(name, length=max(1, length // 24)) for length in lengths)
         return
     for unit in units:
         if name == "count":
-            yield Rival(name, unit)
+            yield Baseline(name, unit)
         elif name == "alpha":
             memories = np.geomspace(1, 2 * longest, 48)
-            yield from (Rival(name, unit, decay=float(1 - 1 / memory)) for memory in memories)
+            yield from (Baseline(name, unit, decay=float(1 - 1 / memory)) for memory in memories)
         else:
-            yield from (Rival(name, unit, max(1, length)) for length in lengths)
+            yield from (Baseline(name, unit, max(1, length)) for length in lengths)

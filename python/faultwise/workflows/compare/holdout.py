@@ -1,7 +1,8 @@
-"""Fits the diagnosis and tunes its rivals on one part of the data, and judges them on the rest.
+"""Holdout validation: fits the diagnosis and tunes the baselines, then tests them on unseen data.
 
 After each failed round, every rule is asked whether the part will err again or be replaced within
-the horizon. It knows only what happened up to the end of that round.
+the horizon. It knows only what happened up to the end of that round. Confidence intervals come
+from a percentile cluster bootstrap over machines, paired between the rules.
 """
 
 from __future__ import annotations
@@ -13,35 +14,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faultwise._display import Result
-from faultwise._errors import InputError
+from faultwise._errors import Argument, InputError
+from faultwise._system.bounds import Bounded
 from faultwise._util.text import counted
 from faultwise.diagnosis import Costs, Model
 from faultwise.diagnosis._lifetimes import Flags, Floats, Integers, Lives
 from faultwise.diagnosis._model_selection import learn
 from faultwise.diagnosis._policy import Rules
-from faultwise.workflows.compare import baselines as _rivals
-from faultwise.workflows.compare import metrics as _scoring
+from faultwise.workflows.compare import baselines, metrics
 from faultwise.workflows.compare.metrics import Ranking
 from faultwise.workflows.compare.replay import OURS
 
-# What a miss costs, in needless flags.
+# The cost of a false negative, relative to a false positive.
 RATIOS = (0.25, 1.0, 4.0)
 _RESAMPLES = 400
 # With fewer machines, or cases of either outcome, the intervals themselves cannot be trusted.
-_FEWEST_MACHINES, _FEWEST_CASES = 30, 30
+_MIN_MACHINES, _MIN_CASES = 30, 30
 
 
-class Interval(NamedTuple):
-    """A measure, and its bootstrap interval of 95%."""
-
-    value: float
-    lower: float
-    upper: float
+Interval = Bounded  # Released pickles name it.
 
 
 @dataclass(frozen=True)
 class Skill:
-    """How one rule did on the held-out cases.
+    """How one rule did on the held-out cases. Each measure has a 95% bootstrap interval.
 
     Attributes:
         setting: That with the best average precision in training. Each cost has its own tuning.
@@ -52,14 +48,14 @@ class Skill:
 
     rule: str
     setting: str
-    average_precision: Interval
-    costs: tuple[Interval, ...]
-    lead: Interval | None
-    saving: Interval | None
+    average_precision: Bounded[float]
+    costs: tuple[Bounded[float], ...]
+    lead: Bounded[float] | None
+    saving: Bounded[float] | None
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON output."""
-        plain = {k: v._asdict() if isinstance(v, Interval) else v for k, v in vars(self).items()}
+        plain = {k: v._asdict() if isinstance(v, Bounded) else v for k, v in vars(self).items()}
         return plain | {"costs": [cost._asdict() for cost in self.costs]}
 
 
@@ -69,14 +65,15 @@ class Trial(Result):
 
     Attributes:
         holdout: "machine" or "time".
-        cases: The failed rounds that were judged, on so many `machines`.
-        came_true: Those after which the part erred or was replaced within the `horizon`.
-        ratios: What a miss costs, in needless flags.
-        calibration: For groups of forecasts: the cases, their mean forecast, and the share that
-            came true.
-        calibration_error: The mean distance between those two.
+        cases: The failed rounds in the test set, on so many `machines`.
+        came_true: The positives: those after which the part erred or was replaced within the
+            `horizon`.
+        ratios: The cost of a false negative, relative to a false positive.
+        calibration: For each bin of forecasts: the cases, their mean forecast, and the fraction
+            of positives.
+        calibration_error: The expected calibration error: the mean distance between those two.
         conclusive: There are enough machines and cases to trust the intervals.
-        model: What was fitted to the training part.
+        model: What was fitted to the training set.
     """
 
     holdout: str
@@ -87,7 +84,7 @@ class Trial(Result):
     ratios: tuple[float, ...]
     rules: tuple[Skill, ...]
     calibration: tuple[tuple[int, float, float], ...]
-    calibration_error: Interval
+    calibration_error: Bounded[float]
     conclusive: bool
     model: Model
     notes: tuple[str, ...]
@@ -137,7 +134,7 @@ def _split(lives: Lives, holdout: str, ahead: int, seed: int) -> tuple[Lives, _C
     return lives.before(cut), _cases(lives, ahead, cut)
 
 
-class _Entrant(NamedTuple):
+class _TunedRule(NamedTuple):
     rule: str
     setting: str
     ranking: Ranking
@@ -146,42 +143,52 @@ class _Entrant(NamedTuple):
 
 
 def _tuned(
-    rule: str, settings: dict[str, Callable[[], Floats]], training: _Cases, held: _Cases
-) -> _Entrant:
+    rule: str, settings: dict[str, Callable[[], Floats]], training: _Cases, test: _Cases
+) -> _TunedRule:
     """Each measure gets the setting, and each cost the threshold, that is best in training."""
-    marks = {}
-    for words, scores in settings.items():
+    training_results = {}
+    for setting, scores in settings.items():
         ranking = Ranking(scores()[training.at], training.outcomes)
-        marks[words] = [(-ranking.average_precision(), 0.0), *map(ranking.cheapest, RATIOS)]
-    best = [min(marks, key=lambda words: marks[words][i][0]) for i in range(len(RATIOS) + 1)]
-    scored = [settings[words]()[held.at] for words in best]
+        training_results[setting] = [
+            (-ranking.average_precision(), 0.0),
+            *map(ranking.cheapest, RATIOS),
+        ]
+    best = [
+        min(training_results, key=lambda setting: training_results[setting][i][0])
+        for i in range(len(RATIOS) + 1)
+    ]
+    scored = [settings[setting]()[test.at] for setting in best]
     losses = [
-        _scoring.losses(scored[i] > marks[best[i]][i][1], held.outcomes, ratio)
+        metrics.losses(scored[i] > training_results[best[i]][i][1], test.outcomes, ratio)
         for i, ratio in enumerate(RATIOS, 1)
     ]
-    return _Entrant(rule, best[0], Ranking(scored[0], held.outcomes), np.array(losses))
+    return _TunedRule(rule, best[0], Ranking(scored[0], test.outcomes), np.array(losses))
 
 
 def _settings(name: str, lives: Lives, training: Lives) -> dict[str, Callable[[], Floats]]:
     """A rule's score for a round is the highest that it reached in it."""
-    own = lives.histories
+    histories = lives.histories
 
-    def by_round(rival: _rivals.Rival) -> Callable[[], Floats]:
-        return lambda: np.maximum.reduceat(rival.scores(lives), own.first_ticks[:-1])
+    def by_round(baseline: baselines.Baseline) -> Callable[[], Floats]:
+        return lambda: np.maximum.reduceat(baseline.scores(lives), histories.first_ticks[:-1])
 
-    return {rival.words(own): by_round(rival) for rival in _rivals.settings(name, training)}
+    return {
+        baseline.describe(histories): by_round(baseline)
+        for baseline in baselines.settings(name, training)
+    }
 
 
 def trial(lives: Lives, rules: Rules, holdout: str, seed: int, notes: list[str]) -> Trial:
-    own = lives.histories
-    training, held = _split(lives, holdout, rules.rounds_ahead, seed)
-    known = _cases(training, rules.rounds_ahead)
-    for name, cases in (("training", known), ("held-out", held)):
+    histories = lives.histories
+    training, test = _split(lives, holdout, rules.rounds_ahead, seed)
+    training_cases = _cases(training, rules.rounds_ahead)
+    for name, cases in (("training", training_cases), ("held-out", test)):
         if len(set(cases.outcomes.tolist())) < 2:
             raise InputError(
                 f"the {name} part has {counted(len(cases.at), 'error')} with {rules.ahead} "
                 "observed after them, and needs some that another follows and some that none "
-                "does: give more data, or another --horizon"
+                "does: give more data, or another ",
+                Argument("horizon"),
             )
     best = learn(training, None, seed)[0]
     fitted = replace(rules, model=best.model(rules.model._length), costs=Costs(), categories=())
@@ -189,33 +196,37 @@ def trial(lives: Lives, rules: Rules, holdout: str, seed: int, notes: list[str])
     shape = ", ".join(
         [f"{best.categories} categor{'ies' if best.categories > 1 else 'y'}", *best.signs]
     )
-    entrants = [_tuned(OURS, {shape: lambda: forecasts}, known, held)]
-    entrants += [_tuned(n, _settings(n, lives, training), known, held) for n in _rivals.NAMES]
+    tuned = [_tuned(OURS, {shape: lambda: forecasts}, training_cases, test)]
+    tuned += [
+        _tuned(n, _settings(n, lives, training), training_cases, test) for n in baselines.NAMES
+    ]
 
-    numbers, by_parts = own.machines()
-    machines, machine = np.unique(numbers[held.part], return_inverse=True)
-    chances, random = np.full(len(machines), 1 / len(machines)), np.random.default_rng(seed)
-    draws = [np.ones(len(machines)), *random.multinomial(len(machines), chances, _RESAMPLES)]
-    measures = [_measures(entrants, forecasts[held.at], held, 1.0 * d[machine]) for d in draws]
-    skills, error = np.array([each[0] for each in measures]), np.array([m[1] for m in measures])
-    groups = _scoring.calibration(forecasts[held.at], held.outcomes, np.ones(len(held.at)))
+    numbers, by_parts = histories.machines()
+    machines, machine = np.unique(numbers[test.part], return_inverse=True)
+    uniform, random = np.full(len(machines), 1 / len(machines)), np.random.default_rng(seed)
+    resamples = [np.ones(len(machines)), *random.multinomial(len(machines), uniform, _RESAMPLES)]
+    measures = [
+        _measures(tuned, forecasts[test.at], test, 1.0 * counts[machine]) for counts in resamples
+    ]
+    skills, error = map(np.array, zip(*measures, strict=True))
+    bins = metrics.calibration(forecasts[test.at], test.outcomes, np.ones(len(test.at)))
 
-    came_true = int(held.outcomes.sum())
-    rarer = min(came_true, len(held.at) - came_true)
-    # Machines count by their share of the cases, as a few may hold nearly all.
+    came_true = int(test.outcomes.sum())
+    rarer = min(came_true, len(test.at) - came_true)
+    # Kish's effective number of machines, as a few may hold nearly all the cases.
     effective = len(machine) ** 2 / float((np.bincount(machine) ** 2.0).sum())
-    conclusive = effective >= _FEWEST_MACHINES and rarer >= _FEWEST_CASES
+    conclusive = effective >= _MIN_MACHINES and rarer >= _MIN_CASES
     if by_parts:
         notes = [*notes, "there are few machines, so each part counts as one"]
     return Trial(
         holdout,
         rules.ahead,
-        len(held.at),
+        len(test.at),
         len(machines),
         came_true,
         RATIOS,
-        tuple(_skill(each, skills[:, i], skills[:, 0]) for i, each in enumerate(entrants)),
-        tuple((int(n), total / n, true / n) for n, total, true in groups.T.tolist() if n),
+        tuple(_skill(rule, skills[:, i], skills[:, 0]) for i, rule in enumerate(tuned)),
+        tuple((int(n), total / n, positives / n) for n, total, positives in bins.T.tolist() if n),
         _interval(error),
         conclusive,
         fitted.model,
@@ -224,26 +235,28 @@ def trial(lives: Lives, rules: Rules, holdout: str, seed: int, notes: list[str])
 
 
 def _measures(
-    entrants: list[_Entrant], forecasts: Floats, held: _Cases, weights: Floats
+    tuned: list[_TunedRule], forecasts: Floats, test: _Cases, weights: Floats
 ) -> tuple[list[list[float]], float]:
-    """Each entrant's average precision and costs, and the error of calibration."""
+    """Each rule's average precision and costs, and the expected calibration error."""
     total = weights.sum()
-    _, expected, true = _scoring.calibration(forecasts, held.outcomes, weights)
-    skills = [[e.ranking.average_precision(weights), *e.losses @ weights / total] for e in entrants]
-    return skills, float(np.abs(expected - true).sum() / total)
+    _, expected, observed = metrics.calibration(forecasts, test.outcomes, weights)
+    skills = [
+        [rule.ranking.average_precision(weights), *rule.losses @ weights / total] for rule in tuned
+    ]
+    return skills, float(np.abs(expected - observed).sum() / total)
 
 
-def _interval(draws: Floats) -> Interval:
-    """The first draw is the data itself."""
-    return Interval(float(draws[0]), *np.nanquantile(draws[1:], [0.025, 0.975]).tolist())
+def _interval(values: Floats) -> Bounded[float]:
+    """The first value is from the data itself, and the rest from the resamples."""
+    return Bounded(float(values[0]), *np.nanquantile(values[1:], [0.025, 0.975]).tolist())
 
 
-def _skill(entrant: _Entrant, own: Floats, ours: Floats) -> Skill:
-    precision, *costs = map(_interval, own.T)
-    if entrant.rule == OURS:
-        return Skill(entrant.rule, entrant.setting, precision, tuple(costs), None, None)
+def _skill(tuned: _TunedRule, baseline: Floats, ours: Floats) -> Skill:
+    precision, *costs = map(_interval, baseline.T)
+    if tuned.rule == OURS:
+        return Skill(tuned.rule, tuned.setting, precision, tuple(costs), None, None)
     # Where a rule costs nothing, any cost of ours counts as a loss of 100%.
-    base = np.where(own[:, 1:] > 0, own[:, 1:], np.maximum(ours[:, 1:], 1e-300))
-    saving = ((own[:, 1:] - ours[:, 1:]) / base).mean(axis=1)
-    lead = _interval(ours[:, 0] - own[:, 0])
-    return Skill(entrant.rule, entrant.setting, precision, tuple(costs), lead, _interval(saving))
+    base = np.where(baseline[:, 1:] > 0, baseline[:, 1:], np.maximum(ours[:, 1:], 1e-300))
+    saving = ((baseline[:, 1:] - ours[:, 1:]) / base).mean(axis=1)
+    lead = _interval(ours[:, 0] - baseline[:, 0])
+    return Skill(tuned.rule, tuned.setting, precision, tuple(costs), lead, _interval(saving))

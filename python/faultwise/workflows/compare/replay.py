@@ -14,7 +14,7 @@ from faultwise._util.text import counted
 from faultwise._util.validation import per_category
 from faultwise.diagnosis._lifetimes import Integers, Lives, spans
 from faultwise.diagnosis._policy import Rules
-from faultwise.workflows.compare import baselines as _rivals
+from faultwise.workflows.compare import baselines
 from faultwise.workflows.ingest.histories import Observed
 from faultwise.workflows.ingest.policies import Rulebook
 from faultwise.workflows.ingest.truth import Faulty
@@ -32,8 +32,8 @@ class Replay:
             them.
         rounds_avoided: Their later failed rounds.
         in_vain: How many of them never failed a round again.
-        discarded: Parts that it flagged while they were healthy, or had a harmless fault.
-        missed: Parts with a harmful fault that it never flagged.
+        discarded: False positives: parts flagged while healthy, or with a harmless fault.
+        missed: False negatives: parts with a harmful fault that it never flagged.
         delay_hours: The median time from a harmful fault to its flag.
         cost: That of the discarded and the missed parts, by the model's costs.
     """
@@ -81,10 +81,14 @@ class Comparison(Result):
 def replay(
     observed: Observed, book: Rulebook, rules: Sequence[str], truth: Mapping[str, Faulty] | None
 ) -> Comparison:
-    notes, every = list(observed.notes), observed.lives.values()
-    known = {name: kind for kind, own in observed.lives.items() for name in own.histories.names}
-    harm = None if truth is None else _harm(truth, known, observed, book)
-    if harm and (silent := sorted(harm.keys() - known)):
+    notes, all_lives = list(observed.notes), observed.lives.values()
+    kind_of = {
+        name: kind
+        for kind, kind_lives in observed.lives.items()
+        for name in kind_lives.histories.names
+    }
+    harmful = None if truth is None else _harmful_faults(truth, kind_of, observed, book)
+    if harmful and (silent := sorted(harmful.keys() - kind_of)):
         notes.append(
             f"every rule misses {counted(len(silent), 'faulty part')} with no errors in the input, "
             f"such as '{silent[0]}'"
@@ -100,24 +104,27 @@ def replay(
         ]
         names, _, _, *later = zip(*flags, strict=True) if flags else [()] * 6
         counts = *map(sum, later), later[2].count(0)
-        judged = () if harm is None else _judged(flags, harm)
-        replays.append(Replay(rule, tuple(sorted(names)), *counts, *judged))
-    errors = sum(sum(own.histories.rounds["errors"][own.positions()[0]].tolist()) for own in every)
-    faulty = None if harm is None else len(harm)
-    return Comparison(tuple(replays), len(known), errors, faulty, tuple(notes))
+        scores = () if harmful is None else _score(flags, harmful)
+        replays.append(Replay(rule, tuple(sorted(names)), *counts, *scores))
+    errors = sum(
+        sum(kind_lives.histories.rounds["errors"][kind_lives.positions()[0]].tolist())
+        for kind_lives in all_lives
+    )
+    faulty = None if harmful is None else len(harmful)
+    return Comparison(tuple(replays), len(kind_of), errors, faulty, tuple(notes))
 
 
 def _fired(rule: str, lives: Lives, rules: Rules) -> Integers:
     """For each life, the tick at which a rule first fires, or -1."""
-    own, first, stop = lives.histories, lives.table["first"], lives.table["stop"]
+    histories, first, stop = lives.histories, lives.table["first"], lives.table["stop"]
     if rule == OURS:
         rounds = lives.replay(rules)[1]
-        return np.where(rounds < 0, -1, own.first_ticks[rounds + 1] - 1)
-    rival, limit = _rivals.parse(rule)
-    fires = rival.scores(lives) >= limit
-    if rival.name == "bucket" and rules.kind == "memory":
-        fires |= own.ticks["uncorrected"] > 0
-    at, life = spans(own.first_ticks[first], own.first_ticks[stop])
+        return np.where(rounds < 0, -1, histories.first_ticks[rounds + 1] - 1)
+    baseline, threshold = baselines.parse(rule)
+    fires = baseline.scores(lives) >= threshold
+    if baseline.name == "bucket" and rules.kind == "memory":
+        fires |= histories.ticks["uncorrected"] > 0
+    at, life = spans(histories.first_ticks[first], histories.first_ticks[stop])
     firing, earliest = np.unique(life[fires[at]], return_index=True)
     ticks = np.full(len(first), -1)
     ticks[firing] = at[fires[at]][earliest]
@@ -125,24 +132,24 @@ def _fired(rule: str, lives: Lives, rules: Rules) -> Integers:
 
 
 def _flags(lives: Lives, rules: Rules, fired: Integers) -> Iterator[tuple[Any, ...]]:
-    """Each flag's name, time and cost if needless, and the errors, uncorrected errors and failed
-    rounds that came after it."""
-    own = lives.histories
+    """Each flag's name, time and cost if a false positive, and the errors, uncorrected errors and
+    failed rounds that came after it."""
+    histories = lives.histories
     for life, tick in zip(lives.table[fired >= 0], fired[fired >= 0], strict=True):
-        later = own.ticks[tick + 1 : own.first_ticks[life["stop"]]]
-        rounds = int(life["stop"] - own.first_ticks.searchsorted(tick, "right"))
+        later = histories.ticks[tick + 1 : histories.first_ticks[life["stop"]]]
+        rounds = int(life["stop"] - histories.first_ticks.searchsorted(tick, "right"))
         errors, uncorrected = (sum(later[name].tolist()) for name in ("errors", "uncorrected"))
-        name, time = own.names[life["part"]], int(own.ticks["last"][tick])
+        name, time = histories.names[life["part"]], int(histories.ticks["last"][tick])
         yield name, time, rules.costs.discard_healthy, errors, uncorrected, rounds
 
 
-def _harm(
-    truth: Mapping[str, Faulty], known: Mapping[str, str], observed: Observed, book: Rulebook
+def _harmful_faults(
+    truth: Mapping[str, Faulty], kind_of: Mapping[str, str], observed: Observed, book: Rulebook
 ) -> dict[str, tuple[int, float]]:
     """For each part with a harmful fault, when that began and what it costs to miss it."""
-    found = {}
+    harmful = {}
     for name, (since, kind, category) in truth.items():
-        kind = known.get(name) or kind or next(iter(observed.lives))
+        kind = kind_of.get(name) or kind or next(iter(observed.lives))
         if kind not in observed.lives:
             continue
         rules, until = book.rules[kind], observed.lives[kind].histories.until
@@ -151,22 +158,25 @@ def _harm(
         worst = max(costs) if max(costs) > 0 else rules.costs.discard_healthy
         cost = by_name.get(category, 0.0 if category == "harmless" else worst)
         if cost > 0 and (until is None or since <= until):
-            found[name] = since, cost
-    return found
+            harmful[name] = since, cost
+    return harmful
 
 
-def _judged(
-    flags: list[tuple[Any, ...]], harm: Mapping[str, tuple[int, float]]
+def _score(
+    flags: list[tuple[Any, ...]], harmful: Mapping[str, tuple[int, float]]
 ) -> tuple[int, int, float | None, float]:
-    """A part that is discarded before its fault arrives is not missed too."""
+    """The false positives, false negatives, median delay and cost.
+
+    A part that is flagged before its fault arrives is a false positive only.
+    """
     delays: dict[str, float] = {}
-    needless = []
+    false_positives = []
     for name, time, cost, *_ in flags:
-        if name in harm and harm[name][0] <= time:
-            delays.setdefault(name, (time - harm[name][0]) * MICROSECOND / HOUR)
+        if name in harmful and harmful[name][0] <= time:
+            delays.setdefault(name, (time - harmful[name][0]) * MICROSECOND / HOUR)
         else:
-            needless.append(cost)
-    gone = {flag[0] for flag in flags}
-    missed = [cost for name, (_, cost) in harm.items() if name not in gone]
+            false_positives.append(cost)
+    flagged = {flag[0] for flag in flags}
+    missed = [cost for name, (_, cost) in harmful.items() if name not in flagged]
     delay = float(np.median(list(delays.values()))) if delays else None
-    return len(needless), len(missed), delay, float(sum(needless) + sum(missed))
+    return len(false_positives), len(missed), delay, float(sum(false_positives) + sum(missed))

@@ -1,30 +1,30 @@
-"""Maximum likelihood for durations that are known exactly, between bounds, or only from below."""
+"""Maximum likelihood for exact, interval-censored and right-censored durations.
+
+With density f and survival function S, they contribute f(t), S(low) - S(high) and S(low).
+Confidence intervals come from the profile likelihood (Meeker and Escobar, Statistical Methods for
+Reliability Data, 1998).
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy import optimize, special
 
+from faultwise._system.bounds import Bounded
 from faultwise.diagnosis._lifetimes import Floats
 from faultwise.workflows.fit.outages import Durations
 
-# From times and parameters, the logarithms of the chance of lasting so long and of the density.
-Law: TypeAlias = Callable[..., tuple[Floats, Floats]]
+# From times and parameters, the log survival function and the log density.
+Distribution: TypeAlias = Callable[..., tuple[Floats, Floats]]
 
-# Half of the 95% point of chi-squared.
-_FALL = 1.920729410347062
-# An interval that reaches this far in logarithms goes on to 0 or to infinity.
-_FARTHEST = 12.0
-
-
-class Found(NamedTuple):
-    value: float
-    lower: float
-    upper: float
+# Half the 95% quantile of chi-squared with one degree of freedom.
+_HALF_CHI2 = 1.920729410347062
+# A confidence limit further than this on the log scale is reported as 0 or infinity.
+_MAX_LOG_DISTANCE = 12.0
 
 
 def exponential(time: Floats, rate: float) -> tuple[Floats, Floats]:
@@ -32,70 +32,81 @@ def exponential(time: Floats, rate: float) -> tuple[Floats, Floats]:
 
 
 def weibull(time: Floats, shape: float, scale: float) -> tuple[Floats, Floats]:
-    hazard = (time / scale) ** shape
-    return -hazard, math.log(shape / scale) + (shape - 1) * np.log(time / scale) - hazard
+    cumulative_hazard = (time / scale) ** shape
+    return -cumulative_hazard, math.log(shape / scale) + (shape - 1) * np.log(
+        time / scale
+    ) - cumulative_hazard
 
 
-def two_stages(time: Floats, first: float, second: float) -> tuple[Floats, Floats]:
-    """The sum of two exponential times with these rates."""
+def hypoexponential(time: Floats, first: float, second: float) -> tuple[Floats, Floats]:
+    """The hypoexponential distribution: the sum of two exponential times with these rates."""
     slow, fast = sorted((first, second))
     between = slow * time * special.exprel((slow - fast) * time)
     return np.log1p(between) - slow * time, np.log(fast * between) - slow * time
 
 
-def likelihood(
-    law: Law, durations: Durations, weights: Floats | None = None
+def log_likelihood(
+    distribution: Distribution, durations: Durations, weights: Floats | None = None
 ) -> Callable[..., float]:
-    """The log-likelihood, as a function of the law's parameters."""
+    """The log-likelihood, as a function of the distribution's parameters."""
     low, high = durations
     counts = np.ones(len(low)) if weights is None else weights
-    is_exact, is_cut = low == high, np.isinf(high)
-    is_between = ~(is_exact | is_cut)
+    is_exact, is_right_censored = low == high, np.isinf(high)
+    is_interval_censored = ~(is_exact | is_right_censored)
 
     def at(*parameters: float) -> float:
         with np.errstate(all="ignore"):
-            lasts, density = law(low, *parameters)
-            terms = np.where(is_exact, density, lasts)
-            longer = law(high[is_between], *parameters)[0]
-            terms[is_between] += np.log(-np.expm1(longer - lasts[is_between]))
+            log_survival, log_density = distribution(low, *parameters)
+            terms = np.where(is_exact, log_density, log_survival)
+            log_survival_high = distribution(high[is_interval_censored], *parameters)[0]
+            terms[is_interval_censored] += np.log(
+                -np.expm1(log_survival_high - log_survival[is_interval_censored])
+            )
             return float(counts @ terms)
 
     return at
 
 
-def maximise(height: Callable[..., float], start: Sequence[float]) -> list[Found]:
-    """One or two positive parameters, with their profile likelihood intervals of 95%."""
+def maximise(
+    log_likelihood_of: Callable[..., float], start: Sequence[float]
+) -> list[Bounded[float]]:
+    """One or two positive parameters, with their 95% profile likelihood intervals."""
     origin = np.log(start)
 
-    def depth(logs: Floats) -> float:
-        value = -height(*np.exp(logs))
+    def objective(logs: Floats) -> float:
+        value = -log_likelihood_of(*np.exp(logs))
         return value if math.isfinite(value) else 1e100
 
-    bounds = [(each - 2 * _FARTHEST, each + 2 * _FARTHEST) for each in origin]
+    bounds = [(centre - 2 * _MAX_LOG_DISTANCE, centre + 2 * _MAX_LOG_DISTANCE) for centre in origin]
     simplex = origin + np.eye(len(origin) + 1, len(origin))
     settings = {"xatol": 1e-7, "fatol": 1e-9, "initial_simplex": simplex}
-    best = optimize.minimize(depth, origin, method="Nelder-Mead", bounds=bounds, options=settings)
+    best = optimize.minimize(
+        objective, origin, method="Nelder-Mead", bounds=bounds, options=settings
+    )
 
     def excess(log: float, index: int) -> float:
         if len(origin) == 1:
-            return float(depth(np.array([log])) - best.fun - _FALL)
+            return float(objective(np.array([log])) - best.fun - _HALF_CHI2)
         other = best.x[1 - index]
-        lowest = optimize.minimize(
-            lambda x: depth(np.insert(x, index, log)),
+        profile = optimize.minimize(
+            lambda x: objective(np.insert(x, index, log)),
             [other],
             method="Nelder-Mead",
             bounds=[bounds[1 - index]],
             options={"xatol": 1e-5, "fatol": 1e-5, "initial_simplex": [[other], [other - 0.5]]},
         )
-        return float(lowest.fun - best.fun - _FALL)
+        return float(profile.fun - best.fun - _HALF_CHI2)
 
-    def end(index: int, side: int) -> float:
+    def confidence_limit(index: int, side: int) -> float:
         centre, inside = best.x[index], 0.0
-        for reach in np.geomspace(0.02, _FARTHEST, 6):
-            if excess(centre + side * reach, index) > 0:
-                ends = centre + side * inside, centre + side * reach
-                return math.exp(optimize.brentq(excess, *ends, args=(index,), xtol=1e-3 * reach))
-            inside = reach
+        for distance in np.geomspace(0.02, _MAX_LOG_DISTANCE, 6):
+            if excess(centre + side * distance, index) > 0:
+                ends = centre + side * inside, centre + side * distance
+                return math.exp(optimize.brentq(excess, *ends, args=(index,), xtol=1e-3 * distance))
+            inside = distance
         return math.inf if side > 0 else 0.0
 
-    return [Found(math.exp(log), end(at, -1), end(at, 1)) for at, log in enumerate(best.x)]
+    return [
+        Bounded(math.exp(log), confidence_limit(index, -1), confidence_limit(index, 1))
+        for index, log in enumerate(best.x)
+    ]

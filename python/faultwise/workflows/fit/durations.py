@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faultwise._errors import ArgumentError, InputError
+from faultwise._errors import Argument, ArgumentError, InputError
 from faultwise._formats.toml import Table, dumps
+from faultwise._system.bounds import Bounded
 from faultwise._util.durations import HOUR, MICROSECOND, format_duration
 from faultwise._util.times import iso
 from faultwise.diagnosis import Diagnosis
 from faultwise.diagnosis._lifetimes import Floats, Histories, Lives
-from faultwise.workflows.fit import censored_mle as _censored
+from faultwise.workflows.fit import censored_mle
 from faultwise.workflows.fit import correlations as _correlations
 from faultwise.workflows.fit import outages as _outages
-from faultwise.workflows.fit.censored_mle import Found, likelihood, maximise
+from faultwise.workflows.fit.censored_mle import log_likelihood, maximise
 from faultwise.workflows.fit.outages import Durations, Outages
 from faultwise.workflows.fit.result import WIDEST, Estimate, Fit
 from faultwise.workflows.ingest import options as _options
@@ -27,14 +28,14 @@ from faultwise.workflows.ingest.truth import BLANKS
 
 _HOUR = HOUR // MICROSECOND
 _SECOND = 1_000_000
-_FEWEST_OUTAGES = 5
+_MIN_OUTAGES = 5
 _PLACEHOLDER = "put your own here"
 _WIDTH = 96
 _PROCESS = Table(("process",), {"start": "up"})
 
 
 class _Fitted(NamedTuple):
-    parameters: dict[str, Found]
+    parameters: dict[str, Bounded[float]]
     tables: list[Table]
     # What was fitted to which times.
     description: str
@@ -51,9 +52,19 @@ def fit_analysis(
     end: str | None,
 ) -> Fit:
     if target == "intermittent" and fleet_size is None:
-        raise ArgumentError("the onset of faults needs --fleet-size, as sound parts are in no log")
+        raise ArgumentError(
+            "the onset of faults needs ",
+            Argument("fleet_size"),
+            ", as healthy parts are in no log",
+            kind="missing",
+        )
     if end is not None and "-" in (source if isinstance(source, list) else [str(source)]):
-        raise ArgumentError("with --end the table is read twice, so it must be a file")
+        raise ArgumentError(
+            "with ",
+            Argument("end"),
+            " the table is read twice, so it must be a file",
+            kind="conflict",
+        )
     observed = observe(source, reading, book, fleet_size, since, _SECOND)
     kind, lives = observed.only("a file for analyze")
     if lives.histories.by_runs:
@@ -72,29 +83,35 @@ def fit_analysis(
         fitted = _lifetimes(outages, lives, fleet_size is not None, since is not None)
     elif not ended:
         raise InputError(
-            "no outage has ended, so the faults are not intermittent: "
-            "--target semimarkov fits the lifetimes of parts that are never repaired"
+            "no outage has ended, so the faults are not intermittent: ",
+            Argument("target", "semimarkov"),
+            " fits the lifetimes of parts that are never repaired",
         )
-    elif ended < _FEWEST_OUTAGES:
-        raise InputError(f"a fit needs at least {_FEWEST_OUTAGES} whole outages, not {ended}")
+    elif ended < _MIN_OUTAGES:
+        raise InputError(f"a fit needs at least {_MIN_OUTAGES} complete outages, not {ended}")
     else:
         fitted = (_intermittent if target == "intermittent" else _semimarkov)(outages, lives)
-    found = fitted.parameters
+    parameters = fitted.parameters
     notes += fitted.notes
     estimates = tuple(
         Estimate(
-            kind, name, None, *each, "correlation" in name or each.upper <= WIDEST * each.lower
+            kind, name, None, value, lower, upper, "correlation" in name or upper <= WIDEST * lower
         )
-        for name, each in found.items()
+        for name, (value, lower, upper) in parameters.items()
     )
-    if open_ := [each.name for each in estimates if not each.determined]:
-        notes.append(f"the data do not determine {', '.join(open_)}: do not rely on the file's")
+    if undetermined := [estimate.name for estimate in estimates if not estimate.determined]:
+        notes.append(
+            f"the data do not determine {', '.join(undetermined)}: do not rely on the file's"
+        )
     parts = len(lives.histories.names) + int(lives.silent)
     summary = f"Fitted to {len(outages.life):,} outages of {parts:,} parts: {fitted.description}."
     comments = [
         *textwrap.wrap(summary, _WIDTH),
         "95% intervals:",
-        *(f"  {each.name}: {each.lower:.4g} to {each.upper:.4g}" for each in estimates),
+        *(
+            f"  {estimate.name}: {estimate.lower:.4g} to {estimate.upper:.4g}"
+            for estimate in estimates
+        ),
         *(line for note in notes for line in textwrap.wrap(f"Note: {note}.", _WIDTH)),
     ]
     mission = Table(("mission",), {"times": [24, 720]}, _PLACEHOLDER)
@@ -124,14 +141,16 @@ def _ends(
 def _check_same_rows(starts: Diagnosis, ends: Diagnosis) -> None:
     """A row with just one readable time would join two outages, or leave one open."""
     by_start, by_end = (
-        {(row["file"], row["line"]): row["cause"] for row in each._summary["skipped_examples"]}
-        for each in (starts, ends)
+        {(row["file"], row["line"]): row["cause"] for row in diagnosis._summary["skipped_examples"]}
+        for diagnosis in (starts, ends)
     )
     if one_sided := by_start.keys() ^ by_end.keys():
         file, line = min(one_sided)
         raise InputError(
-            f"{file}, line {line}: {(by_start | by_end)[file, line]}: an outage needs a start, "
-            "and an end that is a time or blank"
+            f"{(by_start | by_end)[file, line]}: an outage needs a start, "
+            "and an end that is a time or blank",
+            file=file,
+            line=line,
         )
     if starts.skipped != ends.skipped:
         raise InputError("an outage needs a start, and an end that is a time or blank")
@@ -142,17 +161,17 @@ def _hours(durations: Durations) -> Durations:
 
 
 def _mean(durations: Durations) -> float:
-    """A first guess."""
-    is_whole = np.isfinite(durations.high)
-    middles = np.where(is_whole, (durations.low + durations.high) / 2, durations.low)
-    return max(float(middles.sum()) / max(1, int(is_whole.sum())), 1e-9)
+    """A starting value for the optimiser."""
+    is_complete = np.isfinite(durations.high)
+    midpoints = np.where(is_complete, (durations.low + durations.high) / 2, durations.low)
+    return max(float(midpoints.sum()) / max(1, int(is_complete.sum())), 1e-9)
 
 
 def _weibull_transition(
     state: str, target: str, durations: Durations, source: str, weights: Floats | None = None
-) -> tuple[dict[str, Found], Table]:
+) -> tuple[dict[str, Bounded[float]], Table]:
     hours = _hours(durations)
-    shape, scale = maximise(likelihood(_censored.weibull, hours, weights), [1, _mean(hours)])
+    shape, scale = maximise(log_likelihood(censored_mle.weibull, hours, weights), [1, _mean(hours)])
     weibull = {"shape": shape.value, "scale": scale.value}
     table = {"from": state, "to": target, "weibull": weibull, "source": source}
     parameters = {f"{state}_shape": shape, f"{state}_scale": scale}
@@ -177,9 +196,9 @@ def _semimarkov(outages: Outages, lives: Lives) -> _Fitted:
 
 
 def _lifetimes(outages: Outages, lives: Lives, has_fleet_size: bool, has_since: bool) -> _Fitted:
-    """For parts that stay down."""
-    if (failures := len(outages.life)) < _FEWEST_OUTAGES:
-        raise InputError(f"a fit needs at least {_FEWEST_OUTAGES} outages, not {failures}")
+    """For parts that are never repaired."""
+    if (failures := len(outages.life)) < _MIN_OUTAGES:
+        raise InputError(f"a fit needs at least {_MIN_OUTAGES} outages, not {failures}")
     source = "times from the start of observation to a part's failure"
     durations, weights = _outages.first_times(outages, lives)
     parameters, table = _weibull_transition("up", "down", durations, source, weights)
@@ -200,30 +219,30 @@ def _lifetimes(outages: Outages, lives: Lives, has_fleet_size: bool, has_since: 
 def _intermittent(outages: Outages, lives: Lives) -> _Fitted:
     ups, downs = _hours(_outages.up_times(outages, lives)), _hours(_outages.down_times(outages))
     firsts, weights = _outages.first_times(outages, lives)
-    first = likelihood(_censored.two_stages, _hours(firsts), weights)
-    later = likelihood(_censored.exponential, ups)
+    first = log_likelihood(censored_mle.hypoexponential, _hours(firsts), weights)
+    later = log_likelihood(censored_mle.exponential, ups)
     guess = len(np.unique(outages.life)) / float(weights @ _hours(firsts).low + 1)
     onset, activation = maximise(lambda a, b: first(a, b) + later(b), [guess, 1 / _mean(ups)])
-    (recovery,) = maximise(likelihood(_censored.exponential, downs), [1 / _mean(downs)])
-    found = {"onset": onset, "activation": activation, "recovery": recovery}
-    fault = {name: each.value for name, each in found.items()}
+    (recovery,) = maximise(log_likelihood(censored_mle.exponential, downs), [1 / _mean(downs)])
+    parameters = {"onset": onset, "activation": activation, "recovery": recovery}
+    fault = {name: estimate.value for name, estimate in parameters.items()}
     notes = ["each part is taken to have had no fault at the start, and to keep one for good"]
     shared: list[Table] = []
     if correlations := _correlations.measure(outages, lives):
         duration, transition, pairs = correlations
-        found |= {"duration_correlation": duration, "transition_correlation": transition}
+        parameters |= {"duration_correlation": duration, "transition_correlation": transition}
         length = lives.histories.length
         window = format_duration(length * MICROSECOND)
         notes.append(f"the correlations are between {pairs}, and for windows of {window}")
         if transition.lower > 0 and duration.value > 0:
             rates = activation.value, recovery.value, length / _HOUR
-            fault["activation"], environment, (down, going) = _correlations.environment_for(
+            fault["activation"], environment, (down, transitions) = _correlations.environment_for(
                 *rates, duration.value, transition.value
             )
             shared = [Table(("environment",), vars(environment))]
             notes.append(
                 "in the file, faults wake only in a shared [environment], and faster; it gives a "
-                f"duration correlation of {down:.2g} and a transition correlation of {going:.2g}"
+                f"duration correlation of {down:.2g} and a transition correlation of {transitions:.2g}"
             )
     design = Table(("system",), {"elements": 3, "needed": 2}, _PLACEHOLDER)
     description = (
@@ -231,4 +250,4 @@ def _intermittent(outages: Outages, lives: Lives) -> _Fitted:
         "the times between outages) and of recovery (from the durations of outages)"
     )
     tables = [Table(("fault",), fault, repeated=True), *shared, design]
-    return _Fitted(found, tables, description, notes)
+    return _Fitted(parameters, tables, description, notes)

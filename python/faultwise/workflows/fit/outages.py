@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faultwise._errors import InputError
+from faultwise._errors import Argument, InputError
 from faultwise.diagnosis._lifetimes import Flags, Floats, Histories, Integers, Lives
 
 
 class Outages(NamedTuple):
-    """In order of life and time. Each began between two times, and ended between two."""
+    """In order of life and time. The start and the end of each are interval-censored."""
 
     life: Integers
     earliest_start: Integers
     start: Integers
     end: Integers
     latest_end: Integers
-    # It was still going on when observation ended.
+    # Right-censored: it was still going on when observation ended.
     is_open: Flags
-    # The finest step of the times.
+    # The resolution of the times.
     step: int
 
 
@@ -31,8 +31,7 @@ class Ends(NamedTuple):
 
 
 class Durations(NamedTuple):
-    """Each lies between two bounds, which are equal if it is known and the upper infinite if it
-    was cut short."""
+    """Censoring intervals: `low == high` if exact, and `high` is infinite if right-censored."""
 
     low: Floats
     high: Floats
@@ -56,36 +55,41 @@ def from_rounds(lives: Lives) -> Outages:
 
 
 def from_table(lives: Lives, ends: Ends) -> Outages:
-    """Outages of one part that overlap are one."""
+    """Overlapping outages of one part are merged."""
     starts, (begun, ended) = lives.histories, life_times(lives)
     ends_by_name = {}
     if (closed := ends.histories) is not None:
         ticks = np.split(closed.ticks, closed.tick_bounds[1:-1])
         ends_by_name = dict(zip(closed.names, ticks, strict=False))
-    found = []
+    rows = []
     for part, name in enumerate(starts.names):
-        up = starts.ticks[starts.tick_bounds[part] : starts.tick_bounds[part + 1]]
-        down = ends_by_name.get(name, up[:0])
-        times = np.concatenate([up["first"], down["first"]])
+        begin_ticks = starts.ticks[starts.tick_bounds[part] : starts.tick_bounds[part + 1]]
+        end_ticks = ends_by_name.get(name, begin_ticks[:0])
+        times = np.concatenate([begin_ticks["first"], end_ticks["first"]])
         order = np.argsort(times, kind="stable")
-        changes, times = np.concatenate([up["errors"], -down["errors"]])[order], times[order]
-        level = np.cumsum(changes)
-        if level.min() < 0:
+        changes, times = (
+            np.concatenate([begin_ticks["errors"], -end_ticks["errors"]])[order],
+            times[order],
+        )
+        in_progress = np.cumsum(changes)
+        if in_progress.min() < 0:
             raise InputError(f"an outage of '{name}' ends before it begins")
-        start, end = times[level == changes], times[level == 0]
-        if ends.has_blanks and level[-1] and up["first"][-1] > start[-1]:
+        start, end = times[in_progress == changes], times[in_progress == 0]
+        if ends.has_blanks and in_progress[-1] and begin_ticks["first"][-1] > start[-1]:
             raise InputError(
                 f"an outage of '{name}' has no end, though later ones begin: "
-                "fill it in, or leave its row out with --where"
+                "fill it in, or leave its row out with ",
+                Argument("where"),
+                kind="missing",
             )
         end = np.append(end, np.iinfo(np.int64).max)[: len(start)]
         for life in range(*lives.table["part"].searchsorted([part, part + 1])):
-            own = (start >= begun[life]) & (start < lives.table["end"][life] * starts.length)
-            found.append(np.stack([np.full(own.sum(), life), start[own], end[own]]))
-    life_of, start, end = np.concatenate(found, axis=1)
+            in_life = (start >= begun[life]) & (start < lives.table["end"][life] * starts.length)
+            rows.append(np.stack([np.full(in_life.sum(), life), start[in_life], end[in_life]]))
+    life_of, start, end = np.concatenate(rows, axis=1)
     is_open, end = end > ended[life_of], np.minimum(end, ended[life_of])
     step = int(np.gcd.reduce(np.concatenate([start, end[~is_open]]) - start[0])) or 1
-    # One that took no time, as its times are written, took less than a step.
+    # An outage whose recorded duration is 0 lasted less than the resolution.
     return Outages(life_of, start, start, end, end + step * (start == end), is_open, step)
 
 
@@ -95,7 +99,7 @@ def down_times(outages: Outages) -> Durations:
 
 
 def up_times(outages: Outages, lives: Lives) -> Durations:
-    """Those after an outage. The age at which a part was first observed is not known."""
+    """The times between outages. The age at which a part was first observed is not known."""
     is_last = np.diff(outages.life, append=-1) != 0
     ended = life_times(lives)[1][outages.life]
     low = np.where(is_last, ended, np.roll(outages.earliest_start, -1)) - outages.latest_end

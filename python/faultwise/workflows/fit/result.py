@@ -21,7 +21,7 @@ WIDEST = 100.0
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fitted parameter, with its confidence interval of 95%.
+    """A fitted parameter, with its 95% confidence interval.
 
     Attributes:
         name: Its key in the model file.
@@ -50,7 +50,7 @@ class Fit(Result):
         target: What the file is for: "diagnose", or "intermittent" or "semimarkov" for `analyze`.
         models: For `diagnose`, the model of each kind, and `costs` its assumed costs.
         data: For each kind, what was fitted: its parts, failed rounds and log-likelihood, and the
-            steps towards richer models that were tried.
+            steps of model selection that were tried.
         notes: What was assumed or left out.
     """
 
@@ -79,19 +79,19 @@ class Fit(Result):
             write(path, self._text)
 
     def __repr__(self) -> str:
-        open_ = sum(not each.determined for each in self.estimates)
+        undetermined = sum(not estimate.determined for estimate in self.estimates)
         return (
             f"<Fit of {', '.join(self.data)} for {self.target}: "
-            f"{counted(len(self.estimates), 'estimate')}, {open_} not determined>"
+            f"{counted(len(self.estimates), 'estimate')}, {undetermined} not determined>"
         )
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
         return {
             "target": self.target,
-            "estimates": [each.to_dict() for each in self.estimates],
+            "estimates": [estimate.to_dict() for estimate in self.estimates],
             "models": {kind: model.to_dict() for kind, model in self.models.items()},
             "costs": {kind: costs.to_dict() for kind, costs in self.costs.items()},
-            "data": {kind: dict(each) for kind, each in self.data.items()},
+            "data": {kind: dict(summary) for kind, summary in self.data.items()},
             "notes": list(self.notes),
         }
