@@ -14,9 +14,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 import faultwise as fw
-from faultwise._faulttree.compiled import Compiled
-from faultwise._faulttree.expressions import Values
-from faultwise._formats.openpsa.reader import Model
+from faultwise._faulttree.compiled import CompiledTree
+from faultwise._faulttree.expressions import Evaluator
+from faultwise._formats.openpsa.reader import OpenPsaModel
 
 PATIENCE = 20
 
@@ -36,9 +36,9 @@ def scram(*arguments):
 
 
 def compare(path, start_up):
-    model = Model([str(path)])
-    logic = model.logic(model.top(None), {})
-    solving, curves = timed(lambda: Compiled(logic).curve(Values(np.zeros(1))))
+    model = OpenPsaModel([str(path)])
+    tree = model.fault_tree(model.top(None), {})
+    solving, curves = timed(lambda: CompiledTree(tree).curve(Evaluator(np.zeros(1))))
     try:
         wall, texts = timed(lambda: scram("--bdd", "--probability", "true", "-l", "1", path))
     except subprocess.TimeoutExpired:

@@ -1,4 +1,4 @@
-"""Our own model files as fault trees, with events that follow a process or rest on a diagnosis."""
+"""TOML model files as fault trees, with events that follow a process or rest on a diagnosis."""
 
 import json
 import math
@@ -6,7 +6,7 @@ import math
 import pytest
 from conftest import CE, DAY, HOUR, OFF_THE_BUS, ROOT, UE, close, command, line
 from scipy import stats
-from test_fault_trees import scram_probability
+from scram_peer import scram_probability
 
 import faultwise as fw
 from faultwise.semimarkov import Process, Weibull
@@ -62,10 +62,10 @@ def test_importance_agrees_with_the_ranking_of_mechanisms(write):
         for n, e, p in tables
     )
     result = fw.analyze(write(text), importance=True, cut_sets=5)
-    assert {own.event: own.fussell_vesely for own in result.importance} == close(
-        {own.name: own.share for own in result.ranking}, 1e-9
+    assert {entry.event: entry.fussell_vesely for entry in result.importance} == close(
+        {entry.name: entry.share for entry in result.ranking}, 1e-9
     )
-    assert [own.events for own in result.cut_sets] == [("x", "y"), ("y", "z")]
+    assert [entry.events for entry in result.cut_sets] == [("x", "y"), ("y", "z")]
 
 
 def test_an_uncertain_rate(write):
@@ -106,12 +106,16 @@ def test_events_that_follow_a_process(write):
 
 def test_the_risk_as_the_system_stands(write):
     log = write(LOG)
-    found = fw.diagnose(log)
+    diagnosis = fw.diagnose(log)
     first, second = (
         sum(
             map(
                 math.prod,
-                zip(found[f"{host}/MC0/DIMM_A1"].states, [1e-3, 2e-3, 0.01, 0.4, 0.4], strict=True),
+                zip(
+                    diagnosis[f"{host}/MC0/DIMM_A1"].states,
+                    [1e-3, 2e-3, 0.01, 0.4, 0.4],
+                    strict=True,
+                ),
             )
         )
         for host in ("n1", "n2")
@@ -127,8 +131,11 @@ def test_the_risk_as_the_system_stands(write):
     assert (result["failure_probability"], result["if_sound"]) == close(
         (risk(first, second), risk(1e-3, 1e-3)), 1e-9
     )
-    assert [own["name"] for own in result["replacements"]] == ["n2/MC0/DIMM_A1", "n1/MC0/DIMM_A1"]
-    assert [own["failure_probability"] for own in result["replacements"]] == close(
+    assert [entry["name"] for entry in result["replacements"]] == [
+        "n2/MC0/DIMM_A1",
+        "n1/MC0/DIMM_A1",
+    ]
+    assert [entry["failure_probability"] for entry in result["replacements"]] == close(
         [risk(first, 1e-3), risk(1e-3, second)], 1e-9
     )
     assert (result["not_in_diagnosis"], result["not_in_model"]) == (
@@ -136,7 +143,7 @@ def test_the_risk_as_the_system_stands(write):
         ["n9/0000:3b:00"],
     )
     assert (
-        fw.analyze(write(PAIR), diagnosis=found).failure_probability
+        fw.analyze(write(PAIR), diagnosis=diagnosis).failure_probability
         == result["failure_probability"]
     )
     assert fw.analyze(write(PAIR)).failure_probability == close(result["if_sound"], 1e-12)
@@ -164,3 +171,25 @@ def test_refusals(write, text, words):
 def test_a_diagnosis_must_be_its_json(write, text):
     with pytest.raises(fw.InputError, match="not the JSON of diagnose"):
         fw.analyze(write(PAIR), diagnosis=write(text))
+
+
+@pytest.mark.parametrize(
+    ("basis", "action", "reason", "is_held"),
+    [
+        ("hold", "replace", "reworded", True),
+        ("out_of_service", "watch", "reworded", True),
+        ("hold", "watch", "reworded", False),
+        ("belief", "replace", "held", False),
+        (None, "replace", "held until cleared or replaced: one error", True),
+        (None, "replace", "out of service more than once: one error", True),
+        (None, "watch", "too recent to trust: one uncorrected error", False),
+    ],
+)
+def test_a_hold_is_read_from_the_basis_or_from_an_older_file(write, basis, action, reason, is_held):
+    content = fw.diagnose(write(LOG[:1])).to_dict()
+    (part,) = content["components"]
+    part |= {"basis": basis, "action": action, "reason": reason}
+    if basis is None:
+        del part["basis"]
+    result = fw.analyze(write(PAIR), diagnosis=write(json.dumps(content)))
+    assert any("on hold" in note for note in result.assumptions) == is_held

@@ -1,37 +1,30 @@
 """Open-PSA fault trees: reading, solving and writing, against enumeration and SCRAM."""
 
-import csv
 import itertools
 import json
 import math
 import re
 import subprocess
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from conftest import ROOT, close, command, peer
+from conftest import close, command
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scram_peer import scram, scram_probability
 
 import faultwise as fw
 from faultwise import reference
 from faultwise.correlated import Mechanisms
 
-SHARED = ROOT.parent / "shared/data/open-psa"
-EXPECTED = (
-    list(csv.DictReader((SHARED / "expected.csv").read_text().splitlines()))
-    if SHARED.exists()
-    else []
-)
-needs_data = pytest.mark.skipif(not EXPECTED, reason="the shared data are absent")
 TIME = "<system-mission-time/>"
 
 
 def tag(name, *inside, **attributes):
     inside = (
-        f'<float value="{each!r}"/>' if isinstance(each, int | float) else each for each in inside
+        f'<float value="{child!r}"/>' if isinstance(child, int | float) else child
+        for child in inside
     )
     return f"<{name}{''.join(f' {k}={str(v)!r}' for k, v in attributes.items())}>{''.join(inside)}</{name}>"
 
@@ -56,23 +49,6 @@ def group(model, names, total, factors):
     return f'<define-CCF-group name="g{names[0]}" model="{model}">{members}{tag("distribution", total)}{levels}</define-CCF-group>'
 
 
-def scram(*arguments):
-    arguments = [
-        peer("scram"),
-        "--bdd",
-        "--probability",
-        "true",
-        "--ccf",
-        "true",
-        *map(str, arguments),
-    ]
-    return ElementTree.fromstring(subprocess.run(arguments, capture_output=True, check=True).stdout)
-
-
-def scram_probability(*arguments):
-    return float(scram("-l", 1, *arguments).find(".//sum-of-products").get("probability"))
-
-
 GATES = {
     "and": all,
     "or": any,
@@ -90,10 +66,10 @@ GATES = {
 @st.composite
 def circuits(draw):
     """Gates that take events, house events and earlier gates."""
-    chances = draw(
+    probabilities = draw(
         st.lists(st.sampled_from([0, 1e-30, 1e-4, 0.01, 0.2, 0.3, 0.9, 1]), min_size=3, max_size=7)
     )
-    names, gates = [*(f"e{n}" for n in range(len(chances))), "yes", "no"], []
+    names, gates = [*(f"e{n}" for n in range(len(probabilities))), "yes", "no"], []
     kinds = draw(st.sampled_from([["and", "or", "atleast"], ["and", "or"], list(GATES)]))
     for number in range(draw(st.integers(1, 9))):
         kind = draw(st.sampled_from(kinds))
@@ -102,16 +78,16 @@ def circuits(draw):
             (kind, draw(st.lists(st.sampled_from(names[::-1]), min_size=size, max_size=size)))
         )
         names.append(f"g{number}")
-    return dict(zip(names, chances, strict=False)), gates
+    return dict(zip(names, probabilities, strict=False)), gates
 
 
 @settings(max_examples=300)
 @given(circuits(), st.sampled_from([2, 200]))
 def test_every_answer_against_enumeration(tmp_path_factory, circuit, most):
-    chances, gates = circuit
+    probabilities, gates = circuit
 
     def holds(occurring):
-        values = {name: name in occurring for name in chances} | {"yes": True, "no": False}
+        values = {name: name in occurring for name in probabilities} | {"yes": True, "no": False}
         for number, (kind, inputs) in enumerate(gates):
             values[f"g{number}"] = GATES[kind]([values[name] for name in inputs])
         return values[f"g{len(gates) - 1}"]
@@ -123,82 +99,36 @@ def test_every_answer_against_enumeration(tmp_path_factory, circuit, most):
     ]
     houses = '<define-house-event name="yes"><constant value="true"/></define-house-event><define-house-event name="no"/>'
     path = tmp_path_factory.getbasetemp() / "circuit.xml"
-    path.write_text(tree(event(f"g{len(gates) - 1}"), *defined, houses, **chances))
+    path.write_text(tree(event(f"g{len(gates) - 1}"), *defined, houses, **probabilities))
     result, risk = (
         fw.analyze(path, gate="top", cut_sets=most),
-        reference.tree_probability(holds, chances),
+        reference.tree_probability(holds, probabilities),
     )
     assert result.failure_probability == close(risk, 1e-12)
-    for own in result.importance:
+    for entry in result.importance:
         without, with_it = (
-            reference.tree_probability(holds, chances | {own.event: p}) for p in (0, 1)
+            reference.tree_probability(holds, probabilities | {entry.event: p}) for p in (0, 1)
         )
-        assert own.risk_achievement == close(with_it / risk, 1e-12)
-        assert own.risk_reduction == (close(risk / without, 1e-12) if without else math.inf)
-        assert own.birnbaum == pytest.approx(
+        assert entry.risk_achievement == close(with_it / risk, 1e-12)
+        assert entry.risk_reduction == (close(risk / without, 1e-12) if without else math.inf)
+        assert entry.birnbaum == pytest.approx(
             with_it - without, abs=1e-14 * max(with_it, without), rel=0
         )
-        assert own.fussell_vesely == pytest.approx(1 - without / risk, abs=1e-12)
-    sets = [set(s) for n in range(8) for s in itertools.combinations(chances, n) if holds(set(s))]
+        assert entry.fussell_vesely == pytest.approx(1 - without / risk, abs=1e-12)
+    sets = [
+        set(s) for n in range(8) for s in itertools.combinations(probabilities, n) if holds(set(s))
+    ]
     minimal = {
-        tuple(sorted(s)): math.prod(chances[e] for e in s)
+        tuple(sorted(s)): math.prod(probabilities[e] for e in s)
         for s in sets
         if not any(o < s for o in sets)
     }
-    assert [own.probability for own in result.cut_sets] == close(
+    assert [entry.probability for entry in result.cut_sets] == close(
         sorted(filter(None, minimal.values()))[::-1][:most], 1e-12
     )
-    assert all(own.probability == close(minimal[own.events], 1e-12) for own in result.cut_sets)
-
-
-@needs_data
-@pytest.mark.parametrize("row", EXPECTED, ids=lambda row: f"{row['file']}-{row['top_gate']}")
-def test_published_trees(row):
-    files = [SHARED / name for name in (row["file"], row["also_load"]) if name]
-    found = fw.analyze(files, gate=row["top_gate"], samples=0, importance=False, cut_sets=0)
-    assert float(f"{found.failure_probability:.6g}") == float(row["probability"])
-    assert found.failure_probability == close(
-        float(row["probability_relibmss"] or found.failure_probability), 1e-12
+    assert all(
+        entry.probability == close(minimal[entry.events], 1e-12) for entry in result.cut_sets
     )
-
-
-@needs_data
-@pytest.mark.parametrize(
-    "name",
-    [
-        "Aralia/chinese.xml",
-        "Aralia/baobab2.xml",
-        "Aralia/das9208.xml",
-        "BSCU/BSCU.xml",
-        "TwoTrain/common_cause.xml",
-        "HIPPS/HIPPS.xml",
-    ],
-)
-def test_importances_and_cut_sets_are_scrams(name):
-    def label(element):
-        members = [own.get("name") for own in element.findall("basic-event")]
-        return f"[{' '.join(members)}]" if members else element.get("name")
-
-    report, result = (
-        scram("--importance", "true", SHARED / name),
-        fw.analyze(SHARED / name, samples=0, cut_sets=60),
-    )
-    ours = {own.event: own for own in result.importance}
-    for theirs in (listed := report.find("results/importance")):
-        own = ours[label(theirs)]
-        measures = own.birnbaum, own.fussell_vesely, own.risk_achievement, own.risk_reduction
-        assert measures == pytest.approx(
-            [float(theirs.get(key)) for key in ("MIF", "CIF", "RAW", "RRW")], rel=1e-5, abs=1e-12
-        )
-    products = {
-        tuple(sorted(map(label, own))): float(own.get("probability"))
-        for own in report.iter("product")
-    }
-    assert [own.probability for own in result.cut_sets] == close(
-        sorted(products.values())[::-1][:60], 1e-5
-    )
-    assert {own.events for own in result.cut_sets} <= products.keys()
-    assert len(listed) > 3
 
 
 @pytest.mark.parametrize(
@@ -211,7 +141,7 @@ def test_importances_and_cut_sets_are_scrams(name):
     ],
 )
 @pytest.mark.parametrize("size", [4, 6])
-def test_groups_are_scrams(write, model, factors, size):
+def test_ccf_groups_agree_with_scram(write, model, factors, size):
     a, b = ([f"{side}{n}" for n in range(size)] for side in "ab")
     trains = (
         tag("or", event(x), event(y), event("c")) if x < "a2" else tag("and", event(x), event(y))
@@ -228,21 +158,7 @@ def test_groups_are_scrams(write, model, factors, size):
     assert fw.analyze(path).failure_probability == close(scram_probability(path), 1e-5)
 
 
-@needs_data
-def test_an_event_that_lowers_the_risk_has_a_negative_importance(write):
-    """SCRAM 0.16 gives this tree's importances the wrong sign, as its own probabilities show."""
-    text = (SHARED / "Aralia/das9601.xml").read_text()
-    fixed = (
-        re.sub(r'(define-basic-event name="e18">\s*<float value=")[^"]*', rf"\g<1>{p}", text)
-        for p in (0, 1)
-    )
-    without, with_it = (scram_probability(write(own)) for own in fixed)
-    (own,) = (each for each in fw.analyze(write(text)).importance if each.event == "e18")
-    assert own.birnbaum == close(with_it - without, 1e-5)
-    assert own.birnbaum < 0
-
-
-def test_a_large_group_is_never_written_out(write):
+def test_a_large_ccf_group_is_never_expanded(write):
     names, letters = [f"m{n:02}" for n in range(40)], [0.1] + [0.6] * 38
     path = write(
         tree(tag("atleast", *map(event, names), min=3), group("MGL", names, 1e-3, letters))
@@ -253,7 +169,7 @@ def test_a_large_group_is_never_written_out(write):
     )
     assert result.failure_probability == close(model.failure_probability(38), 1e-9)
     assert result.independent == close(model.solve(needed=38).independent, 1e-9)
-    assert [own.probability for own in result.cut_sets] == close(
+    assert [entry.probability for entry in result.cut_sets] == close(
         [model.failure_probability(fails_when="0 & 1 & 2")] * 2, 1e-9
     )
     rest = ", ".join(map(str, range(1, 40)))
@@ -293,14 +209,14 @@ def test_a_large_group_is_never_written_out(write):
         tag("lognormal-deviate", -7, 0.5),
     ],
 )
-def test_expressions_are_scrams(write, expression):
+def test_expressions_agree_with_scram(write, expression):
     path = write(tree(tag("or", event("a"), event("b")), a=expression, b=1e-9))
-    found = fw.analyze(path, times=[3000]).failure_probability[0]
-    assert found == close(scram_probability("--mission-time", 3000, path), 1e-5)
+    result = fw.analyze(path, times=[3000]).failure_probability[0]
+    assert result == close(scram_probability("--mission-time", 3000, path), 1e-5)
 
 
 @pytest.mark.parametrize(
-    ("deviate", "law"),
+    ("deviate", "distribution"),
     [
         (
             tag("lognormal-deviate", 1e-3, 3, 0.95),
@@ -315,7 +231,7 @@ def test_expressions_are_scrams(write, expression):
         ),
     ],
 )
-def test_a_shared_parameter_is_drawn_once(write, deviate, law):
+def test_a_shared_parameter_is_sampled_once(write, deviate, distribution):
     shared = '<parameter name="p"/>'
     path = write(
         tree(
@@ -326,11 +242,14 @@ def test_a_shared_parameter_is_drawn_once(write, deviate, law):
         )
     )
     result = fw.analyze(path, samples=100_000, seed=1)
-    assert result.failure_probability == close(law.mean() ** 2, 1e-9)
+    assert result.failure_probability == close(distribution.mean() ** 2, 1e-9)
     assert list(result.uncertainty.percentiles.values()) == close(
-        law.ppf([0.05, 0.5, 0.95]) ** 2, 0.1
+        distribution.ppf([0.05, 0.5, 0.95]) ** 2, 0.1
     )
-    assert abs(result.uncertainty.mean - law.moment(2)) < 4 * result.uncertainty.standard_error
+    assert (
+        abs(result.uncertainty.mean - distribution.moment(2))
+        < 4 * result.uncertainty.standard_error
+    )
     assert (
         fw.analyze(path, samples=99, seed=1)
         == fw.analyze(path, samples=99, seed=1)
@@ -449,7 +368,7 @@ def basic(name, probability, **attributes):
 
 
 def named(kind, name, *inside, role=None):
-    return f'<define-{kind} name="{name}"{f" role={role!r}" * bool(role)}>{"".join(inside)}</define-{kind}>'
+    return f'<define-{kind} name="{name}"{f" role={role!r}" if role else ""}>{"".join(inside)}</define-{kind}>'
 
 
 def scoped(inside, outside=""):

@@ -4,12 +4,15 @@ import json
 import math
 import os
 import tomllib
+from itertools import combinations
 
 import pytest
 from conftest import close
 
 import faultwise as fw
 from faultwise import cli
+from faultwise.workflows.analyze.schema import Section, TableSpec
+from faultwise.workflows.analyze.sections import SECTIONS
 
 PROCESS = """format = 1
 [process]
@@ -206,3 +209,49 @@ def test_pathological_toml_is_refused(write, text, words):
 def test_dots_in_text_are_no_keys(write, form):
     line = f"name = {form.format('a.' * 2000 + 'a = 1')}\n"
     assert fw.analyze(write(line + MODELS["static"])).name == tomllib.loads(line)["name"]
+
+
+TABLES = {
+    "tree": '[tree]\nfiles = "tree.xml"\n',
+    "event": '[[event]]\nelements = ["a"]\nrate = 0.01\n',
+    "transition": PROCESS.removeprefix("format = 1\n"),
+    "fault": "[[fault]]\nonset = 0.01\nactivation = 1\nrecovery = 1\n",
+    "mechanism": MECHANISM,
+}
+
+
+@pytest.mark.parametrize("names", list(combinations(TABLES, 2)), ids="+".join)
+def test_two_tables_are_both_honoured_or_refused(write, names):
+    write(MODELS["tree"], "tree.xml")
+
+    def solve(*names):
+        head = "format = 1\n" if "tree" in names else PAIR.replace("needed = 1", "needed = 2")
+        text = head + "".join(TABLES[name] for name in names) + MISSION
+        return fw.analyze(write(text)).failure_probability
+
+    if names in [("tree", "event"), ("event", "mechanism"), ("fault", "mechanism")]:
+        assert all(solve(*names) != close(solve(name), 1e-3) for name in names)
+    else:
+        with pytest.raises(fw.InputError) as refusal:
+            solve(*names)
+        assert refusal.value.kind == "conflict"
+
+
+def test_a_new_table_needs_only_its_declaration(write, monkeypatch):
+    def add(model, table):
+        model.add(model.elements, rate=table["rate"], correlation=1, name="shock")
+
+    spec = TableSpec("shock", ("rate",), repeated=True, add_mechanisms=add)
+    sections = (*SECTIONS, Section("causes", (spec,), is_static=True))
+    monkeypatch.setattr("faultwise.workflows.analyze.run.SECTIONS", sections)
+    shock = MISSION + "[[shock]]\nrate = 0.01\n"
+    result = fw.analyze(write(PAIR + shock), cut_sets=1)
+    assert result.failure_probability == close((HAS_FAILED,), 1e-9)
+    assert result.cut_sets[0].events == ("shock",)
+    for other in ("event", "fault"):
+        assert fw.analyze(write(PAIR + TABLES[other] + shock)).failure_probability[0] > 0.632
+    with pytest.raises(fw.InputError, match="shock has no defined meaning beside"):
+        fw.analyze(write(PROCESS + shock))
+    with pytest.raises(fw.InputError) as refusal:
+        fw.analyze(write(PAIR + shock.replace("0.01", "-1")))
+    assert (refusal.value.line, refusal.value.argument) == (8, "rate")

@@ -71,7 +71,7 @@ def test_the_diagnosis_flags_the_parts_that_diagnose_replaces():
 
 def test_known_outcomes(write):
     hours = {"late": range(9), "early": range(9), "sound": range(3), "quiet": [5], "weak": range(3)}
-    rows = [f"{name},{iso(hour * HOUR)}" for name, own in hours.items() for hour in own]
+    rows = [f"{name},{iso(hour * HOUR)}" for name, entry in hours.items() for hour in entry]
     truth = {
         "late": iso(HOUR / 2),
         "early": iso(5 * HOUR),
@@ -137,7 +137,9 @@ def test_the_command_reads_what_simulate_writes(tmp_path):
 def test_average_precision_and_the_cheapest_threshold(cases):
     scores, outcomes, weights = (np.array(column) for column in zip(*cases, strict=True))
     ranking, drawn = Ranking(scores * 1.0, outcomes), [c for c in cases for _ in range(c[2])]
-    precisions = [np.mean([o for s, o, _ in drawn if s >= own]) for own, true, _ in drawn if true]
+    precisions = [
+        np.mean([o for s, o, _ in drawn if s >= entry]) for entry, true, _ in drawn if true
+    ]
     if precisions:
         assert ranking.average_precision(weights * 1.0) == close(np.mean(precisions), 1e-12)
 
@@ -154,7 +156,7 @@ def failed():
 
 
 @pytest.mark.parametrize("holdout", ["machine", "time"])
-def test_a_right_model_is_calibrated_and_loses_to_no_rule(failed, holdout):
+def test_the_true_model_is_calibrated_and_loses_to_no_baseline(failed, holdout):
     trial = fw.compare(
         table(failed), holdout=holdout, horizon="24h", fleet_size=1200, **window(failed)
     )
@@ -170,8 +172,8 @@ def test_a_trial_by_time_learns_nothing_from_the_future(failed):
     shuffled = failed.copy()
     shuffled[:, cut:] = failed[::-1, cut:]
     first, second = (
-        fw.compare(table(each), holdout="time", horizon="24h", fleet_size=1200, **window(failed))
-        for each in (failed, shuffled)
+        fw.compare(table(item), holdout="time", horizon="24h", fleet_size=1200, **window(failed))
+        for item in (failed, shuffled)
     )
     assert [rule.setting for rule in first.rules] == [rule.setting for rule in second.rules]
     assert first.model.permanent_hides == close(second.model.permanent_hides, 1e-3)

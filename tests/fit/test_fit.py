@@ -46,8 +46,8 @@ def rich_fleet():
     ue = random.random(failed.shape) < 0.3
     frame = table(failed, count=count, row=np.where(row > 1, row, np.nan), ue=ue)
     repeated = [
-        [None if r == 1 else r in rows[:at][own[:at]] for at, r in enumerate(rows)]
-        for rows, own in zip(row, failed, strict=True)
+        [None if r == 1 else r in rows[:at][evidence[:at]] for at, r in enumerate(rows)]
+        for rows, evidence in zip(row, failed, strict=True)
     ]
     signs = [
         {
@@ -72,9 +72,11 @@ def test_the_likelihood_is_that_of_the_reference(case):
     model, expected = RICH.model("1h"), 0.0
 
     def total(part, begin, end, prior, skip=0):
-        own = {name: shown[begin:end] for name, shown in signs[part].items()}
+        evidence = {name: shown[begin:end] for name, shown in signs[part].items()}
         return sum(
-            reference.log_likelihoods(model, failed[part, begin:end], prior=prior, **own)[skip:]
+            reference.log_likelihoods(model, failed[part, begin:end], prior=prior, **evidence)[
+                skip:
+            ]
         )
 
     for part in range(6):
@@ -160,11 +162,11 @@ def test_a_test_starts_from_the_prior_and_its_crowd_is_of_the_past():
 
 
 @pytest.mark.parametrize(("parts", "rounds"), [(40, 400), (400, 400)])
-def test_intervals_cover_the_truth_at_their_rate(parts, rounds):
+def test_confidence_intervals_have_their_nominal_coverage(parts, rounds):
     fleets = draw(ONE, 80 * parts, rounds, seed=0)[1].reshape(80, parts, rounds)
     fits = [fit(failed, categories=1) for failed in fleets]
-    assert sum(each.model.crowd is not None for each in fits) <= 4
-    covered = [e.lower <= truth(ONE, e) <= e.upper for each in fits for e in each.estimates[:5]]
+    assert sum(entry.model.crowd is not None for entry in fits) <= 4
+    covered = [e.lower <= truth(ONE, e) <= e.upper for entry in fits for e in entry.estimates[:5]]
     print(f"covered: {np.mean(covered):.1%}")
     assert len(covered) == 400
     assert 0.92 <= np.mean(covered) <= 0.985
@@ -174,10 +176,10 @@ def test_intervals_cover_the_truth_at_their_rate(parts, rounds):
 def test_the_number_of_categories_is_found(model):
     result = fit(draw(model, 1000, 1000, seed=1)[1])
     assert len(result.model.permanent) == np.size(model.permanent)
-    for each in result.estimates:
-        if each.name in ("permanent", "permanent_hides", "transient"):
-            assert each.value == close(truth(model, each), 0.2)
-            assert each.determined
+    for entry in result.estimates:
+        if entry.name in ("permanent", "permanent_hides", "transient"):
+            assert entry.value == close(truth(model, entry), 0.2)
+            assert entry.determined
 
 
 def test_signs_are_kept_only_if_they_help():
@@ -208,7 +210,7 @@ def test_replacements_are_censoring_and_not_repairs():
 
 def test_what_the_data_cannot_determine_is_said():
     result = fit(draw(Model(1e-12, 3e-3), 200, 300, seed=0)[1])
-    open_ = {each.name for each in result.estimates if not each.determined}
+    open_ = {entry.name for entry in result.estimates if not entry.determined}
     assert {"permanent", "permanent_hides", "repaired"} <= open_
 
 
@@ -272,8 +274,10 @@ def test_each_kind_gets_its_own_model(tmp_path):
 
 def test_threads_change_no_estimate():
     script = f"""import sys; sys.path += {sys.path!r}
-from test_fit import *
-print(fit(draw(ONE, 1000, 500, seed=7)[1], categories=1).estimates)"""
+import faultwise as fw
+from fleets import ONE, draw, table, window
+failed = draw(ONE, 1000, 500, seed=7)[1]
+print(fw.fit(table(failed), fleet_size=1000, categories=1, **window(failed)).estimates)"""
     assert python(script, RAYON_NUM_THREADS="1") == python(script, RAYON_NUM_THREADS="3")
 
 

@@ -36,7 +36,7 @@ def fit(rows, target, **options):
         "until": EPOCH + SPAN * HOUR,
     } | options
     result = fw.fit(seconds, target=target, **options)
-    return result, {each.name: each for each in result.estimates}
+    return result, {item.name: item for item in result.estimates}
 
 
 def analysis(result, tmp_path):
@@ -51,7 +51,7 @@ def test_weibull_times_with_censoring_are_scipys(tmp_path):
     rows = outages(
         60, random.random, lambda: 1 + 900 * random.weibull(0.7), lambda: 80 * random.weibull(1.5)
     )
-    result, found = fit(rows, "semimarkov")
+    result, actual = fit(rows, "semimarkov")
     following = rows.groupby("component")["start"].shift(-1)
     ups = pd.DataFrame({"time": following.fillna(SPAN) - rows["end"], "cut": following.isna()})
     downs = pd.DataFrame(
@@ -61,24 +61,24 @@ def test_weibull_times_with_censoring_are_scipys(tmp_path):
         assert times["cut"].any()
         data = stats.CensoredData.right_censored(times["time"], times["cut"])
         shape, _, scale = stats.weibull_min.fit(data, floc=0)
-        assert (found[f"{state}_shape"].value, found[f"{state}_scale"].value) == close(
+        assert (actual[f"{state}_shape"].value, actual[f"{state}_scale"].value) == close(
             (shape, scale), 1e-4
         )
     file, solved = analysis(result, tmp_path)
-    assert file["transition"][0]["weibull"]["shape"] == found["up_shape"].value
+    assert file["transition"][0]["weibull"]["shape"] == actual["up_shape"].value
     assert solved.steady_state["down"] == close(72 / 1212, 0.25)
 
 
-def test_the_intervals_of_rates_cover_the_truth(tmp_path):
+def test_confidence_intervals_of_rates_cover_the_truth(tmp_path):
     random, covered = np.random.default_rng(1), []
     rates = {"onset": 2e-4, "activation": 2e-3, "recovery": 0.1}
     for _ in range(30):
         wait = lambda *names: lambda: sum(random.exponential(1 / rates[n]) for n in names)  # noqa: E731
         rows = outages(100, wait("onset", "activation"), wait("activation"), wait("recovery"))
-        result, found = fit(rows, "intermittent", fleet_size=100)
+        result, actual = fit(rows, "intermittent", fleet_size=100)
         truths = rates | {"duration_correlation": 0}
         covered += [
-            found[name].lower <= value <= found[name].upper for name, value in truths.items()
+            actual[name].lower <= value <= actual[name].upper for name, value in truths.items()
         ]
     assert 0.89 <= np.mean(covered) < 1
     file, solved = analysis(result, tmp_path)
@@ -94,14 +94,14 @@ def test_a_shared_environment_is_measured_and_written(tmp_path):
         for on, off in switches[switches[:, 0] < SPAN - 20]:
             while (start := max(on, free) + random.exponential(1)) < off:
                 rows.append((f"p{part}", start, free := start + random.exponential(1)))
-    result, found = fit(
+    result, actual = fit(
         pd.DataFrame(rows, columns=["component", "start", "end"]), "intermittent", fleet_size=12
     )
     expected = steady_pair(1, 1, environment)[1], transition_correlation(1, 1, 1, environment)
     for name, value in zip(("duration", "transition"), expected, strict=True):
-        each = found[f"{name}_correlation"]
-        assert each.lower > 0
-        assert abs(each.value - value) < each.upper - each.lower
+        item = actual[f"{name}_correlation"]
+        assert item.lower > 0
+        assert abs(item.value - value) < item.upper - item.lower
     file, _ = analysis(result, tmp_path)
     rates = (
         file["fault"][0]["activation"],
@@ -191,7 +191,7 @@ def test_outages_that_never_end_give_lifetimes(write, tmp_path, blank):
     result = fw.fit(path, target="semimarkov", fleet_size=200, **options)
     data = stats.CensoredData.right_censored(np.minimum(lives, SPAN), lives >= SPAN)
     shape, _, scale = stats.weibull_min.fit(data, floc=0)
-    assert [each.value for each in result.estimates] == close([shape, scale], 1e-4)
+    assert [item.value for item in result.estimates] == close([shape, scale], 1e-4)
     expected = stats.weibull_min.cdf([24, 720], shape, scale=scale)
     assert analysis(result, tmp_path)[1].failure_probability == close(expected, 1e-3)
     assert "give --fleet-size" in fw.fit(path, target="semimarkov", **options).notes[-1]

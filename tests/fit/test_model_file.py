@@ -20,8 +20,8 @@ LOG = [line(0, CE), line(7200, io_error("sda"))]
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_file_gives_what_its_arguments_do(write, diagnose, encoding):
     model = Model(1e-5, 9e-5, permanent_hides=0.5, round="30min")
-    found = diagnose(LOG, model=write(TEXT.replace("\n", "\r\n").encode(encoding)), round="0.5h")
-    assert verdicts(found) == verdicts(diagnose(LOG, model=model, costs=Costs(20)))
+    actual = diagnose(LOG, model=write(TEXT.replace("\n", "\r\n").encode(encoding)), round="0.5h")
+    assert verdicts(actual) == verdicts(diagnose(LOG, model=model, costs=Costs(20)))
 
 
 def test_kinds_without_a_table_keep_their_preset(write, diagnose):
@@ -94,13 +94,13 @@ kind = "disk"
 
 
 def test_patterns_read_other_formats(write, diagnose):
-    own = [
+    custom = [
         "2026.060.0100 sw1 link 4: 7 bad frames",
         "2026.060.0200 sw1 link 4: 2 lost frames",
         "2026.060.0200 sw1 link 4: many bad frames",
     ]
     result = diagnose(
-        [*own, line(9, CE), line(9, "x").replace("kernel: x", "raidmon: bay2 dead")],
+        [*custom, line(9, CE), line(9, "x").replace("kernel: x", "raidmon: bay2 dead")],
         model=write(PATTERNS),
     )
     assert (counts(result), result.skipped) == ({"sw1/4": 9, "n1/bay2": 1, "n1/MC0/DIMM_A1": 1}, 1)

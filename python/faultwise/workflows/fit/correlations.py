@@ -23,7 +23,7 @@ _BLOCKS = 20
 def measure(outages: Outages, lives: Lives) -> tuple[Bounded[float], Bounded[float], str] | None:
     """The duration and transition correlations, and which pairs they are of.
 
-    A part counts from the round after its first outage, since it then has a fault that can activate.
+    A part counts from the round after its first outage, as it then has a fault that can activate.
     """
     length, names = lives.histories.length, lives.histories.names
     life, first = np.unique(outages.life, return_index=True)

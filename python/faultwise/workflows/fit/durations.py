@@ -242,7 +242,8 @@ def _intermittent(outages: Outages, lives: Lives) -> _Fitted:
             shared = [Table(("environment",), vars(environment))]
             notes.append(
                 "in the file, faults wake only in a shared [environment], and faster; it gives a "
-                f"duration correlation of {down:.2g} and a transition correlation of {transitions:.2g}"
+                f"duration correlation of {down:.2g} and a transition correlation of "
+                f"{transitions:.2g}"
             )
     design = Table(("system",), {"elements": 3, "needed": 2}, _PLACEHOLDER)
     description = (
