@@ -121,6 +121,6 @@ def shared(path):
     location = ROOT.parent / "shared" / path
     if location.exists():
         return location
-    if os.environ.get("CI"):
+    if os.environ.get("CI") and not os.environ.get("FAULTWISE_WITHOUT_FIELD_DATA"):
         pytest.fail(f"../shared/{path} is absent")
     pytest.skip(f"../shared/{path} is absent", allow_module_level=True)
