@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from faultwise.report._extras import library
-from faultwise.report._forms import form_of
+from faultwise.report.formats import form_of
 
 
 def frame(result: Any, kind: str) -> Any:

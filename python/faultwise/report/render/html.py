@@ -9,8 +9,8 @@ from typing import Any
 
 from faultwise._core import VERSION
 from faultwise.diagnosis import Component, Diagnosis
-from faultwise.report._chart import Chart
-from faultwise.report._forms import form_of
+from faultwise.report.charts import Chart
+from faultwise.report.formats import form_of
 from faultwise.report.render.svg import drawn, text
 from faultwise.report.render.text import Row, percent
 from faultwise.report.views import diagnosis as _diagnosis

@@ -8,9 +8,9 @@ from typing import Any
 
 from faultwise._errors import ArgumentError
 from faultwise._util.text import printable
-from faultwise.report._chart import COLOURS, Bars, Curves
 from faultwise.report._extras import library
-from faultwise.report._forms import form_of
+from faultwise.report.charts import COLOURS, Bars, Curves
+from faultwise.report.formats import form_of
 
 
 def plot(result: Any, ax: Any) -> Any:

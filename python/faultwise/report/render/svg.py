@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from html import escape
 
 from faultwise._util.text import printable
-from faultwise.report._chart import COLOURS, Bars, Chart, Curves
+from faultwise.report.charts import COLOURS, Bars, Chart, Curves
 
 _MOST_POINTS = 1000
 _MOST_DECADES = 12

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from faultwise._system.result import Analysis, Change, Figures, each
 from faultwise._system.structure import listing
 from faultwise._util.text import printable
-from faultwise.report._chart import Band, Bar, Bars, Chart, Curves
+from faultwise.report.charts import Band, Bar, Bars, Chart, Curves
 from faultwise.report.render.text import Records, columns
 
 TITLE = "Analysis"

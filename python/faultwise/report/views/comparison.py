@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 
 from faultwise._util.text import counted
-from faultwise.report._chart import Bar, Bars, Chart
+from faultwise.report.charts import Bar, Bars, Chart
 from faultwise.report.render.text import Records, columns
 from faultwise.workflows.compare.replay import OURS, Comparison, Replay
 

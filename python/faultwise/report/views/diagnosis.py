@@ -8,7 +8,7 @@ from typing import Any
 from faultwise._util.text import counted, printable
 from faultwise.diagnosis import Component, Diagnosis, Together
 from faultwise.diagnosis._result import COMPONENT_FIELDS
-from faultwise.report._chart import Bar, Bars, Chart
+from faultwise.report.charts import Bar, Bars, Chart
 from faultwise.report.render.text import Records, aligned, column_widths, minute, percent
 
 TITLE = "Diagnosis"

@@ -9,7 +9,7 @@ from faultwise._util.durations import format_duration
 from faultwise._util.text import counted, printable
 from faultwise.diagnosis import Evidence, Explanation
 from faultwise.diagnosis._result import EVIDENCE_FIELDS
-from faultwise.report._chart import Chart, Curves
+from faultwise.report.charts import Chart, Curves
 from faultwise.report.render.text import Records, columns, minute, percent
 
 TITLE = "Evidence"

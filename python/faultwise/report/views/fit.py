@@ -6,7 +6,7 @@ import math
 from dataclasses import fields
 
 from faultwise._util.durations import format_duration
-from faultwise.report._chart import Bar, Bars, Chart
+from faultwise.report.charts import Bar, Bars, Chart
 from faultwise.report.render.text import Records, columns
 from faultwise.workflows.fit.result import Estimate, Fit
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from faultwise._util.text import counted
-from faultwise.report._chart import Bar, Bars, Chart, Curves
+from faultwise.report.charts import Bar, Bars, Chart, Curves
 from faultwise.report.render.text import Records, columns, percent
 from faultwise.workflows.compare.holdout import Interval, Skill, Trial
 

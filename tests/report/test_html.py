@@ -14,7 +14,7 @@ from fleets import EPOCH, ONE, draw, table
 from matplotlib.figure import Figure
 
 import faultwise as fw
-from faultwise.report._forms import render_chunks
+from faultwise.report.formats import render_chunks
 
 HOSTILE = (
     "</h3><script>document.title='run'</script><img src=x onerror=alert(1)>$\\x$\"'&amp;"

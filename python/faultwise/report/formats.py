@@ -9,7 +9,7 @@ from typing import Any, Protocol, cast
 
 from faultwise._util.text import ascii_json
 from faultwise.diagnosis import Diagnosis
-from faultwise.report._chart import Chart
+from faultwise.report.charts import Chart
 from faultwise.report.render.text import Records, csv_chunks, joined_lines
 
 
