@@ -1,40 +1,47 @@
-"""What every result can be turned into. The code for that is loaded when it is first used."""
+"""What every result can be turned into. `report` is loaded when it is first used."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from faultwise._errors import ArgumentError
-
 
 class Result:
     def to_pandas(self) -> Any:
         """The rows of its CSV output, as a pandas DataFrame."""
-        from faultwise.report.render.frames import frame
+        from faultwise.report.formats import frame
 
         return frame(self, "pandas")
 
     def to_polars(self) -> Any:
         """The rows of its CSV output, as a polars DataFrame."""
-        from faultwise.report.render.frames import frame
+        from faultwise.report.formats import frame
 
         return frame(self, "polars")
 
     def to_html(self) -> str:
-        """The page that `--report` writes."""
-        from faultwise.report.render.html import page
+        """The page that `--report` writes. It needs no network and runs no script."""
+        from faultwise.report.formats import page
 
         return page(self)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws its main chart on matplotlib axes, new ones by default, and returns them."""
-        from faultwise.report.render.matplotlib import plot
+        """Draws its main chart.
 
-        if ax is not None and not hasattr(ax, "set_title"):
-            raise ArgumentError(f"ax must be matplotlib axes, not {ax!r}")
+        Args:
+            ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ArgumentError: `ax` is not matplotlib axes, or the result is an empty diagnosis.
+            ImportError: matplotlib is not installed.
+        """
+        from faultwise.report.formats import plot
+
         return plot(self, ax)
 
     def _repr_html_(self) -> str:
-        from faultwise.report.render.html import brief
+        from faultwise.report.formats import notebook_cell
 
-        return brief(self)
+        return notebook_cell(self)

@@ -1,4 +1,4 @@
-"""Libraries that only some users need."""
+"""Optional dependencies."""
 
 from __future__ import annotations
 
@@ -8,14 +8,15 @@ from typing import Any
 from faultwise._errors import FaultwiseError
 
 
-class _MissingError(FaultwiseError, ImportError):
+class _MissingLibraryError(FaultwiseError, ImportError):
     pass
 
 
-def library(name: str) -> Any:
+def import_optional(module: str) -> Any:
     try:
-        return importlib.import_module(name)
+        return importlib.import_module(module)
     except ImportError as error:
-        raise _MissingError(
-            f"this needs a library: pip install {name.partition('.')[0]}"
+        package = module.partition(".")[0]
+        raise _MissingLibraryError(
+            f"this needs a library: pip install {package}", kind="missing"
         ) from error

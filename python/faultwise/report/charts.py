@@ -1,11 +1,11 @@
-"""What a chart shows, whatever draws it."""
+"""The blocks that are drawn: what a chart shows, whatever draws it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-# They are told apart with any colour vision. The first is for our own answer.
+# From the Okabe-Ito palette, which suits colour-blind readers, and a grey.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
 
 
@@ -15,20 +15,22 @@ class Band(NamedTuple):
     upper: Sequence[float]
 
 
-class Curves(NamedTuple):
+class LineChart(NamedTuple):
+    """Probabilities against x."""
+
     title: str
     x_label: str
     x: Sequence[float]
     # By label, a value for each x.
-    series: dict[str, Sequence[float]]
-    # The values are probabilities on a logarithmic scale, or else from 0 to 100%.
+    series: Mapping[str, Sequence[float]]
+    # The scale is logarithmic, or else runs from 0 to 100%.
     is_log: bool = False
     # The x are seconds since 1970.
     is_dated: bool = False
     # The errors at each x, shown as bars.
     errors: Sequence[int] = ()
-    # So many of the series are our answer. The rest are what others would claim, and are dashed.
-    ours: int = 1
+    # So many of the series are the answer. The rest are for comparison, and are dashed.
+    solid: int = 1
     # Around the first series.
     band: Band | None = None
 
@@ -37,13 +39,22 @@ class Bar(NamedTuple):
     label: str
     value: float
     text: str
-    is_ours: bool = True
+    is_highlighted: bool = True
     interval: tuple[float, float] | None = None
 
+    @property
+    def colour(self) -> str:
+        return COLOURS[0 if self.is_highlighted else -1]
 
-class Bars(NamedTuple):
+    @property
+    def end(self) -> float:
+        """How far the bar or its interval reaches."""
+        return max(0, self.value, *(self.interval or ()))
+
+
+class BarChart(NamedTuple):
     title: str
     bars: Sequence[Bar]
 
 
-Chart: TypeAlias = Curves | Bars
+Chart: TypeAlias = LineChart | BarChart

@@ -1,41 +1,74 @@
-"""Each kind of result has a module, with its `lines` of text, its `records` and its `charts`."""
+"""A result in each output format: its view, given to a renderer that is loaded on first use."""
 
 from __future__ import annotations
 
-import importlib
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Protocol, cast
+from collections.abc import Iterator
+from typing import Any, Literal, TypeAlias, assert_never
 
+from faultwise._errors import ArgumentError
 from faultwise._util.text import ascii_json
 from faultwise.diagnosis import Diagnosis
-from faultwise.report.charts import Chart
-from faultwise.report.render.text import Records, csv_chunks, joined_lines
+from faultwise.report.render import csv, text
+from faultwise.report.views import view_of
+
+Format: TypeAlias = Literal["table", "json", "csv", "markdown"]
+_NOTEBOOK_ROWS = 10
 
 
-class Form(Protocol):
-    TITLE: str
+def render_chunks(result: Any, output_format: Format, top: int = 0) -> Iterator[str]:
+    """The text in chunks, with no final newline. `top` limits the rows of a table or Markdown."""
+    match output_format:
+        case "table":
+            yield from text.chunks(text.lines(view_of(result).document(result, top)))
+        case "markdown":
+            from faultwise.report.render import markdown
 
-    def lines(self, result: Any, top: int) -> Iterable[str]: ...
-    def records(self, result: Any) -> Records: ...
-    def charts(self, result: Any) -> Sequence[Chart]: ...
+            yield from text.chunks(markdown.lines(view_of(result).document(result, top)))
+        case "csv":
+            yield from text.chunks(csv.lines(view_of(result).records(result)))
+        case "json":
+            if isinstance(result, Diagnosis):
+                yield from map(ascii_json, result._json_chunks())
+            else:
+                yield json.dumps(result.to_dict(), indent=1, allow_nan=False)
+        case _:
+            assert_never(output_format)
 
 
-def form_of(result: Any) -> Form:
-    """A subclass of a result has the form of the result."""
-    ours = (base for base in type(result).__mro__ if base.__module__.startswith("faultwise."))
-    return cast(
-        Form, importlib.import_module(f"faultwise.report.views.{next(ours).__name__.lower()}")
-    )
+def page(result: Any, curve: Any = None) -> str:
+    """A whole HTML page. `curve` is the same analysis at more times, for the main chart."""
+    from faultwise.report.render import html
+
+    view = view_of(result)
+    document = view.document(result, view.page_rows)
+    if view.cards:
+        return html.page(document, cards=view.cards(result))
+    charts = list(view.charts(result))
+    if curve is not None:
+        charts[:1] = view.charts(curve)[:1]
+    return html.page(document, charts)
 
 
-def render_chunks(result: Any, form: str, top: int = 0) -> Iterator[str]:
-    """As a table of up to `top` rows, as JSON or as CSV, in chunks and with no final newline."""
-    if form == "csv":
-        yield from csv_chunks(*form_of(result).records(result))
-    elif form == "table":
-        yield from joined_lines(form_of(result).lines(result, top))
-    elif isinstance(result, Diagnosis):
-        yield from map(ascii_json, result._json_chunks())
-    else:
-        yield json.dumps(result.to_dict(), indent=1, allow_nan=False)
+def notebook_cell(result: Any) -> str:
+    from faultwise.report.render import html
+
+    view = view_of(result)
+    charts = () if view.cards else view.charts(result)[:1]
+    return html.fragment(view.document(result, _NOTEBOOK_ROWS), charts)
+
+
+def plot(result: Any, ax: Any) -> Any:
+    from faultwise.report.render import matplotlib
+
+    if ax is not None and not hasattr(ax, "set_title"):
+        raise ArgumentError(f"ax must be matplotlib axes, not {ax!r}", argument="ax")
+    if not (charts := view_of(result).charts(result)):
+        raise ArgumentError("this result has nothing to plot", kind="missing")
+    return matplotlib.plot(charts[0], ax)
+
+
+def frame(result: Any, library: Literal["pandas", "polars"]) -> Any:
+    from faultwise.report.render import frames
+
+    return frames.frame(view_of(result).records(result), library)

@@ -1,1 +1,1 @@
-"""The outputs that a view is rendered to."""
+"""One module for each output format. They take blocks, charts or records, never a result."""

@@ -1,17 +1,16 @@
-"""Results as data frames."""
+"""Records as data frames. pandas and polars take the same columns, so narwhals is not needed."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
-from faultwise.report._extras import library
-from faultwise.report.formats import form_of
+from faultwise.report._extras import import_optional
+from faultwise.report.blocks import Records
 
 
-def frame(result: Any, kind: str) -> Any:
-    header, rows = form_of(result).records(result)
-    columns: list[list[Any]] = [[] for _ in header]
-    for row in rows:
-        for column, cell in zip(columns, row, strict=True):
-            column.append(list(cell) if isinstance(cell, tuple) else cell)
-    return library(kind).DataFrame(dict(zip(header, columns, strict=True)))
+def frame(records: Records, library: Literal["pandas", "polars"]) -> Any:
+    columns: list[list[Any]] = [[] for _ in records.header]
+    for row in records.rows:
+        for column, value in zip(columns, row, strict=True):
+            column.append(list(value) if isinstance(value, tuple) else value)
+    return import_optional(library).DataFrame(dict(zip(records.header, columns, strict=True)))

@@ -6,68 +6,61 @@ import math
 from datetime import UTC, datetime
 from typing import Any
 
-from faultwise._errors import ArgumentError
 from faultwise._util.text import printable
-from faultwise.report._extras import library
-from faultwise.report.charts import COLOURS, Bars, Curves
-from faultwise.report.formats import form_of
+from faultwise.report._extras import import_optional
+from faultwise.report.charts import COLOURS, BarChart, Chart, LineChart
 
 
-def plot(result: Any, ax: Any) -> Any:
-    if not (charts := form_of(result).charts(result)):
-        raise ArgumentError("this result has nothing to plot")
-    chart = charts[0]
+def plot(chart: Chart, ax: Any) -> Any:
     if ax is None:
-        height = max(4, len(chart.bars) / 4) if isinstance(chart, Bars) else 4
-        _, ax = library("matplotlib.pyplot").subplots(figsize=(8, height), layout="constrained")
-    if isinstance(chart, Bars):
-        _bars(ax, chart)
+        height = max(4, len(chart.bars) / 4) if isinstance(chart, BarChart) else 4
+        pyplot = import_optional("matplotlib.pyplot")
+        _, ax = pyplot.subplots(figsize=(8, height), layout="constrained")
+    if isinstance(chart, BarChart):
+        _draw_bars(ax, chart)
     else:
-        _curves(ax, chart)
-    ax.set_title(_text(chart.title, 90), loc="left", fontsize="medium")
+        _draw_lines(ax, chart)
+    ax.set_title(_label(chart.title, 90), loc="left", fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def _text(text: str, longest: int = 40) -> str:
-    """Dollars would make it a formula."""
+def _label(text: str, max_length: int = 40) -> str:
+    """Shortened, and with no dollar sign that would make it a formula."""
     text = printable(text)
-    return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
+    return (text if len(text) <= max_length else f"{text[: max_length - 1]}…").replace("$", r"\$")
 
 
-def _bars(ax: Any, chart: Bars) -> None:
-    for place, (_, value, text, is_ours, interval) in enumerate(chart.bars):
-        ax.barh(place, value, color=COLOURS[0 if is_ours else -1])
-        if interval:
-            ax.plot(interval, [place] * 2, color="black")
-        end = max(value, *interval or (0,), 0)
-        ax.annotate(text, (end, place), (4, 0), textcoords="offset points", va="center")
-    ax.set_yticks(range(len(chart.bars)), [_text(bar.label) for bar in chart.bars])
+def _draw_bars(ax: Any, chart: BarChart) -> None:
+    for row, bar in enumerate(chart.bars):
+        ax.barh(row, bar.value, color=bar.colour)
+        if bar.interval:
+            ax.plot(bar.interval, [row, row], color="black")
+        ax.annotate(bar.text, (bar.end, row), (4, 0), textcoords="offset points", va="center")
+    ax.set_yticks(range(len(chart.bars)), [_label(bar.label) for bar in chart.bars])
     ax.margins(x=0.25)
     ax.set_xticks([])
     ax.invert_yaxis()
 
 
-def _curves(ax: Any, chart: Curves) -> None:
+def _draw_lines(ax: Any, chart: LineChart) -> None:
     order = sorted(range(len(chart.x)), key=chart.x.__getitem__)
-    x = [
-        datetime.fromtimestamp(chart.x[at], UTC) if chart.is_dated else chart.x[at] for at in order
-    ]
+    x = [datetime.fromtimestamp(chart.x[i], UTC) if chart.is_dated else chart.x[i] for i in order]
     handles, labels = ax.get_legend_handles_labels()
-    for place, (label, values) in enumerate(chart.series.items()):
-        shown = [values[at] if values[at] > 0 or not chart.is_log else math.nan for at in order]
-        style = {"color": COLOURS[place % len(COLOURS)], "marker": "o" if len(x) < 12 else ""}
-        labels.append(_text(label))
-        handles += ax.plot(x, shown, "-" if place < chart.ours else "--", label=labels[-1], **style)
+    for rank, (label, values) in enumerate(chart.series.items()):
+        y = [values[i] if values[i] > 0 or not chart.is_log else math.nan for i in order]
+        style = {"color": COLOURS[rank % len(COLOURS)], "marker": "o" if len(x) < 12 else ""}
+        labels.append(_label(label))
+        handles += ax.plot(x, y, "-" if rank < chart.solid else "--", label=labels[-1], **style)
     if chart.band:
-        lower, upper = ([values[at] for at in order] for values in chart.band[1:])
-        labels.append(_text(chart.band.label))
+        lower, upper = ([bound[i] for i in order] for bound in (chart.band.lower, chart.band.upper))
+        labels.append(_label(chart.band.label))
         shading = {"color": COLOURS[0], "alpha": 0.25, "linewidth": 0, "label": labels[-1]}
         where = [bound > 0 for bound in upper]
         handles.append(ax.fill_between(x, lower, upper, where=where, **shading))
     if chart.errors:
         tallest = math.log1p(max(chart.errors))
-        heights = [0.25 * math.log1p(chart.errors[at]) / tallest for at in order]
+        heights = [0.25 * math.log1p(chart.errors[i]) / tallest for i in order]
         labels.append("errors")
         handles.append(ax.vlines(x, 0, heights, color=COLOURS[1], label="errors"))
     if chart.is_log:
@@ -76,9 +69,9 @@ def _curves(ax: Any, chart: Curves) -> None:
         ax.set_ylim(0, 1.03)
         ax.yaxis.set_major_formatter("{x:.0%}")
     if chart.is_dated:
-        dates = library("matplotlib.dates")
+        dates = import_optional("matplotlib.dates")
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
-    ax.set_xlabel(_text(chart.x_label))
+    ax.set_xlabel(_label(chart.x_label))
     ax.grid(alpha=0.3)
     # matplotlib leaves out a label that begins with an underscore, so the texts are set afterwards.
     legend = ax.legend(

@@ -11,8 +11,8 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from faultwise._errors import ArgumentError
-from faultwise._util import atomic as _atomic
+from faultwise._errors import Argument, ArgumentError
+from faultwise._util import atomic
 from faultwise._util.text import printable
 
 
@@ -26,33 +26,35 @@ class Metrics(Collector):
         """At PORT on loopback, or at HOST:PORT."""
         host, _, port = address.rpartition(":")
         if not (port.isascii() and port.isdigit() and 0 < int(port[:6]) < 65_536):
-            raise ArgumentError(f"--listen must be PORT or HOST:PORT, not {address!r}")
+            raise ArgumentError(Argument("listen"), f" must be PORT or HOST:PORT, not {address!r}")
         try:
-            where = host.strip("[]") or "127.0.0.1"
-            prometheus_client.start_http_server(int(port), where, self._registry)
+            interface = host.strip("[]") or "127.0.0.1"
+            prometheus_client.start_http_server(int(port), interface, self._registry)
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", error)
-            raise ArgumentError(f"cannot listen on {address}: {cause}") from None
+            raise ArgumentError(f"cannot listen on {address}: {cause}", argument="listen") from None
 
     def write(self, path: str) -> None:
-        _atomic.write(path, prometheus_client.generate_latest(self._registry))
+        atomic.write(path, prometheus_client.generate_latest(self._registry))
 
     def collect(self) -> Iterator[Metric]:
         if (status := self.status) is None:
             return
-        parts = Gauge("faultwise_components", "Parts with errors.", labels=["kind", "action"])
+        components = Gauge("faultwise_components", "Parts with errors.", labels=["kind", "action"])
         for kind, action, count in status["counts"]:
-            parts.add_metric([kind, action], count)
+            components.add_metric([kind, action], count)
         labels = ["component", "kind", "action"]
-        chance = Gauge("faultwise_suspect_p_permanent", "The most urgent parts.", labels=labels)
+        probabilities = Gauge(
+            "faultwise_suspect_p_permanent", "The most urgent parts.", labels=labels
+        )
         errors = Gauge("faultwise_suspect_errors", "Their errors.", labels=labels)
         for name, kind, action, p_permanent, count in status["suspects"]:
-            chance.add_metric([printable(name), kind, action], p_permanent)
+            probabilities.add_metric([printable(name), kind, action], p_permanent)
             errors.add_metric([printable(name), kind, action], count)
-        fates = Counter("faultwise_errors", "Errors that were read.", labels=["fate"])
+        errors_read = Counter("faultwise_errors", "Errors that were read.", labels=["fate"])
         for fate in ("accepted", "late", "future"):
-            fates.add_metric([fate], status["errors"][fate])
-        yield from (parts, chance, errors, fates)
+            errors_read.add_metric([fate], status["errors"][fate])
+        yield from (components, probabilities, errors, errors_read)
         lines = status["lines"]
         yield Counter("faultwise_lines", "Lines that were read.", lines["read"])
         yield Counter("faultwise_skipped_lines", "Evidence that was unreadable.", lines["skipped"])

@@ -1,109 +1,125 @@
-"""Columns of text, and numbers as people read them."""
+"""Blocks as terminal text.
+
+No table library is used: tabulate and rich hold all rows in memory, and a fleet has millions.
+"""
 
 from __future__ import annotations
 
-import csv
 import itertools
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from datetime import datetime
-from types import SimpleNamespace
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from typing import assert_never
 
-from faultwise._util.jsonable import plain
-from faultwise._util.text import printable, spreadsheet_cell
+from faultwise._util.text import printable
+from faultwise.report.blocks import (
+    Alert,
+    Block,
+    Bullets,
+    Document,
+    Heading,
+    Notice,
+    Omission,
+    Paragraph,
+    Section,
+    Table,
+)
 
 # A longer cell is written in full, but does not widen its column for the other rows.
-_WIDEST = 64
+_MAX_COLUMN_WIDTH = 64
 _LINES_PER_CHUNK = 1000
 
 
-# A header, and the values of each row.
-Records: TypeAlias = tuple[Sequence[str], Iterable[Iterable[Any]]]
-
-
-class Row(str):
-    """A line of a table, which keeps its cells for a page."""
-
-    cells: Sequence[str]
-    # For each column, whether it is aligned to the right. The rows of one table share this.
-    right: Sequence[bool]
-    is_header: bool
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
-    return len(text) + wide - sum(unicodedata.combining(c) > 0 for c in text)
-
-
-def columns(
-    header: Sequence[str], rows: Iterable[Sequence[str]], right: Collection[str] = ()
-) -> list[str]:
-    """Aligned lines. The columns named in `right` are aligned to the right."""
-    rows = list(rows)
-    return list(aligned(header, rows, column_widths(header, rows), right))
-
-
-def column_widths(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[int]:
-    widths = [0] * len(header)
-    for row in itertools.chain([header], rows):
-        pairs = zip(widths, row, strict=True)
-        widths = [max(width, _width(printable(cell))) for width, cell in pairs]
-    return [min(width, _WIDEST) for width in widths]
-
-
-def aligned(
-    header: Sequence[str],
-    rows: Iterable[Sequence[str]],
-    widths: Sequence[int],
-    right: Collection[str],
-) -> Iterator[str]:
-    """As `columns`, a line at a time."""
-    sides = [name in right for name in header]
-    for number, row in enumerate(itertools.chain([header], rows)):
-        cells = [printable(cell) for cell in row]
-        pads = (" " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True))
-        placed = zip(sides, cells, pads, strict=True)
-        line = Row(
-            "  ".join(pad + cell if side else cell + pad for side, cell, pad in placed).rstrip()
-        )
-        line.cells, line.right, line.is_header = cells, sides, number == 0
-        yield line
-
-
-def joined_lines(lines: Iterable[str]) -> Iterator[str]:
-    """The text of the lines in chunks, with no final newline."""
+def chunks(lines: Iterable[str]) -> Iterator[str]:
+    """The lines joined in batches, with no final newline."""
     lines, separator = iter(lines), ""
     while batch := list(itertools.islice(lines, _LINES_PER_CHUNK)):
         yield separator + "\n".join(batch)
         separator = "\n"
 
 
-def csv_chunks(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> Iterator[str]:
-    # `writerow` returns what `write` does, which here is the line itself.
-    writer = csv.writer(SimpleNamespace(write=str), lineterminator="")
-    cells = (map(_csv_cell, row) for row in itertools.chain([header], rows))
-    return joined_lines(map(writer.writerow, cells))
+def lines(document: Document) -> Iterator[str]:
+    """Without its notices, which belong on standard error."""
+    name = [Section([Heading(document.name)])] if document.name else []
+    sections = (section for section in (*name, *document.sections) if section.blocks)
+    for index, section in enumerate(sections):
+        if index:
+            yield ""
+        for block in section.blocks:
+            yield from block_lines(block)
 
 
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return spreadsheet_cell(value)
-    if isinstance(value, tuple):
-        return " ".join(map(str, value))
-    return plain(value)
+def notice_lines(notices: Iterable[Notice]) -> list[str]:
+    return [
+        printable(line)
+        for level, text, examples in notices
+        for line in (f"{level}: {text}", *(f"  {example}" for example in examples))
+    ]
 
 
-def percent(probability: float) -> str:
-    """Never 0% or 100%, as neither is ever known."""
-    if probability < 0.001:
-        return "<0.1%"
-    if probability > 0.999:
-        return ">99.9%"
-    return f"{probability:.0%}" if 0.1 <= probability <= 0.99 else f"{probability:.1%}"
+def block_lines(block: Block) -> Iterator[str]:
+    match block:
+        case Heading() | Paragraph():
+            yield printable(block.text)
+        case Alert():
+            yield f"WARNING: {printable(block.text)}"
+        case Bullets():
+            yield from (f"  {printable(item)}" for item in block.items)
+            if block.omission:
+                yield f"  {_omitted(block.omission)}"
+        case Table():
+            yield from _table(block)
+        case _:
+            assert_never(block)
 
 
-def minute(time: datetime) -> str:
-    return f"{time:%Y-%m-%d %H:%M}"
+def _omitted(omission: Omission) -> str:
+    return f"{omission.text} (--top 0 shows all)"
+
+
+def _table(table: Table) -> Iterator[str]:
+    """In two passes over the rows: one to measure, and one to write."""
+    header = [column.title for column in table.columns]
+    widths = _column_widths(itertools.chain([header], table.cells()))
+    aligns = [str.rjust if column.type == "number" else str.ljust for column in table.columns]
+
+    def line(cells: Sequence[str]) -> str:
+        lengths = widths
+        if not _is_plain("".join(cells)):
+            cells = [printable(cell) for cell in cells]
+            pairs = zip(cells, widths, strict=True)
+            lengths = [width + len(cell) - _display_width(cell) for cell, width in pairs]
+        layout = zip(aligns, cells, lengths, strict=True)
+        return "  ".join([align(cell, length) for align, cell, length in layout]).rstrip()
+
+    yield line(header)
+    rows = map(line, table.cells())
+    if table.omission:
+        yield from itertools.islice(rows, table.omission.after)
+        yield _omitted(table.omission)
+    yield from rows
+
+
+def _column_widths(rows: Iterator[Sequence[str]]) -> list[int]:
+    widths: list[int] = []
+    while batch := list(itertools.islice(rows, _LINES_PER_CHUNK)):
+        widest = map(_widest, zip(*batch, strict=True))
+        widths = [max(pair) for pair in itertools.zip_longest(widths, widest, fillvalue=0)]
+    return [min(width, _MAX_COLUMN_WIDTH) for width in widths]
+
+
+def _widest(cells: Sequence[str]) -> int:
+    if _is_plain("".join(cells)):
+        return max(map(len, cells))
+    return max(_display_width(printable(cell)) for cell in cells)
+
+
+def _is_plain(text: str) -> bool:
+    """Whether every character is printed as it is, one column wide."""
+    return text.isascii() and text.isprintable()
+
+
+def _display_width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    return len(text) + wide - sum(unicodedata.combining(character) > 0 for character in text)

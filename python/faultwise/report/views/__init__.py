@@ -1,1 +1,65 @@
-"""What each kind of result shows."""
+"""What each type of result shows: one module for each, which defines its `VIEW`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from faultwise.report.blocks import View
+
+
+def _diagnosis() -> View[Any]:
+    from faultwise.report.views.diagnosis import VIEW
+
+    return VIEW
+
+
+def _explanation() -> View[Any]:
+    from faultwise.report.views.explanation import VIEW
+
+    return VIEW
+
+
+def _analysis() -> View[Any]:
+    from faultwise.report.views.analysis import VIEW
+
+    return VIEW
+
+
+def _fit() -> View[Any]:
+    from faultwise.report.views.fit import VIEW
+
+    return VIEW
+
+
+def _comparison() -> View[Any]:
+    from faultwise.report.views.comparison import VIEW
+
+    return VIEW
+
+
+def _trial() -> View[Any]:
+    from faultwise.report.views.trial import VIEW
+
+    return VIEW
+
+
+# Each view, with the module that defines its result. Until that module is loaded no such result
+# can exist, so showing a diagnosis never loads the analysis or NumPy.
+_VIEWS: dict[Callable[[], View[Any]], str] = {
+    _diagnosis: "faultwise.diagnosis",
+    _explanation: "faultwise.diagnosis",
+    _analysis: "faultwise._system.result",
+    _fit: "faultwise.workflows.fit.result",
+    _comparison: "faultwise.workflows.compare.replay",
+    _trial: "faultwise.workflows.compare.holdout",
+}
+
+
+def view_of(result: object) -> View[Any]:
+    """A subclass of a result has the view of that result."""
+    for load, module in _VIEWS.items():
+        if module in sys.modules and isinstance(result, (view := load()).result_type):
+            return view
+    raise TypeError(f"{type(result).__name__} has no view")

@@ -1,58 +1,95 @@
-"""A replay under several rules as text, as records and as charts."""
+"""The view of a log that was replayed under several rules."""
 
 from __future__ import annotations
 
 from dataclasses import fields
 
 from faultwise._util.text import counted
-from faultwise.report.charts import Bar, Bars, Chart
-from faultwise.report.render.text import Records, columns
+from faultwise.report.blocks import (
+    Column,
+    Document,
+    Paragraph,
+    Records,
+    Section,
+    Table,
+    View,
+    notes,
+    number_column,
+)
+from faultwise.report.charts import Bar, BarChart, Chart
 from faultwise.workflows.compare.replay import OURS, Comparison, Replay
 
-TITLE = "The diagnosis beside threshold rules"
+_COLUMNS = (
+    Column("RULE"),
+    number_column("FLAGGED", ","),
+    number_column("IN VAIN", ","),
+    number_column("ERRORS AVOIDED", ","),
+    number_column("UNCORRECTED", ","),
+)
+_GROUND_TRUTH_COLUMNS = (
+    number_column("DISCARDED", ","),
+    number_column("MISSED", ","),
+    Column("DELAY", "number", lambda hours: "-" if hours is None else f"{hours:,.1f} h"),
+    number_column("COST", ",g"),
+)
 
 
-def records(result: Comparison) -> Records:
-    rows = ((vars(rule) | {"flagged": len(rule.flagged)}).values() for rule in result.rules)
-    return [field.name for field in fields(Replay)], rows
+def _document(comparison: Comparison, top: int) -> Document:
+    columns = list(_COLUMNS)
+    legend = [
+        f"{counted(comparison.errors, 'error')} on {counted(comparison.parts, 'part')}. "
+        "A part that is flagged IN VAIN never failed a round again."
+    ]
+    if comparison.faulty is not None:
+        columns += _GROUND_TRUTH_COLUMNS
+        legend.append(
+            f"{counted(comparison.faulty, 'part')} had a harmful fault. "
+            "DISCARDED parts had none, and DELAY is the median."
+        )
+    rows = [_row(replay)[: len(columns)] for replay in comparison.rules]
+    sections = [
+        Section([Table(columns, lambda: rows)], "By rule"),
+        Section([Paragraph(text, "legend") for text in legend]),
+    ]
+    return Document("The diagnosis beside threshold rules", sections, notes(comparison.notes))
 
 
-def charts(result: Comparison) -> list[Chart]:
+def _row(replay: Replay) -> tuple[object, ...]:
+    return (
+        replay.rule,
+        len(replay.flagged),
+        replay.in_vain,
+        replay.errors_avoided,
+        replay.uncorrected_avoided,
+        replay.discarded,
+        replay.missed,
+        replay.delay_hours,
+        replay.cost,
+    )
+
+
+def _records(comparison: Comparison) -> Records:
+    rows = (vars(replay) | {"flagged": len(replay.flagged)} for replay in comparison.rules)
+    return Records([field.name for field in fields(Replay)], (row.values() for row in rows))
+
+
+def _charts(comparison: Comparison) -> list[Chart]:
+    replays = comparison.rules
     measures: dict[str, list[float | None]] = {
-        "The cost of mistakes": [rule.cost for rule in result.rules],
-        "Errors avoided": [rule.errors_avoided for rule in result.rules],
-        "Parts flagged": [len(rule.flagged) for rule in result.rules],
+        "The cost of mistakes": [replay.cost for replay in replays],
+        "Errors avoided": [replay.errors_avoided for replay in replays],
+        "Parts flagged": [len(replay.flagged) for replay in replays],
     }
-    names = [rule.rule for rule in result.rules]
-    return [
-        Bars(
-            title,
-            [Bar(n, v or 0, f"{v:,.10g}", n == OURS) for n, v in zip(names, own, strict=True)],
-        )
-        for title, own in measures.items()
-        if None not in own
-    ]
+    charts: list[Chart] = []
+    for title, values in measures.items():
+        bars = [
+            Bar(replay.rule, value, f"{value:,.10g}", is_highlighted=replay.rule == OURS)
+            for replay, value in zip(replays, values, strict=True)
+            if value is not None
+        ]
+        if bars:
+            charts.append(BarChart(title, bars))
+    return charts
 
 
-def lines(result: Comparison, top: int) -> list[str]:
-    header = ["RULE", "FLAGGED", "IN VAIN", "ERRORS AVOIDED", "UNCORRECTED"]
-    footer = [
-        f"{counted(result.errors, 'error')} on {counted(result.parts, 'part')}. A part that is "
-        "flagged IN VAIN never failed a round again."
-    ]
-    if result.faulty is not None:
-        header += ["DISCARDED", "MISSED", "DELAY", "COST"]
-        footer.append(
-            f"{counted(result.faulty, 'part')} had a harmful fault. DISCARDED parts had none, and "
-            "DELAY is the median."
-        )
-
-    def row(rule: Replay) -> list[str]:
-        counts = len(rule.flagged), rule.in_vain, rule.errors_avoided, rule.uncorrected_avoided
-        cells = [rule.rule, *(f"{count:,}" for count in counts)]
-        if result.faulty is not None:
-            delay = "-" if rule.delay_hours is None else f"{rule.delay_hours:,.1f} h"
-            cells += [f"{rule.discarded:,}", f"{rule.missed:,}", delay, f"{rule.cost:,g}"]
-        return cells
-
-    return [*columns(header, map(row, result.rules), right=header[1:]), "", *footer]
+VIEW = View(Comparison, _document, _records, _charts)

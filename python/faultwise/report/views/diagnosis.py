@@ -1,42 +1,129 @@
-"""A diagnosis as text, as records and as a chart."""
+"""The view of a diagnosis."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from faultwise._util.text import counted, printable
+from faultwise._util.text import counted
 from faultwise.diagnosis import Component, Diagnosis, Together
 from faultwise.diagnosis._result import COMPONENT_FIELDS
-from faultwise.report.charts import Bar, Bars, Chart
-from faultwise.report.render.text import Records, aligned, column_widths, minute, percent
+from faultwise.report._numbers import minute, percent
+from faultwise.report.blocks import (
+    Bullets,
+    Card,
+    Cards,
+    Column,
+    Document,
+    Heading,
+    Notice,
+    Omission,
+    Paragraph,
+    Records,
+    Section,
+    Table,
+    View,
+    notes,
+    number_column,
+)
+from faultwise.report.charts import Bar, BarChart, Chart
+from faultwise.report.render.text import notice_lines
+from faultwise.report.views.explanation import posterior_chart
 
-TITLE = "Diagnosis"
+# In the order in which a diagnosis sorts its components.
 _ACTIONS = ("replace", "watch", "keep")
 # A part to keep needs no attention, so few of them are shown beside others.
-_MOST_KEPT = 5
-_MOST_NAMED = 4
+_MAX_KEPT = 5
+_MAX_NAMES_IN_GROUP = 4
+_MAX_BARS, _MAX_CARDS, _PAGE_ROWS = 15, 24, 500
+_COLUMNS = (
+    Column("ACTION", "action"),
+    Column("COMPONENT"),
+    Column("KIND"),
+    Column("PERMANENT", "number"),
+    number_column("ERRORS", ","),
+    Column("LAST ERROR"),
+    Column("WHY", "prose"),
+)
 
 
-def lines(diagnosis: Diagnosis, top: int) -> Iterable[str]:
-    return _table(diagnosis, top) if len(diagnosis) else [nothing_found(diagnosis)]
+def _document(diagnosis: Diagnosis, top: int) -> Document:
+    if not len(diagnosis):
+        sections = [Section([Paragraph(nothing_found(diagnosis), "summary")])]
+        return Document("Diagnosis", sections, _notices(diagnosis))
+    shown = len(diagnosis)
+    if 0 < top < shown:
+        shown = min(top, _suspects(diagnosis) + _MAX_KEPT)
 
+    def rows() -> Iterator[Sequence[object]]:
+        return map(_row, diagnosis._first(shown))
 
-def records(diagnosis: Diagnosis) -> Records:
-    return COMPONENT_FIELDS, (vars(part).values() for part in diagnosis)
-
-
-def charts(diagnosis: Diagnosis) -> list[Chart]:
-    bars = [
-        Bar(
-            part.component,
-            part.p_permanent,
-            f"{percent(part.p_permanent)}, {part.action}",
-            part.action != "keep",
-        )
-        for part in diagnosis._first(15)
+    sections = [
+        Section([Table(_COLUMNS, rows, _omission(diagnosis, shown))], "By urgency"),
+        Section([_totals(diagnosis), _legend(diagnosis, shown)]),
+        _common_causes(diagnosis.together, top),
     ]
-    return [Bars("The chance of a permanent fault, by urgency", bars)] * bool(bars)
+    return Document("Diagnosis", sections, _notices(diagnosis))
+
+
+def _action_counts(diagnosis: Diagnosis) -> dict[str, int]:
+    return {action: diagnosis._summary["actions"][action] for action in _ACTIONS}
+
+
+def _suspects(diagnosis: Diagnosis) -> int:
+    return len(diagnosis) - _action_counts(diagnosis)["keep"]
+
+
+def _row(part: Component) -> Sequence[object]:
+    name = f"{part.component} ({part.serial})" if part.serial else part.component
+    last = minute(part.last) if part.last else part.last_uptime or "-"
+    probability = percent(part.p_permanent)
+    if part.action != "keep" and part.p_permanent < part.peak / 2:
+        probability = f"(was {percent(part.peak)}) {probability}"
+    return part.action, name, part.kind, probability, part.errors, last, part.reason
+
+
+def _omission(diagnosis: Diagnosis, shown: int) -> Omission | None:
+    omitted, end = [], 0
+    for action, count in _action_counts(diagnosis).items():
+        end += count
+        if (hidden := min(count, end - shown)) > 0:
+            omitted.append(f"{hidden:,} to {action}")
+    return Omission(f"... and {end - shown:,} more: {', '.join(omitted)}") if omitted else None
+
+
+def _totals(diagnosis: Diagnosis) -> Paragraph:
+    actions = (f"{count:,} to {action}" for action, count in _action_counts(diagnosis).items())
+    when = f", judged at {minute(diagnosis.until)} UTC" if diagnosis.until else ""
+    return Paragraph(
+        f"{counted(len(diagnosis), 'component')}: {', '.join(actions)}. "
+        f"{counted(diagnosis.events, 'error')} in {counted(diagnosis.lines, 'line')}{when}.",
+        "summary",
+    )
+
+
+def _legend(diagnosis: Diagnosis, shown: int) -> Paragraph:
+    text = "PERMANENT is the chance of a fault that will not go away by itself."
+    if any(part.action != "replace" and part.p_permanent > 0.5 for part in diagnosis._first(shown)):
+        text += " Many are too mild to act on."
+    return Paragraph(text, "legend")
+
+
+def _common_causes(groups: Sequence[Together], top: int) -> Section:
+    if not groups:
+        return Section([])
+    items = []
+    for group in groups[: top or None]:
+        names = group.components[: _MAX_NAMES_IN_GROUP if top else None]
+        unnamed = len(group.components) - len(names)
+        items.append(
+            f"{', '.join(names)}{f' and {unnamed:,} more' if unnamed else ''} "
+            f"({group.joint_onsets:,} times, correlation {group.transition_correlation:.2f})"
+        )
+    hidden = len(groups) - len(items)
+    omission = Omission(f"... and {hidden:,} more") if hidden else None
+    heading = Heading("These fail together, and probably share a cause:")
+    return Section([heading, Bullets(items, omission)])
 
 
 def nothing_found(diagnosis: Diagnosis) -> str:
@@ -49,73 +136,68 @@ def nothing_found(diagnosis: Diagnosis) -> str:
     return f"No hardware errors found in {lines}."
 
 
-def _table(diagnosis: Diagnosis, top: int) -> Iterator[str]:
-    actions = diagnosis._summary["actions"]
-    suspects = actions["replace"] + actions["watch"]
-    most = len(diagnosis) if top == 0 or len(diagnosis) <= top else min(top, suspects + _MOST_KEPT)
-    left, has_mild_faults = dict(actions), False
-    header = ["ACTION", "COMPONENT", "KIND", "PERMANENT", "ERRORS", "LAST ERROR", "WHY"]
-
-    def tallied_rows() -> Iterator[list[str]]:
-        nonlocal has_mild_faults
-        for part in diagnosis._first(most):
-            left[part.action] -= 1
-            has_mild_faults |= part.action != "replace" and part.p_permanent > 0.5
-            yield _row(part)
-
-    # Two passes, so that the rows are never all in memory.
-    widths = column_widths(header, tallied_rows())
-    yield from aligned(header, map(_row, diagnosis._first(most)), widths, {"PERMANENT", "ERRORS"})
-    if any(left.values()):
-        rest = ", ".join(f"{left[name]:,} to {name}" for name in _ACTIONS if left[name])
-        yield f"... and {sum(left.values()):,} more: {rest} (--top 0 shows all)"
-    totals = ", ".join(f"{actions[name]:,} to {name}" for name in _ACTIONS)
-    when = f", judged at {minute(diagnosis.until)} UTC" if diagnosis.until else ""
-    yield ""
-    yield (
-        f"{counted(len(diagnosis), 'component')}: {totals}. "
-        f"{counted(diagnosis.events, 'error')} in {counted(diagnosis.lines, 'line')}{when}."
-    )
-    mild = " Many are too mild to act on." if has_mild_faults else ""
-    yield f"PERMANENT is the chance of a fault that will not go away by itself.{mild}"
-    if groups := diagnosis.together:
-        yield from ["", "These fail together, and probably share a cause:"]
-        yield from (_group(group, top) for group in groups[: top or None])
-        if 0 < top < len(groups):
-            yield f"  ... and {len(groups) - top:,} more (--top 0 shows all)"
+def _notices(diagnosis: Diagnosis) -> list[Notice]:
+    texts = list(diagnosis.notes)
+    if kinds := [kind for kind, policy in diagnosis._rules.items() if policy.source == "preset"]:
+        texts.append(
+            f"judged by the presets for {', '.join(kinds)}, "
+            "whose figures are partly assumed (faultwise presets)"
+        )
+    return notes(texts) + _skipped_warning(diagnosis._summary)
 
 
-def _group(group: Together, top: int) -> str:
-    names = group.components[: _MOST_NAMED if top else None]
-    more = len(group.components) - len(names)
-    return printable(
-        f"  {', '.join(names)}{f' and {more:,} more' if more else ''} "
-        f"({group.joint_onsets:,} times, correlation {group.transition_correlation:.2f})"
-    )
-
-
-def _row(part: Component) -> list[str]:
-    name = f"{part.component} ({part.serial})" if part.serial else part.component
-    last = minute(part.last) if part.last else part.last_uptime or "-"
-    chance = percent(part.p_permanent)
-    if part.action != "keep" and part.p_permanent < part.peak / 2:
-        chance = f"(was {percent(part.peak)}) {chance}"
-    return [part.action, name, part.kind, chance, f"{part.errors:,}", last, part.reason]
+def _skipped_warning(summary: Mapping[str, Any]) -> list[Notice]:
+    if not summary["skipped"]:
+        return []
+    text = f"skipped {counted(summary['skipped'], 'line')} that looked like evidence:"
+    examples = map("{file}, line {line}: {cause}: {text}".format_map, summary["skipped_examples"])
+    return [Notice("warning", text, list(examples))]
 
 
 def remarks(diagnosis: Diagnosis) -> list[str]:
-    """What the user should know beside the result."""
-    lines = [f"note: {note}" for note in diagnosis.notes]
-    presets = [kind for kind, rules in diagnosis._rules.items() if rules.source == "preset"]
-    if presets:
-        lines.append(
-            f"note: judged by the presets for {', '.join(presets)}, "
-            "whose figures are partly assumed (faultwise presets)"
+    """Its notices, as lines for standard error."""
+    return notice_lines(_notices(diagnosis))
+
+
+def skipped(summary: Mapping[str, Any]) -> list[str]:
+    """The warning on unreadable evidence, as lines for standard error."""
+    return notice_lines(_skipped_warning(summary))
+
+
+def _records(diagnosis: Diagnosis) -> Records:
+    return Records(COMPONENT_FIELDS, (vars(part).values() for part in diagnosis))
+
+
+def _charts(diagnosis: Diagnosis) -> list[Chart]:
+    bars = [
+        Bar(
+            part.component,
+            part.p_permanent,
+            f"{percent(part.p_permanent)}, {part.action}",
+            is_highlighted=part.action != "keep",
         )
-    return lines + skipped(diagnosis._summary)
+        for part in diagnosis._first(_MAX_BARS)
+    ]
+    return [BarChart("The probability of a permanent fault, by urgency", bars)] if bars else []
 
 
-def skipped(account: Mapping[str, Any]) -> list[str]:
-    head = f"warning: skipped {counted(account['skipped'], 'line')} that looked like evidence:"
-    example = "  {file}, line {line}: {cause}: {text}".format_map
-    return [head, *map(example, account["skipped_examples"])] if account["skipped"] else []
+def _cards(diagnosis: Diagnosis) -> Cards:
+    suspects = _suspects(diagnosis)
+    cards = [_card(diagnosis, part) for part in diagnosis._first(min(suspects, _MAX_CARDS))]
+    if len(cards) < suspects:
+        return Cards(f"The {len(cards)} most urgent of {suspects:,} suspects", cards)
+    return Cards("Suspects", cards)
+
+
+def _card(diagnosis: Diagnosis, part: Component) -> Card:
+    serial = f", serial {part.serial}" if part.serial else ""
+    facts = (
+        f"Kind: {part.kind}{serial}. Permanent fault: {percent(part.p_permanent)}. "
+        f"Another error within {diagnosis._rules[part.kind].ahead}: {percent(part.forecast)}."
+    )
+    reason = f"{part.reason[:1].upper()}{part.reason[1:]}."
+    chart = posterior_chart(part.component, diagnosis._course(part.component))
+    return Card(part.action, part.component, reason, facts, chart)
+
+
+VIEW = View(Diagnosis, _document, _records, _charts, _cards, _PAGE_ROWS)

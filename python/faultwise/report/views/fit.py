@@ -1,83 +1,125 @@
-"""A fit as text, as records and as a chart."""
+"""The view of a fit."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
+from typing import Any
 
 from faultwise._util.durations import format_duration
-from faultwise.report.charts import Bar, Bars, Chart
-from faultwise.report.render.text import Records, columns
+from faultwise.report.blocks import (
+    Column,
+    Document,
+    Heading,
+    Records,
+    Section,
+    Table,
+    View,
+    notes,
+    number_column,
+)
+from faultwise.report.charts import Bar, BarChart, Chart
 from faultwise.workflows.fit.result import Estimate, Fit
 
-TITLE = "Fit"
+# The bar of a wider interval is cut off here.
+_MAX_RELATIVE_WIDTH = 5
 
 
-def lines(fit: Fit, top: int) -> list[str]:
-    return [line for kind in fit.data for line in ("", *_table(fit, kind))][1:]
+def _document(fit: Fit, top: int) -> Document:
+    sections = [section for kind in fit.data for section in _sections(fit, kind)]
+    return Document("Fit", sections, notes(fit.notes))
 
 
-def records(fit: Fit) -> Records:
-    return [field.name for field in fields(Estimate)], (vars(own).values() for own in fit.estimates)
+def _sections(fit: Fit, kind: str) -> Iterator[Section]:
+    data = fit.data[kind]
+    if fit.target == "diagnose":
+        unit = "run" if kind == "test" else f"round of {format_duration(fit.models[kind]._length)}"
+        sample = f"{data['failed_rounds']:,} failed rounds of {data['parts']:,} parts"
+        heading = f"{kind}: {sample}; probabilities per {unit}"
+    else:
+        heading = f"{kind}: {data['outages']:,} outages of {data['parts']:,} parts, in hours"
+    yield Section([Heading(heading)])
+    yield Section([_estimates([estimate for estimate in fit.estimates if estimate.kind == kind])])
+    if fit.target == "diagnose" and data["tried"]:
+        yield Section([_model_selection(data["tried"])])
 
 
-def charts(fit: Fit) -> list[Chart]:
-    """Rates differ by many powers of ten, so it shows how well each is known."""
-
-    def bar(own: Estimate) -> Bar:
-        label = f"{own.kind}: " * (len(fit.data) > 1) + _label(own)
-        size = min(own.value, 1 - own.value) if fit.models else abs(own.value)
-        width = (own.upper - own.lower) / size if size else math.inf
-        return Bar(
-            label, min(width, 5), f"{_number(own.lower)} to {_number(own.upper)}", own.determined
+def _estimates(estimates: Sequence[Estimate]) -> Table:
+    columns = (
+        Column("PARAMETER"),
+        Column("ESTIMATE", "number", _number),
+        Column("95% INTERVAL"),
+        Column("", "prose"),
+    )
+    rows = [
+        (
+            _parameter(estimate),
+            estimate.value,
+            _interval(estimate),
+            "" if estimate.determined else "not determined",
         )
-
-    return [
-        Bars(
-            "The width of each 95% interval, relative to its estimate",
-            list(map(bar, fit.estimates)),
-        )
+        for estimate in estimates
     ]
+    return Table(columns, lambda: rows)
 
 
-def _label(own: Estimate) -> str:
-    return own.name + (f" {own.category}" if own.category else "")
+def _model_selection(steps: Sequence[Mapping[str, Any]]) -> Table:
+    """The richer models that were tried, and their gain in cross-validation."""
+    columns = (
+        Column("TRIED", "prose"),
+        number_column("GAIN ON OTHER MACHINES", "+,.1f"),
+        number_column("ON LATER TIMES", "+,.1f"),
+        Column(""),
+    )
+    rows = [
+        (
+            step["step"],
+            step["other_machines"],
+            step["later_times"],
+            "kept" if step["taken"] else "dropped",
+        )
+        for step in steps
+    ]
+    return Table(columns, lambda: rows)
+
+
+def _parameter(estimate: Estimate) -> str:
+    return f"{estimate.name} {estimate.category}" if estimate.category else estimate.name
+
+
+def _interval(estimate: Estimate) -> str:
+    return f"{_number(estimate.lower)} to {_number(estimate.upper)}"
 
 
 def _number(value: float) -> str:
-    """Three digits, or for a probability near 1, three of what it lacks."""
+    """Three significant digits, or for a probability near 1, three of its complement."""
     if 0.9 < value < 1:
         return f"{value:.{2 - math.floor(math.log10(1 - value))}f}"
     return f"{value:,.0f}" if 1000 <= value < 1e7 else f"{value:.3g}"
 
 
-def _table(fit: Fit, kind: str) -> list[str]:
-    data = fit.data[kind]
-    rows = [
-        [
-            _label(each),
-            _number(each.value),
-            f"{_number(each.lower)} to {_number(each.upper)}",
-            "" if each.determined else "not determined",
-        ]
-        for each in fit.estimates
-        if each.kind == kind
-    ]
-    table = columns(["PARAMETER", "ESTIMATE", "95% INTERVAL", ""], rows, right={"ESTIMATE"})
-    if fit.target != "diagnose":
-        title = f"{data['outages']:,} outages of {data['parts']:,} parts, in hours"
-        return [f"{kind}: {title}", "", *table]
-    length = format_duration(fit.models[kind]._length)
-    unit = "run" if kind == "test" else f"round of {length}"
-    title = f"{data['failed_rounds']:,} failed rounds of {data['parts']:,} parts"
-    tried = [
-        [
-            each["step"],
-            *(f"{each[key]:+,.1f}" for key in ("other_machines", "later_times")),
-            "kept" if each["taken"] else "dropped",
-        ]
-        for each in data["tried"]
-    ]
-    header = ["TRIED", "GAIN ON OTHER MACHINES", "ON LATER TIMES", ""]
-    steps = columns(header, tried, right=header[1:3])
-    return [f"{kind}: {title}; probabilities per {unit}", "", *table, *(["", *steps] * bool(tried))]
+def _records(fit: Fit) -> Records:
+    header = [field.name for field in fields(Estimate)]
+    return Records(header, (vars(estimate).values() for estimate in fit.estimates))
+
+
+def _charts(fit: Fit) -> list[Chart]:
+    """Rates differ by orders of magnitude, so the chart shows how well each is known."""
+
+    def bar(estimate: Estimate) -> Bar:
+        prefix = f"{estimate.kind}: " if len(fit.data) > 1 else ""
+        size = min(estimate.value, 1 - estimate.value) if fit.models else abs(estimate.value)
+        width = (estimate.upper - estimate.lower) / size if size else math.inf
+        return Bar(
+            prefix + _parameter(estimate),
+            min(width, _MAX_RELATIVE_WIDTH),
+            _interval(estimate),
+            is_highlighted=estimate.determined,
+        )
+
+    title = "The width of each 95% interval, relative to its estimate"
+    return [BarChart(title, list(map(bar, fit.estimates)))]
+
+
+VIEW = View(Fit, _document, _records, _charts)

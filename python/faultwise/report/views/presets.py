@@ -1,34 +1,61 @@
-"""The figures behind the presets, as a table, as JSON, as CSV and as a model file."""
+"""The figures behind the presets. They are no result, and can also be shown as a model file."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Literal, assert_never
 
-from faultwise._formats.toml import Table, dumps
+from faultwise._formats import toml
 from faultwise.diagnosis._policy import Figure, Rules
-from faultwise.report.render.text import columns, csv_chunks
+from faultwise.report.blocks import Column, Document, Records, Section, Table, number_column
+from faultwise.report.render import csv, text
+
+_COLUMNS = (
+    Column("KIND"),
+    Column("FIGURE"),
+    number_column("VALUE", "g"),
+    Column("UNIT"),
+    Column("BASIS", "prose"),
+)
 
 
-def render(presets: Sequence[Rules], form: str) -> str:
-    if form == "json":
-        return json.dumps({rules.kind: rules.to_dict() for rules in presets}, indent=1)
-    if form == "toml":
-        return dumps(table for rules in presets for table in _tables(rules)).rstrip("\n")
-    rows = [(rules.kind, figure) for rules in presets for figure in rules.figures]
-    if form == "csv":
-        header = ("kind", *Figure._fields)
-        return "".join(csv_chunks(header, ((kind, *figure) for kind, figure in rows)))
-    cells = (
-        [kind, name, f"{value:g}", unit, f"{basis}: {source}" if source else basis]
-        for kind, (name, value, unit, basis, source) in rows
-    )
-    return "\n".join(columns(["KIND", "FIGURE", "VALUE", "UNIT", "BASIS"], cells, right={"VALUE"}))
+def render(
+    presets: Sequence[Rules], output_format: Literal["table", "json", "csv", "markdown", "toml"]
+) -> str:
+    match output_format:
+        case "table":
+            return "\n".join(text.lines(_document(presets)))
+        case "markdown":
+            from faultwise.report.render import markdown
+
+            return "\n".join(markdown.lines(_document(presets)))
+        case "csv":
+            return "\n".join(csv.lines(_records(presets)))
+        case "json":
+            return json.dumps({preset.kind: preset.to_dict() for preset in presets}, indent=1)
+        case "toml":
+            return toml.dumps(_toml_tables(presets)).rstrip("\n")
+        case _:
+            assert_never(output_format)
 
 
-def _tables(rules: Rules) -> list[Table]:
-    comment = f"categories: {', '.join(rules.categories)}"
-    return [
-        Table(("model", rules.kind), rules.model.to_dict(), comment),
-        Table(("costs", rules.kind), rules.costs.to_dict(), comment),
+def _document(presets: Sequence[Rules]) -> Document:
+    rows = [
+        (preset.kind, name, value, unit, f"{basis}: {source}" if source else basis)
+        for preset in presets
+        for name, value, unit, basis, source in preset.figures
     ]
+    return Document("Presets", [Section([Table(_COLUMNS, lambda: rows)])])
+
+
+def _records(presets: Sequence[Rules]) -> Records:
+    rows = ((preset.kind, *figure) for preset in presets for figure in preset.figures)
+    return Records(("kind", *Figure._fields), rows)
+
+
+def _toml_tables(presets: Sequence[Rules]) -> Iterator[toml.Table]:
+    for preset in presets:
+        comment = f"categories: {', '.join(preset.categories)}"
+        yield toml.Table(("model", preset.kind), preset.model.to_dict(), comment)
+        yield toml.Table(("costs", preset.kind), preset.costs.to_dict(), comment)

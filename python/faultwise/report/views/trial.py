@@ -1,88 +1,120 @@
-"""A trial on held-out data as text, as records and as charts."""
+"""The view of a trial on held-out data."""
 
 from __future__ import annotations
 
 from faultwise._util.text import counted
-from faultwise.report.charts import Bar, Bars, Chart, Curves
-from faultwise.report.render.text import Records, columns, percent
+from faultwise.report._numbers import percent
+from faultwise.report.blocks import (
+    Column,
+    Document,
+    Paragraph,
+    Records,
+    Section,
+    Table,
+    View,
+    notes,
+    number_column,
+)
+from faultwise.report.charts import Bar, BarChart, Chart, LineChart
 from faultwise.workflows.compare.holdout import Interval, Skill, Trial
 
-TITLE = "The diagnosis beside tuned rules, on held-out data"
+
+def format_interval(measure: Interval | None, format_spec: str) -> str:
+    if measure is None:
+        return ""
+    return "{} ({} to {})".format(*(format(value, format_spec) for value in measure))
 
 
-def ranged(measure: Interval | None, form: str) -> str:
-    return "" if measure is None else "{} ({} to {})".format(*(format(x, form) for x in measure))
-
-
-def verdict(trial: Trial, measure: Interval | None) -> str:
-    """What an interval of the diagnosis's advantage shows."""
-    if measure is None or not trial.conclusive:
+def verdict(trial: Trial, advantage: Interval | None) -> str:
+    """What the confidence interval of the diagnosis's advantage shows."""
+    if advantage is None or not trial.conclusive:
         return "too small to tell"
-    return "wins" if measure.lower > 0 else "loses" if measure.upper < 0 else "ties"
+    return "wins" if advantage.lower > 0 else "loses" if advantage.upper < 0 else "ties"
 
 
-def closest(trial: Trial) -> tuple[Skill, Skill]:
-    """The best rivals on the held-out cases, by average precision and by cost."""
-    rivals = trial.rules[1:]
-    return min(rivals, key=lambda r: r.lead or ()), min(rivals, key=lambda r: r.saving or ())
-
-
-def lines(trial: Trial, top: int) -> list[str]:
-    header = ["RULE", "AVERAGE PRECISION", *(f"COST AT {r:g}" for r in trial.ratios), "TUNED TO"]
-    rows = (
-        [
-            r.rule,
-            ranged(r.average_precision, ".3f"),
-            *(f"{c.value:.3f}" for c in r.costs),
-            r.setting,
-        ]
-        for r in trial.rules
+def best_baselines(trial: Trial) -> tuple[Skill, Skill]:
+    """On the held-out cases: by average precision, and by cost."""
+    baselines = trial.rules[1:]
+    return (
+        min(baselines, key=lambda skill: skill.lead or ()),
+        min(baselines, key=lambda skill: skill.saving or ()),
     )
-    groups = ([percent(p), f"{true:.1%}", f"{n:,}"] for n, p, true in trial.calibration)
-    sharpest, cheapest = closest(trial)
-    return [
+
+
+def _document(trial: Trial, top: int) -> Document:
+    question = (
         f"After an error, does the part err again or get replaced within {trial.horizon}?",
         f"Held out by {trial.holdout}: {counted(trial.cases, 'case')} on "
         f"{counted(trial.machines, 'machine')}, of which {trial.came_true:,} came true.",
-        "",
-        *columns(header, rows, right=header[2:-1]),
-        "",
-        *columns(["FORECAST", "CAME TRUE", "CASES"], groups, {"FORECAST", "CAME TRUE", "CASES"}),
-        "",
-        f"Lead over {sharpest.rule} in average precision: {ranged(sharpest.lead, '+.3f')}, "
-        f"{verdict(trial, sharpest.lead)}.",
-        f"Cost saved against {cheapest.rule}: {ranged(cheapest.saving, '+.1%')}, "
-        f"{verdict(trial, cheapest.saving)}.",
-        f"Error of calibration: {ranged(trial.calibration_error, '.3f')}.",
-        "COST AT r is per case, if a needless flag costs 1 and a miss r. Intervals are of 95%.",
+    )
+    most_precise, cheapest = best_baselines(trial)
+    answer = (
+        f"Lead over {most_precise.rule} in average precision: "
+        f"{format_interval(most_precise.lead, '+.3f')}, {verdict(trial, most_precise.lead)}.",
+        f"Cost saved against {cheapest.rule}: "
+        f"{format_interval(cheapest.saving, '+.1%')}, {verdict(trial, cheapest.saving)}.",
+        f"Error of calibration: {format_interval(trial.calibration_error, '.3f')}.",
+    )
+    legend = "COST AT r is per case, if a needless flag costs 1 and a miss r. Intervals are of 95%."
+    sections = [
+        Section([Paragraph(text, "summary") for text in question]),
+        Section([_skills(trial)], "By rule"),
+        Section([_calibration(trial)], "Calibration by group of forecasts"),
+        Section([*(Paragraph(text, "summary") for text in answer), Paragraph(legend, "legend")]),
     ]
+    title = "The diagnosis beside tuned rules, on held-out data"
+    return Document(title, sections, notes(trial.notes))
 
 
-def records(trial: Trial) -> Records:
-    names = [
-        "average_precision",
-        *(f"cost_at_{ratio:g}" for ratio in trial.ratios),
-        "lead",
-        "saving",
+def _skills(trial: Trial) -> Table:
+    columns = (
+        Column("RULE"),
+        Column("AVERAGE PRECISION", format=lambda measure: format_interval(measure, ".3f")),
+        *(number_column(f"COST AT {ratio:g}", ".3f") for ratio in trial.ratios),
+        Column("TUNED TO"),
+    )
+    rows = [
+        (skill.rule, skill.average_precision, *(cost.value for cost in skill.costs), skill.setting)
+        for skill in trial.rules
     ]
+    return Table(columns, lambda: rows)
+
+
+def _calibration(trial: Trial) -> Table:
+    columns = (
+        Column("FORECAST", "number", percent),
+        number_column("CAME TRUE", ".1%"),
+        number_column("CASES", ","),
+    )
+    rows = [(forecast, observed, cases) for cases, forecast, observed in trial.calibration]
+    return Table(columns, lambda: rows)
+
+
+def _records(trial: Trial) -> Records:
+    costs = (f"cost_at_{ratio:g}" for ratio in trial.ratios)
+    names = ["average_precision", *costs, "lead", "saving"]
     rows = (
-        [rule.rule, rule.setting, name, *measure]
-        for rule in trial.rules
+        [skill.rule, skill.setting, name, *measure]
+        for skill in trial.rules
         for name, measure in zip(
-            names, (rule.average_precision, *rule.costs, rule.lead, rule.saving), strict=True
+            names, (skill.average_precision, *skill.costs, skill.lead, skill.saving), strict=True
         )
         if measure
     )
-    return ["rule", "setting", "measure", *Interval._fields], rows
+    return Records(["rule", "setting", "measure", *Interval._fields], rows)
 
 
-def charts(trial: Trial) -> list[Chart]:
-    def bar(rule: Skill) -> Bar:
-        value, lower, upper = rule.average_precision
-        return Bar(rule.rule, value, f"{value:.3f}", rule.lead is None, (lower, upper))
+def _charts(trial: Trial) -> list[Chart]:
+    def bar(skill: Skill) -> Bar:
+        value, lower, upper = skill.average_precision
+        return Bar(skill.rule, value, f"{value:.3f}", skill.lead is None, (lower, upper))
 
-    _, forecasts, outcomes = zip(*trial.calibration, strict=True)
+    _, forecasts, observed = zip(*trial.calibration, strict=True)
+    calibration = {"observed frequency": observed, "perfect calibration": forecasts}
     return [
-        Bars("Average precision, with 95% intervals", list(map(bar, trial.rules))),
-        Curves("Calibration", "forecast", forecasts, {"came true": outcomes, "ideal": forecasts}),
+        BarChart("Average precision, with 95% intervals", list(map(bar, trial.rules))),
+        LineChart("Calibration", "forecast probability", forecasts, calibration),
     ]
+
+
+VIEW = View(Trial, _document, _records, _charts)

@@ -1,0 +1,28 @@
+"""Records as CSV."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
+
+from faultwise._util.jsonable import plain
+from faultwise._util.text import spreadsheet_cell
+from faultwise.report.blocks import Records
+
+
+def lines(records: Records) -> Iterator[str]:
+    # `writerow` returns what `write` does, which here is the line itself.
+    writer = csv.writer(SimpleNamespace(write=str), lineterminator="")
+    rows = itertools.chain([records.header], records.rows)
+    return map(writer.writerow, (map(_cell, row) for row in rows))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return spreadsheet_cell(value)
+    if isinstance(value, tuple):
+        return " ".join(map(str, value))
+    return plain(value)

@@ -1,0 +1,218 @@
+"""The tables and statements of an analysis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from faultwise._system.result import Analysis, Change, Figures, each
+from faultwise._system.structure import listing
+from faultwise.report.blocks import (
+    Alert,
+    Block,
+    Column,
+    Document,
+    Omission,
+    Paragraph,
+    Section,
+    Table,
+    number_column,
+)
+from faultwise.report.views.analysis.series import (
+    COMPARISONS,
+    MEASURES,
+    TIGHT,
+    format_share,
+    relative_gap,
+    time_series,
+)
+
+_BOUND_KINDS = {
+    "rigorous": "rigorous bounds",
+    "estimated": "estimated bounds",
+    "confidence": "a 95% confidence interval",
+}
+
+
+def document(result: Analysis, top: int) -> Document:
+    statements: list[Block] = [
+        *(Alert(f"{warning}.") for warning in result.warnings),
+        *(Paragraph(text, "summary") for text in _conclusions(result)),
+        *map(Paragraph, _method_and_assumptions(result)),
+    ]
+    sections = {
+        MEASURES[result.measure].name.capitalize(): _answer(result),
+        "State probabilities": _states(result, "STATE", result.probabilities, result.steady_state),
+        "State probabilities in a Markov model": _states(
+            result, "IF MARKOV", result.markov_probabilities, None
+        ),
+        "Causes": _changes(result, "CAUSE", "WITHOUT IT", result.ranking, top),
+        "Diversification": _changes(result, "DIVERSIFY", "THEN", result.diversification, top),
+        "Replacements": _changes(result, "REPLACE", "THEN", result.replacements, top),
+        "Uncertainty": _uncertainty(result),
+        "Minimal cut sets": _cut_sets(result),
+        "Importance measures": _importance(result, top),
+        "Method and assumptions": statements,
+    }
+    titled = [Section(blocks, title) for title, blocks in sections.items()]
+    return Document("Analysis", titled, name=result.name)
+
+
+def _answer(result: Analysis) -> list[Block]:
+    series = time_series(result)
+    if "failure_probability" not in series:
+        return []
+    untrusted = {row for row, check in enumerate(result.simulation) if not check.trusted}
+    answers = series["failure_probability"]
+    columns: dict[Column, Sequence[object]] = {}
+    if "time" in series:
+        columns[number_column(f"TIME ({result.time_unit})", ".8g")] = series["time"]
+    columns[Column(MEASURES[result.measure].name.upper(), "number")] = [
+        f"at most {answer:.4e}" if row in untrusted else f"{answer:.4e}"
+        for row, answer in enumerate(answers)
+    ]
+    bounds = {"lower": "LOWER", "upper": "UPPER"} if relative_gap(result) > TIGHT else {}
+    for name, title in (bounds | COMPARISONS).items():
+        if name in series:
+            columns[number_column(title, ".4e")] = series[name]
+    if "independent" in series:
+        columns[Column("TRUE/INDEPENDENT", "number", _ratio)] = [
+            answers[row] / independent if independent and row not in untrusted else None
+            for row, independent in enumerate(series["independent"])
+        ]
+    return [Table(list(columns), lambda: zip(*columns.values(), strict=True))]
+
+
+def _ratio(ratio: float | None) -> str:
+    if ratio is None:
+        return "-"
+    return f"{ratio:,.0f}" if 100 <= ratio < 1e7 else f"{ratio:.3g}"
+
+
+def _time_labels(result: Analysis) -> list[str]:
+    if result.times is None:
+        return [""]
+    return [f"at {time:.8g} {result.time_unit}" for time in each(result.times)]
+
+
+def _states(
+    result: Analysis,
+    title: str,
+    transient: Mapping[str, Figures] | None,
+    steady_state: Mapping[str, float] | None,
+) -> list[Block]:
+    """A column for each state, and a row for each time."""
+    rows: list[Sequence[object]] = []
+    if transient and result.times is not None:
+        rows += zip(_time_labels(result), *map(each, transient.values()), strict=True)
+    if steady_state:
+        rows.append(("steady", *steady_state.values()))
+    states = transient or steady_state or ()
+    columns = [Column(title), *(number_column(state, ".4e") for state in states)]
+    return [Table(columns, lambda: rows)] if rows else []
+
+
+def _changes(
+    result: Analysis, name_title: str, risk_title: str, changes: Sequence[Change], top: int
+) -> list[Block]:
+    if not changes:
+        return []
+    when = "" if result.times is None else f" AT {max(each(result.times)):.8g} {result.time_unit}"
+    columns = (
+        Column(name_title, "prose"),
+        Column(f"RISK REMOVED{when}", "number", format_share),
+        number_column(risk_title, ".4e"),
+    )
+    rows = [(change.name, change.share, change.failure_probability) for change in changes]
+    return [_ranking(columns, rows, top)]
+
+
+def _ranking(columns: Sequence[Column], rows: Sequence[Sequence[object]], top: int) -> Table:
+    shown = rows[: top or None]
+    hidden = len(rows) - len(shown)
+    return Table(columns, lambda: shown, Omission(f"... and {hidden} more") if hidden else None)
+
+
+def _uncertainty(result: Analysis) -> list[Block]:
+    if (uncertainty := result.uncertainty) is None:
+        return []
+    series = {"MEAN": uncertainty.mean}
+    series |= {f"{level}%": values for level, values in uncertainty.percentiles.items()}
+    columns = [Column(f"OVER {uncertainty.samples:,} DRAWS")]
+    columns += (number_column(title, ".2e") for title in series)
+    rows = list(zip(_time_labels(result), *map(each, series.values()), strict=True))
+    return [Table(columns, lambda: rows)]
+
+
+def _cut_sets(result: Analysis) -> list[Block]:
+    columns = number_column("PROBABILITY", ".4e"), Column("MINIMAL CUT SET", "prose")
+    rows = [
+        (cut_set.probability, " & ".join(cut_set.events) or "(no event)")
+        for cut_set in result.cut_sets
+    ]
+    return [Table(columns, lambda: rows)] if rows else []
+
+
+def _importance(result: Analysis, top: int) -> list[Block]:
+    if not result.importance:
+        return []
+    titles = ("PROBABILITY", "BIRNBAUM", "FUSSELL-VESELY", "ACHIEVEMENT", "REDUCTION")
+    columns = [Column("EVENT"), *(number_column(title, ".4g") for title in titles)]
+    legend = (
+        "With the event certain the risk P is P1, and without it P0. The measures are P1 - P0, "
+        "(P - P0)/P, P1/P and P/P0."
+    )
+    rows = [tuple(vars(measures).values()) for measures in result.importance]
+    return [_ranking(columns, rows, top), Paragraph(legend, "legend")]
+
+
+def _conclusions(result: Analysis) -> Iterator[str]:
+    if result.mission_time == math.inf:
+        yield f"The reliability never falls below {result.reliability}."
+    elif result.mission_time is not None:
+        time = f"{result.mission_time:.6g} {result.time_unit}"
+        if result.mission_time_trusted is False:
+            time = f"at least {time}"
+        elif relative_gap(result) > TIGHT:
+            time = f"about {time}"
+        yield f"Mission time at a reliability of {result.reliability}: {time}."
+    if result.steady_unavailability is not None:
+        yield f"Unavailability in the long run: {result.steady_unavailability:.4e}."
+    if (mttf := result.mean_time_to_failure) is not None:
+        length = f"{mttf:.6g} {result.time_unit}" if mttf < math.inf else "infinite"
+        yield f"Mean time to failure: {length}."
+    if result.passes is not None:
+        yield _verdict(result)
+
+
+def _verdict(result: Analysis) -> str:
+    scope = f" on the {MEASURES[result.measure].name} at these times" if result.measure else ""
+    limit = f"the limit of {result.max_failure_probability:g}{scope}"
+    worst = f"the upper bound reaches {max(each(result.upper or 0.0)):.4e}"
+    if result.trusted:
+        return f"{'Meets' if result.passes else 'MISSES'} {limit}: {worst}."
+    return f"NOT SHOWN to meet {limit}: the simulation cannot be trusted, and {worst}."
+
+
+def _method_and_assumptions(result: Analysis) -> Iterator[str]:
+    bounds = _BOUND_KINDS.get(result.bound_kind, "no bounds")
+    if not result.trusted:
+        bounds = "bounds that do not rest on its estimate"
+    elif 0 < (gap := relative_gap(result)) <= TIGHT:
+        bounds += f" that differ by {gap:.0e} of the answer"
+    seed = "" if result.seed is None else f", seed {result.seed}"
+    yield f"Method: {result.method}{seed}{'' if result.upper is None else f', with {bounds}'}."
+    latest = max(result.simulation, key=lambda check: check.time, default=None)
+    if latest and latest.effective_samples:
+        yield (
+            "Weights at the latest time: an effective sample size of "
+            f"{latest.effective_samples:,.0f} from {latest.samples:,} missions; the largest has "
+            f"{format_share(latest.largest_share)}."
+        )
+    yield from result.dependence
+    if result.not_in_diagnosis:
+        yield f"Not in the diagnosis, so taken as sound: {listing(result.not_in_diagnosis)}."
+    if result.not_in_model:
+        yield f"Suspect in the diagnosis, but not in the model: {listing(result.not_in_model)}."
+    if result.assumptions:
+        yield f"Assumed: {'; '.join(result.assumptions)}."

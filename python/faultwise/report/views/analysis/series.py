@@ -1,0 +1,80 @@
+"""The values of an analysis at each time, which its tables, charts and records share."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from faultwise._system.result import Analysis, each
+from faultwise.report.blocks import Records
+
+# Bounds with a smaller relative gap get no columns in a table, and no band in a chart.
+TIGHT = 2e-5
+# The fields that are shown beside the answer for comparison, and their titles.
+COMPARISONS = {
+    "independent": "IF INDEPENDENT",
+    "classical": "IF PERMANENT",
+    "koren_su": "KOREN-SU",
+    "markov": "IF MARKOV",
+    "if_sound": "IF ALL WERE NEW",
+    "unavailability": "DOWN THEN",
+}
+
+
+class Measure(NamedTuple):
+    name: str
+    chart_title: str
+
+
+# By `Analysis.measure`.
+MEASURES = {
+    None: Measure("failure probability", "The probability that the system has been down"),
+    "unavailability": Measure(
+        "unavailability", "Unavailability: the probability that the system is down at that time"
+    ),
+    "failure_probability_without_repair": Measure(
+        "failure probability without repair", "The probability of failure if nothing were repaired"
+    ),
+    "top_event_probability": Measure("top event probability", "The probability of the top event"),
+}
+
+
+def time_series(result: Analysis) -> dict[str, tuple[float, ...]]:
+    """The times, the answer, its bounds and the comparisons: those that the result has."""
+    names = ("failure_probability", "lower", "upper", *COMPARISONS)
+    series = {"time": result.times} | {name: getattr(result, name) for name in names}
+    return {name: each(values) for name, values in series.items() if values is not None}
+
+
+def relative_gap(result: Analysis) -> float:
+    """The widest gap between the bounds, relative to the upper one."""
+    pairs = zip(each(result.lower or 0.0), each(result.upper or 0.0), strict=True)
+    # A bound that only says how tiny the answer is has no part in this.
+    return max((upper - lower) / upper if upper > 1e-19 or lower else 0.0 for lower, upper in pairs)
+
+
+def format_share(share: float) -> str:
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.1%}"
+
+
+def records(result: Analysis) -> Records:
+    count = len(each(result.times or 0.0))
+    columns: dict[str, tuple[object, ...]] = {**time_series(result)}
+    for state, values in (result.probabilities or {}).items():
+        columns[f"probability_{state}"] = each(values)
+    for state, value in (result.steady_state or {}).items():
+        columns[f"steady_state_{state}"] = (value,) * count
+    if result.steady_unavailability is not None:
+        columns["steady_unavailability"] = (result.steady_unavailability,) * count
+    if result.uncertainty:
+        for level, values in result.uncertainty.percentiles.items():
+            columns[f"percentile_{level}"] = each(values)
+    count = max(map(len, columns.values()), default=0)
+    columns |= {"bound_kind": (result.bound_kind,) * count, "method": (result.method,) * count}
+    if result.measure:
+        columns["measure"] = (result.measure,) * count
+    if result.simulation:
+        for name in ("trusted", "effective_samples", "largest_share"):
+            columns[name] = tuple(getattr(check, name) for check in result.simulation)
+    return Records(list(columns), zip(*columns.values(), strict=True))
