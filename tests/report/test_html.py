@@ -1,26 +1,21 @@
-"""Pages in a real browser, plots, and data frames."""
+"""Pages, in a real browser and as markup."""
 
-import csv
-import io
 import json
 import re
 import subprocess
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import CE, HOUR, QUIET, ROOT, UE, close, command, iso, line, peer
-from fleets import EPOCH, ONE, draw, table
-from matplotlib.figure import Figure
+from conftest import CE, HOUR, QUIET, command, line, peer, python
+from fleets import EPOCH
+from sample_results import EXAMPLES, HOSTILE, NAMES, sample
 
-import faultwise as fw
-from faultwise.report.formats import render_chunks
+from faultwise.report.blocks import Alert, Bullets, Column, Document, Heading, Notice, Omission, Paragraph, Section, Table
+from faultwise.report.charts import Band, Bar, BarChart, LineChart
+from faultwise.report.render import html
 
-HOSTILE = (
-    "</h3><script>document.title='run'</script><img src=x onerror=alert(1)>$\\x$\"'&amp;"
-    + "W" * 200
-)
-EXAMPLES = ROOT / "examples"
 # The page runs no script of its own, so one beside it measures it, in a frame of each width.
 PROBE = """<body><iframe src="page.html" width="360"></iframe><iframe src="page.html" width="1300"></iframe>
 <script>onload = () => { document.body.textContent = "<" + escape(JSON.stringify([0, 1].map(n => {
@@ -31,9 +26,7 @@ PROBE = """<body><iframe src="page.html" width="360"></iframe><iframe src="page.
 }))) + ">" }</script>"""
 
 
-def seen(folder):
-    from urllib.parse import unquote
-
+def in_browser(folder):
     (folder / "probe.html").write_text(PROBE)
     flags = [
         "--headless",
@@ -72,7 +65,7 @@ def test_the_page_of_a_large_fleet_with_hostile_names(tmp_path):
     assert (
         command("diagnose", tmp_path / "in.csv", "--report", tmp_path / "page.html").returncode == 0
     )
-    view = seen(tmp_path)
+    view = in_browser(tmp_path)
     assert HOSTILE in view["text"]
     assert "The 24 most urgent of 1,001 suspects" in view["text"]
     assert view["nodes"] < 6000
@@ -86,7 +79,7 @@ def test_the_page_of_an_analysis(write, tmp_path):
         .replace('"forward bay cooling"', json.dumps(HOSTILE))
     )
     command("analyze", write(text), "--report", tmp_path / "page.html")
-    shown = seen(tmp_path)["text"]
+    shown = in_browser(tmp_path)["text"]
     assert all(
         words in shown
         for words in (HOSTILE, "if independent", "5.4864e-06", "What drives the risk")
@@ -95,7 +88,7 @@ def test_the_page_of_an_analysis(write, tmp_path):
 
 def test_the_page_of_a_comparison(tmp_path):
     command("compare", EXAMPLES / "kern.log", "--report", tmp_path / "page.html")
-    assert "bucket=10/24h" in seen(tmp_path)["text"]
+    assert "bucket=10/24h" in in_browser(tmp_path)["text"]
 
 
 def test_a_report_never_overwrites_an_input(write):
@@ -105,57 +98,54 @@ def test_a_report_never_overwrites_an_input(write):
     assert log.read_text() == line(0, CE) + "\n"
 
 
-@pytest.fixture(scope="module")
-def results():
-    fleet, diagnosis = table(draw(ONE, 200, 400, seed=0)[1]), fw.diagnose(EXAMPLES / "kern.log")
-    runs = pd.DataFrame({"test": HOSTILE, "result": ["pass", "fail", "fail", "pass"]})
-    return [
-        diagnosis,
-        diagnosis.explain(diagnosis.components[0].component),
-        fw.diagnose(runs),
-        fw.diagnose(runs).explain(HOSTILE),
-        fw.fit(fleet, categories=1),
-        fw.compare(fleet),
-        fw.compare(fleet, holdout="time", horizon="24h"),
-        fw.analyze(EXAMPLES / "cluster.toml", diagnosis=diagnosis),
-        *(
-            fw.analyze(path, samples=100)
-            for path in sorted(EXAMPLES.iterdir())
-            if path.suffix in (".toml", ".xml") and path.stem != "bluegene"
-        ),
+@pytest.mark.parametrize("name", NAMES)
+def test_every_result_has_a_page_and_a_notebook_cell(name):
+    for markup in (sample(name).to_html(), sample(name)._repr_html_()):
+        assert "<table>" in markup
+        assert "<script" not in markup
+        assert "--top" not in markup
+
+
+def test_every_block_and_chart_escapes_its_text():
+    text = "<x y='1'>&\x1b\u202e"
+    columns = [Column(text), Column(text, "action")]
+    blocks = [Heading(text), Paragraph(text), Alert(text), Bullets([text], Omission(text))]
+    blocks.append(Table(columns, lambda: [(text, text)], Omission(text, after=0)))
+    notices = [Notice("note", text), Notice("warning", text, [text])]
+    charts = [
+        BarChart(text, [Bar(text, 1, text)]),
+        LineChart(text, text, [0, 1], {text: [0.1, 0.2]}, band=Band(text, [0, 0], [1, 1])),
     ]
+    markup = html.page(Document("Title", [Section(blocks, text)], notices, text), charts)
+    assert markup.count(r"&lt;x y=&#39;1&#39;&gt;&amp;\x1b\u202e") == 25
+    assert not re.search("<x|\x1b|\u202e", markup)
 
 
-def test_every_result_plots_converts_and_displays(results):
-    for result in results:
-        figure = Figure()
-        ax = result.plot(figure.add_subplot())
-        figure.savefig(io.BytesIO())
-        assert ax.lines or ax.patches
-        header, *rows = csv.reader(io.StringIO("".join(render_chunks(result, "csv"))))
-        for frame in (result.to_pandas(), result.to_polars()):
-            assert (list(frame.columns), len(frame)) == (header, len(rows))
-        for html in (result._repr_html_(), result.to_html()):
-            assert "<table>" in html
-            assert "<script" not in html
+def test_a_page_opens_with_warnings_and_the_answer():
+    table = Table([Column("TIME")], lambda: [("row",)])
+    sections = [Section([table]), Section([Alert("untrusted"), Paragraph("misses", "summary"), Paragraph("by simulation")])]
+    notices = [Notice("note", "assumed"), Notice("warning", "skipped")]
+    body = html.page(Document("Title", sections, notices)).partition("<body")[2]
+    order = ["untrusted", "misses", "skipped", ">row<", "by simulation", "assumed"]
+    assert re.findall("|".join(order), body) == order
 
 
-def test_frames_keep_types(results):
-    frame, part = results[0].to_pandas(), results[0].components[0]
-    assert (frame["last"][0], frame["p_permanent"][0]) == (part.last, part.p_permanent)
-    assert results[0].to_polars()["last"][0] == part.last
+def test_a_short_line_has_markers_so_that_a_single_point_shows():
+    markup = html.fragment(Document("Title", []), [LineChart("chart", "run", [3], {"p": [0.25]})])
+    assert re.search('class="markers" color="[^"]*" d="M50.00 75.00h0"', markup)
 
 
-def test_the_plotted_belief_is_the_filters(diagnose):
-    lines = [line(0, UE), line(30 * HOUR, UE), line(100 * HOUR, QUIET)]
-    explanation = diagnose(lines).explain("n1/MC0/DIMM_A1")
-    beliefs = dict(zip(*explanation.plot(Figure().add_subplot()).lines[0].get_data(), strict=True))
-    for hour in (0, 17, 30, 100):
-        expected = diagnose(lines, until=iso(hour * HOUR)).components[0].p_permanent
-        assert beliefs[pd.Timestamp(iso(hour * HOUR))] == close(expected, 1e-12)
+def test_the_page_of_an_empty_diagnosis(diagnose):
+    assert "No hardware errors" in diagnose([line(0, QUIET)]).to_html()
 
 
-def test_an_empty_diagnosis(diagnose):
-    result = diagnose([line(0, QUIET)])
-    assert "No hardware errors" in result.to_html()
-    assert len(result.to_pandas()) == len(result.to_polars()) == 0
+def test_jinja_is_loaded_only_for_a_page():
+    script = f"""import sys, faultwise
+from faultwise.report.formats import render_chunks
+result = faultwise.diagnose({str(EXAMPLES / "kern.log")!r})
+for output_format in ("table", "markdown", "csv", "json"):
+    list(render_chunks(result, output_format))
+print("jinja2" in sys.modules)
+result.to_html()
+print("jinja2" in sys.modules, "numpy" in sys.modules)"""
+    assert python(script).split() == ["False", "True", "False"]

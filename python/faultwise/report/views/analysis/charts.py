@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from faultwise._system.result import Analysis, each
+from faultwise._system.result import Analysis, as_tuple
 from faultwise.report.charts import Band, Bar, BarChart, Chart, LineChart
 from faultwise.report.views.analysis.series import (
     COMPARISONS,
@@ -56,10 +56,10 @@ def _answer(result: Analysis) -> Chart:
     if not curves:
         title = "The probability of each state"
         states = result.probabilities or result.steady_state or {}
-        curves = {state: each(values) for state, values in states.items()}
+        curves = {state: as_tuple(values) for state, values in states.items()}
         solid = len(curves)
         for state, values in (result.markov_probabilities or {}).items():
-            curves[f"{state}, if Markov"] = each(values)
+            curves[f"{state}, if Markov"] = as_tuple(values)
     if len(series.get("time", ())) <= 1:
         return BarChart(title, _bars(curves, solid, band))
     x_label = f"time ({result.time_unit or 'h'})"

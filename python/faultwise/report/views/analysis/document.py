@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from faultwise._system.result import Analysis, Change, Figures, each
+from faultwise._system.result import Analysis, Change, Figures, as_tuple
 from faultwise._system.structure import listing
 from faultwise.report.blocks import (
     Alert,
@@ -92,7 +92,7 @@ def _ratio(ratio: float | None) -> str:
 def _time_labels(result: Analysis) -> list[str]:
     if result.times is None:
         return [""]
-    return [f"at {time:.8g} {result.time_unit}" for time in each(result.times)]
+    return [f"at {time:.8g} {result.time_unit}" for time in as_tuple(result.times)]
 
 
 def _states(
@@ -104,7 +104,7 @@ def _states(
     """A column for each state, and a row for each time."""
     rows: list[Sequence[object]] = []
     if transient and result.times is not None:
-        rows += zip(_time_labels(result), *map(each, transient.values()), strict=True)
+        rows += zip(_time_labels(result), *map(as_tuple, transient.values()), strict=True)
     if steady_state:
         rows.append(("steady", *steady_state.values()))
     states = transient or steady_state or ()
@@ -117,7 +117,7 @@ def _changes(
 ) -> list[Block]:
     if not changes:
         return []
-    when = "" if result.times is None else f" AT {max(each(result.times)):.8g} {result.time_unit}"
+    when = "" if result.times is None else f" AT {max(as_tuple(result.times)):.8g} {result.time_unit}"
     columns = (
         Column(name_title, "prose"),
         Column(f"RISK REMOVED{when}", "number", format_share),
@@ -140,7 +140,7 @@ def _uncertainty(result: Analysis) -> list[Block]:
     series |= {f"{level}%": values for level, values in uncertainty.percentiles.items()}
     columns = [Column(f"OVER {uncertainty.samples:,} DRAWS")]
     columns += (number_column(title, ".2e") for title in series)
-    rows = list(zip(_time_labels(result), *map(each, series.values()), strict=True))
+    rows = list(zip(_time_labels(result), *map(as_tuple, series.values()), strict=True))
     return [Table(columns, lambda: rows)]
 
 
@@ -188,10 +188,17 @@ def _conclusions(result: Analysis) -> Iterator[str]:
 def _verdict(result: Analysis) -> str:
     scope = f" on the {MEASURES[result.measure].name} at these times" if result.measure else ""
     limit = f"the limit of {result.max_failure_probability:g}{scope}"
-    worst = f"the upper bound reaches {max(each(result.upper or 0.0)):.4e}"
-    if result.trusted:
-        return f"{'Meets' if result.passes else 'MISSES'} {limit}: {worst}."
-    return f"NOT SHOWN to meet {limit}: the simulation cannot be trusted, and {worst}."
+    is_approximation = result.bound_kind == "none"
+    subject = "the approximation" if is_approximation else "the upper bound"
+    worst = f"{subject} reaches {max(as_tuple(result.upper or 0.0)):.4e}"
+    if not result.trusted:
+        return f"NOT SHOWN to meet {limit}: the simulation cannot be trusted, and {worst}."
+    if result._is_unsupported_pass:
+        return f"NOT SHOWN to meet {limit}: {worst}, but no bound on the true value supports it."
+    if is_approximation and result.passes:
+        exact_upper = 1.0 if result.exact_upper is None else result.exact_upper
+        return f"Meets {limit}: {worst}, and the true value is at most {exact_upper:.4e}."
+    return f"{'Meets' if result.passes else 'MISSES'} {limit}: {worst}."
 
 
 def _method_and_assumptions(result: Analysis) -> Iterator[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from faultwise._system.result import Analysis, each
+from faultwise._system.result import Analysis, as_tuple
 from faultwise.report.blocks import Records
 
 # Bounds with a smaller relative gap get no columns in a table, and no band in a chart.
@@ -42,12 +42,12 @@ def time_series(result: Analysis) -> dict[str, tuple[float, ...]]:
     """The times, the answer, its bounds and the comparisons: those that the result has."""
     names = ("failure_probability", "lower", "upper", *COMPARISONS)
     series = {"time": result.times} | {name: getattr(result, name) for name in names}
-    return {name: each(values) for name, values in series.items() if values is not None}
+    return {name: as_tuple(values) for name, values in series.items() if values is not None}
 
 
 def relative_gap(result: Analysis) -> float:
     """The widest gap between the bounds, relative to the upper one."""
-    pairs = zip(each(result.lower or 0.0), each(result.upper or 0.0), strict=True)
+    pairs = zip(as_tuple(result.lower or 0.0), as_tuple(result.upper or 0.0), strict=True)
     # A bound that only says how tiny the answer is has no part in this.
     return max((upper - lower) / upper if upper > 1e-19 or lower else 0.0 for lower, upper in pairs)
 
@@ -59,17 +59,17 @@ def format_share(share: float) -> str:
 
 
 def records(result: Analysis) -> Records:
-    count = len(each(result.times or 0.0))
+    count = len(as_tuple(result.times or 0.0))
     columns: dict[str, tuple[object, ...]] = {**time_series(result)}
     for state, values in (result.probabilities or {}).items():
-        columns[f"probability_{state}"] = each(values)
+        columns[f"probability_{state}"] = as_tuple(values)
     for state, value in (result.steady_state or {}).items():
         columns[f"steady_state_{state}"] = (value,) * count
     if result.steady_unavailability is not None:
         columns["steady_unavailability"] = (result.steady_unavailability,) * count
     if result.uncertainty:
         for level, values in result.uncertainty.percentiles.items():
-            columns[f"percentile_{level}"] = each(values)
+            columns[f"percentile_{level}"] = as_tuple(values)
     count = max(map(len, columns.values()), default=0)
     columns |= {"bound_kind": (result.bound_kind,) * count, "method": (result.method,) * count}
     if result.measure:
