@@ -13,7 +13,7 @@ from fleets import BREACHES, fleet, voted
 
 import faultwise as fw
 from faultwise.diagnosis import Costs
-from faultwise.report.views.trial import closest, ranged, verdict
+from faultwise.report.views.trial import best_baselines, format_interval, verdict
 
 
 def lanl(data):
@@ -76,14 +76,14 @@ def field(data):
             trials[name, holdout] = fw.compare(source, holdout=holdout, **options)
     precisions, costs, savings = [], [], []
     for key, trial in trials.items():
-        ours, (sharpest, cheapest) = trial.rules[0], closest(trial)
+        ours, (sharpest, cheapest) = trial.rules[0], best_baselines(trial)
         precisions.append(
             [
                 *key,
                 f"{trial.cases:,}",
-                ranged(ours.average_precision, ".3f"),
+                format_interval(ours.average_precision, ".3f"),
                 f"{sharpest.rule} {sharpest.average_precision.value:.3f}",
-                ranged(sharpest.lead, "+.3f"),
+                format_interval(sharpest.lead, "+.3f"),
                 verdict(trial, sharpest.lead),
                 ours.setting,
             ]
@@ -94,9 +94,9 @@ def field(data):
                 *key,
                 cheapest.rule,
                 *(f"{a.value:.3f} / {b.value:.3f}" for a, b in pairs),
-                ranged(cheapest.saving, "+.0%"),
+                format_interval(cheapest.saving, "+.0%"),
                 verdict(trial, cheapest.saving),
-                ranged(trial.calibration_error, ".2f"),
+                format_interval(trial.calibration_error, ".2f"),
             ]
         )
         savings.append((cheapest.saving.value, trial.conclusive))

@@ -12,7 +12,18 @@ from conftest import CE, HOUR, QUIET, command, line, peer, python
 from fleets import EPOCH
 from sample_results import EXAMPLES, HOSTILE, NAMES, sample
 
-from faultwise.report.blocks import Alert, Bullets, Column, Document, Heading, Notice, Omission, Paragraph, Section, Table
+from faultwise.report.blocks import (
+    Alert,
+    Bullets,
+    Column,
+    Document,
+    Heading,
+    Notice,
+    Omission,
+    Paragraph,
+    Section,
+    Table,
+)
 from faultwise.report.charts import Band, Bar, BarChart, LineChart
 from faultwise.report.render import html
 
@@ -123,7 +134,10 @@ def test_every_block_and_chart_escapes_its_text():
 
 def test_a_page_opens_with_warnings_and_the_answer():
     table = Table([Column("TIME")], lambda: [("row",)])
-    sections = [Section([table]), Section([Alert("untrusted"), Paragraph("misses", "summary"), Paragraph("by simulation")])]
+    sections = [
+        Section([table]),
+        Section([Alert("untrusted"), Paragraph("misses", "summary"), Paragraph("by simulation")]),
+    ]
     notices = [Notice("note", "assumed"), Notice("warning", "skipped")]
     body = html.page(Document("Title", sections, notices)).partition("<body")[2]
     order = ["untrusted", "misses", "skipped", ">row<", "by simulation", "assumed"]

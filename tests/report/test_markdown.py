@@ -12,7 +12,18 @@ from markdown_it import MarkdownIt
 from sample_results import HOSTILE, NAMES, sample
 
 from faultwise._util.text import printable
-from faultwise.report.blocks import Alert, Bullets, Column, Document, Heading, Notice, Omission, Paragraph, Section, Table
+from faultwise.report.blocks import (
+    Alert,
+    Bullets,
+    Column,
+    Document,
+    Heading,
+    Notice,
+    Omission,
+    Paragraph,
+    Section,
+    Table,
+)
 from faultwise.report.formats import render_chunks
 from faultwise.report.render import markdown
 
@@ -20,7 +31,16 @@ PARSERS = [MarkdownIt("gfm-like").render, cmarkgfm.github_flavored_markdown_to_h
 MARKUP = [
     *("a|b", "a\\|b", "\\", "`", "``a`", "`a|b`", "```", "~~~", "a\nb", "a\r\n\r\n# b", "a\u2028b"),
     *("<b>a</b>", "<!-- a", "&amp;", "&#60;", "*a*", "__a__", "_a_b_", "~~a~~", "$a$", "[^1]"),
-    *("[a](b)", "![a](b)", "[a]: b", "<x:y>", "http://a.example", "www.a.example", "www.1", "a.com"),
+    *(
+        "[a](b)",
+        "![a](b)",
+        "[a]: b",
+        "<x:y>",
+        "http://a.example",
+        "www.a.example",
+        "www.1",
+        "a.com",
+    ),
     *("a@b.example", "//a.example", "mailto:a@b.example", "@all", "#12", "!12", ":smile:"),
     *("# a", "a #", "> a", "- a", "+ a", "1. a", "1)", "---", "===", "    a", "[x] a", "[!NOTE]"),
     HOSTILE,
@@ -57,7 +77,11 @@ def test_markup_stays_text(text):
 
 
 @settings(max_examples=200)
-@given(st.lists(st.sampled_from([*MARKUP[:-1], *" |`\\_*.:-1aé"]), min_size=1, max_size=6).map("".join).filter(str.strip))
+@given(
+    st.lists(st.sampled_from([*MARKUP[:-1], *" |`\\_*.:-1aé"]), min_size=1, max_size=6)
+    .map("".join)
+    .filter(str.strip)
+)
 def test_any_mixture_of_markup_stays_text(text):
     assert_stays_text(text)
 
@@ -69,7 +93,9 @@ def test_what_a_tracker_would_expand_is_in_a_code_span(word):
 
 
 def test_ordinary_names_are_not_escaped():
-    assert "| replace | node0005/MC2/DIMM_C1 | memory |" in "".join(render_chunks(sample("diagnosis"), "markdown"))
+    assert "| replace | node0005/MC2/DIMM_C1 | memory |" in "".join(
+        render_chunks(sample("diagnosis"), "markdown")
+    )
 
 
 @pytest.mark.parametrize("top", [0, 2])

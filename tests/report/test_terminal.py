@@ -7,14 +7,24 @@ import pytest
 from sample_results import sample
 
 import faultwise as fw
-from faultwise.report.blocks import Column, Document, Omission, Paragraph, Section, Table, number_column
+from faultwise.report.blocks import (
+    Column,
+    Document,
+    Omission,
+    Paragraph,
+    Section,
+    Table,
+    number_column,
+)
 from faultwise.report.formats import render_chunks
 from faultwise.report.render import markdown, text
 
 
 def test_the_layout_of_a_document():
     rows = [("日本", 1200), ("e\u0301", 3), ("a\tb", 45)]
-    table = Table([Column("NAME"), number_column("N", ",")], lambda: rows, Omission("... 7 more", 2))
+    table = Table(
+        [Column("NAME"), number_column("N", ",")], lambda: rows, Omission("... 7 more", 2)
+    )
     sections = [Section([table], "Title"), Section([]), Section([Paragraph("end\x1b")])]
     assert list(text.lines(Document("Title", sections, name="name"))) == [
         "name",
@@ -46,7 +56,9 @@ def test_rows_are_written_as_they_are_read(renderer, passes):
 @pytest.mark.parametrize("top", [1, 2, 3, 4, 6])
 def test_the_omitted_components_are_counted_by_action(top):
     diagnosis = sample("diagnosis")
-    omitted = re.search(r"\.\.\. and (\d+) more: (.*)", "".join(render_chunks(diagnosis, "table", top)))
+    omitted = re.search(
+        r"\.\.\. and (\d+) more: (.*)", "".join(render_chunks(diagnosis, "table", top))
+    )
     expected = Counter(part.action for part in diagnosis.components[top:])
     assert int(omitted[1]) == expected.total()
     assert {action: int(n) for n, action in re.findall(r"(\d+) to (\w+)", omitted[2])} == expected
@@ -55,8 +67,16 @@ def test_the_omitted_components_are_counted_by_action(top):
 @pytest.mark.parametrize(
     ("approximation", "exact_upper", "verdict"),
     [
-        (0.01, 0.05, "Meets the limit of 0.1: the approximation reaches 1.0000e-02, and the true value is at most 5.0000e-02."),
-        (0.01, 0.2, "NOT SHOWN to meet the limit of 0.1: the approximation reaches 1.0000e-02, but no bound"),
+        (
+            0.01,
+            0.05,
+            "Meets the limit of 0.1: the approximation reaches 1.0000e-02, and the true value is at most 5.0000e-02.",
+        ),
+        (
+            0.01,
+            0.2,
+            "NOT SHOWN to meet the limit of 0.1: the approximation reaches 1.0000e-02, but no bound",
+        ),
         (0.3, 0.4, "MISSES the limit of 0.1: the approximation reaches 3.0000e-01."),
     ],
 )

@@ -22,12 +22,16 @@ def _fleet():
 _MAKERS = {
     "diagnosis": lambda: fw.diagnose(EXAMPLES / "kern.log"),
     "explanation": lambda: sample("diagnosis").explain(sample("diagnosis").components[0].component),
-    "test-runs": lambda: fw.diagnose(pd.DataFrame({"test": HOSTILE, "result": ["pass", "fail", "fail", "pass"]})),
+    "test-runs": lambda: fw.diagnose(
+        pd.DataFrame({"test": HOSTILE, "result": ["pass", "fail", "fail", "pass"]})
+    ),
     "test-explanation": lambda: sample("test-runs").explain(HOSTILE),
     "fit": lambda: fw.fit(_fleet(), categories=1),
     "comparison": lambda: fw.compare(_fleet()),
     "trial": lambda: fw.compare(_fleet(), holdout="time", horizon="24h"),
-    "analysis-with-diagnosis": lambda: fw.analyze(EXAMPLES / "cluster.toml", diagnosis=sample("diagnosis")),
+    "analysis-with-diagnosis": lambda: fw.analyze(
+        EXAMPLES / "cluster.toml", diagnosis=sample("diagnosis")
+    ),
 } | {
     path.name: functools.partial(fw.analyze, path, samples=100)
     for path in sorted(EXAMPLES.iterdir())

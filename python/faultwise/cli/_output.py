@@ -12,7 +12,7 @@ from faultwise._errors import Argument, ArgumentError, FaultwiseError
 from faultwise._formats.outputs import Guard, guard
 from faultwise._util.atomic import write
 from faultwise._util.text import printable
-from faultwise.report._forms import render_chunks
+from faultwise.report.formats import render_chunks
 
 # The options that name files to read, and the roles of those that name files to write.
 _INPUTS = ("model", "replaced", "cleared", "labels", "truth", "diagnosis")
@@ -87,7 +87,7 @@ def tell(remarks: Iterable[str]) -> None:
 def show(result: Any, options: argparse.Namespace, curve: Any = None) -> Iterable[str]:
     """Writes any report, and gives the text to print."""
     if options.report is not None:
-        from faultwise.report.render.html import page
+        from faultwise.report.formats import page
 
         write(options.report, page(result, curve))
     return render_chunks(result, options.format, getattr(options, "top", 0))

@@ -43,7 +43,7 @@ class Bullets(NamedTuple):
 
 
 class Column(NamedTuple):
-    """Numbers are aligned to the right. On a page, prose wraps and an action is a badge."""
+    """Numbers align to the right. On a page, prose gets more room and an action is a badge."""
 
     title: str
     type: Literal["text", "number", "prose", "action"] = "text"

@@ -119,6 +119,8 @@ def _charts(fit: Fit) -> list[Chart]:
         )
 
     title = "The width of each 95% interval, relative to its estimate"
+    if not all(estimate.determined for estimate in fit.estimates):
+        title += " (grey: not determined)"
     return [BarChart(title, list(map(bar, fit.estimates)))]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from faultwise._system.bounds import Bounded
 from faultwise._util.text import counted
 from faultwise.report._numbers import percent
 from faultwise.report.blocks import (
@@ -16,16 +17,16 @@ from faultwise.report.blocks import (
     number_column,
 )
 from faultwise.report.charts import Bar, BarChart, Chart, LineChart
-from faultwise.workflows.compare.holdout import Interval, Skill, Trial
+from faultwise.workflows.compare.holdout import Skill, Trial
 
 
-def format_interval(measure: Interval | None, format_spec: str) -> str:
+def format_interval(measure: Bounded[float] | None, format_spec: str) -> str:
     if measure is None:
         return ""
     return "{} ({} to {})".format(*(format(value, format_spec) for value in measure))
 
 
-def verdict(trial: Trial, advantage: Interval | None) -> str:
+def verdict(trial: Trial, advantage: Bounded[float] | None) -> str:
     """What the confidence interval of the diagnosis's advantage shows."""
     if advantage is None or not trial.conclusive:
         return "too small to tell"
@@ -60,7 +61,10 @@ def _document(trial: Trial, top: int) -> Document:
         Section([Paragraph(text, "summary") for text in question]),
         Section([_skills(trial)], "By rule"),
         Section([_calibration(trial)], "Calibration by group of forecasts"),
-        Section([*(Paragraph(text, "summary") for text in answer), Paragraph(legend, "legend")]),
+        Section(
+            [*(Paragraph(text, "summary") for text in answer), Paragraph(legend, "legend")],
+            "Definitions",
+        ),
     ]
     title = "The diagnosis beside tuned rules, on held-out data"
     return Document(title, sections, notes(trial.notes))
@@ -101,7 +105,7 @@ def _records(trial: Trial) -> Records:
         )
         if measure
     )
-    return Records(["rule", "setting", "measure", *Interval._fields], rows)
+    return Records(["rule", "setting", "measure", *Bounded._fields], rows)
 
 
 def _charts(trial: Trial) -> list[Chart]:
@@ -109,12 +113,14 @@ def _charts(trial: Trial) -> list[Chart]:
         value, lower, upper = skill.average_precision
         return Bar(skill.rule, value, f"{value:.3f}", skill.lead is None, (lower, upper))
 
-    _, forecasts, observed = zip(*trial.calibration, strict=True)
-    calibration = {"observed frequency": observed, "perfect calibration": forecasts}
-    return [
-        BarChart("Average precision, with 95% intervals", list(map(bar, trial.rules))),
-        LineChart("Calibration", "forecast probability", forecasts, calibration),
+    charts: list[Chart] = [
+        BarChart("Average precision, with 95% intervals", list(map(bar, trial.rules)))
     ]
+    if len(trial.calibration) > 1:
+        _, forecasts, observed = zip(*trial.calibration, strict=True)
+        series = {"observed frequency": observed, "perfect calibration": forecasts}
+        charts.append(LineChart("Calibration", "forecast probability", forecasts, series))
+    return charts
 
 
 VIEW = View(Trial, _document, _records, _charts)

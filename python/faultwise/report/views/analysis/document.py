@@ -117,7 +117,9 @@ def _changes(
 ) -> list[Block]:
     if not changes:
         return []
-    when = "" if result.times is None else f" AT {max(as_tuple(result.times)):.8g} {result.time_unit}"
+    when = (
+        "" if result.times is None else f" AT {max(as_tuple(result.times)):.8g} {result.time_unit}"
+    )
     columns = (
         Column(name_title, "prose"),
         Column(f"RISK REMOVED{when}", "number", format_share),
