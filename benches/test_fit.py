@@ -10,8 +10,8 @@ from hmmlearn.hmm import CategoricalHMM
 
 from faultwise.diagnosis._model_selection import Candidate
 from faultwise.workflows.ingest.histories import observe
-from faultwise.workflows.ingest.policies import rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.policies import resolve_policies
+from faultwise.workflows.ingest.reading import Reader
 
 PARTS, HOURS, START = 10_000, 8760, 1_767_225_600
 ARRIVES, TRANSIENT, SHOWS, ENDS, PERSISTS = 2e-5, 1e-3, 0.1, 1e-4, 0.2
@@ -40,9 +40,9 @@ FAILED = drawn()
 def sample():
     part, hour = np.nonzero(FAILED)
     frame = pd.DataFrame({"component": part, "time": START + hour * 3600})
-    reading = Reading({"until": START + HOURS * 3600 - 1})
+    reader = Reader({"until": START + HOURS * 3600 - 1})
     return GUESS.sample(
-        observe(frame, reading, rulebook(None, None, None), PARTS, START).lives["other"]
+        observe(frame, reader, resolve_policies(None, None, None), PARTS, START).lives["other"]
     )
 
 

@@ -1,6 +1,6 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import Self, TypeAlias, final
+from typing import Any, Protocol, Self, TypeAlias, TypedDict, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,8 +41,6 @@ __all__ = [
 ]
 
 _Path: TypeAlias = str | PathLike[str]
-_Input: TypeAlias = tuple[str, _Path | None, str | None, bool]
-_Selection: TypeAlias = tuple[str, list[str], bool]
 _Column: TypeAlias = tuple[NDArray[np.int64], bool | list[str] | NDArray[np.uint8]]
 _Floats: TypeAlias = NDArray[np.float64]
 _Integers: TypeAlias = NDArray[np.int64]
@@ -54,6 +52,16 @@ _Exits: TypeAlias = tuple[
 ]
 
 VERSION: str
+
+class _Input(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def path(self) -> _Path | None: ...
+    @property
+    def host(self) -> str | None: ...
+    @property
+    def in_folder(self) -> bool: ...
 
 @final
 class Filter:
@@ -103,41 +111,27 @@ class Rules:
 class Pattern:
     def __new__(cls, regex: str, kind: str, time_format: str | None) -> Self: ...
 
+class _ListedRow(TypedDict):
+    line: int
+    component: str
+    cells: list[str]
+
 @final
 class Settings:
     def __new__(
         cls,
+        options: Mapping[str, Any] | None = None,
         *,
-        kind: str | None = None,
-        timezone: str | None = None,
-        date_order: str | None = None,
-        year: int | None = None,
+        patterns: Sequence[Pattern] = ...,
+        tick: int | None = None,
+        has_override_table: bool = False,
     ) -> Self: ...
-    def set_columns(
-        self,
-        *,
-        component: Sequence[str],
-        time: str | None,
-        result: str | None,
-        count: str | None,
-        address: Sequence[str],
-        failed: Sequence[str] | None,
-        filters: Sequence[_Selection],
-        uncorrected: _Selection | None,
-        fatal: _Selection | None,
-    ) -> None: ...
-    def set_times(self, *, until: int | None, boot_time: int | None, tick: int | None) -> None: ...
     def set_share(self, *, among_others: bool) -> None: ...
-    def set_patterns(self, patterns: Sequence[Pattern]) -> None: ...
-    def set_overrides(
-        self, *, labels: dict[str, str], replaced: dict[str, int], cleared: dict[str, int]
-    ) -> None: ...
     def read_time(self, text: str) -> int | None: ...
     def read_marks(self, source: _Input) -> list[tuple[str, int]]: ...
+    def parse_marks(self, name: str, text: str) -> list[tuple[str, int]]: ...
     @staticmethod
-    def read_listing(
-        source: _Input, columns: Sequence[str]
-    ) -> list[tuple[int, str, list[str]]]: ...
+    def read_listing(source: _Input, columns: Sequence[str]) -> list[_ListedRow]: ...
 
 @final
 class Diagnosis:

@@ -1,7 +1,9 @@
 """An option is applied, refused or reported as unused, and never silently misread."""
 
+import inspect
 import math
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,10 +14,14 @@ import faultwise as fw
 from faultwise._util.durations import parse_duration
 from faultwise.cli import main
 from faultwise.diagnosis import Model, preset
+from faultwise.workflows.ingest.options import OPTIONS
+from faultwise.workflows.ingest.policies import resolve_policies
+from faultwise.workflows.ingest.reading import Reader
 
 LOG = [line(5 * step * HOUR, CE, f"n{step % 3}") for step in range(60)]
 FRAME = pd.DataFrame({"time": [at(0), at(9 * HOUR)], "component": ["a", "b"]})
 MODEL = ["permanent = 1e-5", "transient = 1e-4"]
+REPORT = ['<testsuite name="s"><testcase name="t"><failure/></testcase></testsuite>']
 
 
 @pytest.fixture
@@ -141,3 +147,90 @@ def test_simulate_refuses_what_it_could_not_follow(write, capsys):
     assert "no model for memory, disk or gpu" in capsys.readouterr().err
     assert run("simulate", "--days", "0.01") == 2
     assert "at least one round" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("lines", [REPORT, ["component,time", "a,2026-03-01 10:00"]])
+def test_a_year_is_harmless_without_a_log(lines, write):
+    path = write(lines)
+    assert fw.diagnose(path, year=2020).to_dict() == fw.diagnose(path).to_dict()
+
+
+def test_component_may_name_the_columns_of_replacements_alone(log, write, tmp_path):
+    table = write(["box,slot,time", f"n0,MC0/DIMM_A1,{at(150 * HOUR + 1).isoformat()}"])
+    options = {"replaced": table, "component": ["box", "slot"]}
+    assert fw.diagnose(log)["n0/MC0/DIMM_A1"].errors == 20
+    for state in (None, tmp_path / "state"):
+        assert fw.diagnose(log, state=state, **options)["n0/MC0/DIMM_A1"].errors == 9
+    assert fw.compare(log, **options).parts >= 3
+    flags = ["--replaced", table, "--component", "box", "--component", "slot"]
+    assert run("watch", "--once", log, *flags) == 0
+
+
+@pytest.mark.parametrize("call", [fw.diagnose, fw.fit, fw.compare])
+def test_signatures_list_the_reading_options(call):
+    parameters = inspect.signature(call).parameters
+    assert not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    assert OPTIONS.keys() - parameters.keys() == (set() if call is fw.diagnose else {"cleared"})
+    assert (parameters["strict"].default, parameters["timezone"].default) == (False, None)
+
+
+def test_every_reading_option_is_documented():
+    assert [keyword for keyword in OPTIONS if f" {keyword}: " not in fw.diagnose.__doc__] == []
+
+
+def test_a_state_stores_its_options_in_fixed_spellings():
+    given = {
+        "component": ["Host", "DIMM"],
+        "time": "When",
+        "count": "N",
+        "address": "Bank,Row",
+        "where": ["Type!=b,A", "Rack=1"],
+        "uncorrected": {"Type": ["UE"]},
+        "fatal": "Type=Gone",
+        "kind": "Memory",
+        "date_order": "DMY",
+        "year": 2020,
+        "timezone": "Europe/Berlin",
+        "boot_time": "1970-01-02T00:00:00Z",
+        "host": "n1",
+    }
+    policies = resolve_policies(None, None, None)
+    assert Reader(given).stored_options(policies) == {
+        "component": "host dimm",
+        "time": "when",
+        "count": "n",
+        "address": "bank,row",
+        "where": "rack=1 type!=a,b",
+        "uncorrected": "type=ue",
+        "fatal": "type=gone",
+        "kind": "memory",
+        "date_order": "dmy",
+        "year": "2020",
+        "timezone": "Europe/Berlin",
+        "boot_time": "86400000000",
+    }
+    assert Reader({"timezone": "utc", "fatal": []}).stored_options(policies) == {}
+
+
+def test_truth_refuses_an_unknown_kind(log, write):
+    def faulty(kind):
+        return fw.compare(log, truth=write(["component,kind,since", f"x,{kind},2026-03-01"])).faulty
+
+    assert [faulty(kind) for kind in ("Memory", "", "NA", "disk")] == [1, 1, 1, 0]
+    with pytest.raises(fw.InputError, match="line 2: 'dimm' is no kind of component"):
+        faulty("dimm")
+
+
+@pytest.mark.parametrize("command", ["diagnose", "fit", "compare", "analyze", "presets"])
+def test_every_result_prints_as_markdown(command, log, capsys):
+    arguments = {
+        "diagnose": [log, "--top", 2],
+        "fit": [log, "--categories", 1],
+        "analyze": [min(Path(__file__).parents[2].glob("examples/*.xml"))],
+        "presets": [],
+    }
+    assert run(command, *arguments.get(command, [log]), "--format", "markdown") == 0
+    output, remarks = capsys.readouterr()
+    assert output.startswith("## ")
+    assert "| ---" in output
+    assert "--top shortens" not in remarks

@@ -15,8 +15,8 @@ from faultwise import reference
 from faultwise.diagnosis import Model
 from faultwise.diagnosis._model_selection import Candidate
 from faultwise.workflows.ingest.histories import observe
-from faultwise.workflows.ingest.policies import rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.policies import resolve_policies
+from faultwise.workflows.ingest.reading import Reader
 
 TWO = Model([6e-4, 3e-4], 1e-3, permanent_hides=[0.97, 0.5], repaired=[0.002, 0.01])
 TABLE = np.array(
@@ -62,8 +62,10 @@ def rich_fleet():
 
 
 def lives_of(frame, failed, fleet_size, **options):
-    reading = Reading({"address": "row", "until": window(failed)["until"], **options})
-    return observe(frame, reading, rulebook(None, None, None), fleet_size, EPOCH).lives["other"]
+    reader = Reader({"address": "row", "until": window(failed)["until"], **options})
+    return observe(frame, reader, resolve_policies(None, None, None), fleet_size, EPOCH).lives[
+        "other"
+    ]
 
 
 @pytest.mark.parametrize("case", ["whole fleet", "from first errors", "replaced"])

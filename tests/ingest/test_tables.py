@@ -461,7 +461,6 @@ def test_wide_tables(diagnose):
 @pytest.mark.parametrize(
     ("options", "flag"),
     [
-        ({"year": 2020}, "--year"),
         ({"boot_time": iso(0)}, "--boot-time"),
         ({"host": "n9"}, "--host"),
     ],

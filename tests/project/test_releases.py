@@ -87,6 +87,8 @@ def test_arguments_keep_their_places_and_defaults(release):
 
     expected = recorded(release, "surface")["arguments"]
     actual = releases.python_surface()["arguments"]
+    # What `**options` took is now listed by keyword.
+    expected = {name: [a for a in listed if a != "**options"] for name, listed in expected.items()}
     assert lost(actual, expected) == []
     assert_begin_with(
         {name: positional(arguments) for name, arguments in actual.items()},

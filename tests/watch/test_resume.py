@@ -14,8 +14,8 @@ from logfiles import append, hours
 
 import faultwise as fw
 from faultwise.workflows.diagnose.incremental import followed_inputs, following
-from faultwise.workflows.ingest.policies import rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.policies import resolve_policies
+from faultwise.workflows.ingest.reading import Reader
 
 A = "n1/MC0/DIMM_A1"
 BANNER = [f"# {'This is the log of a machine in the fleet. ' * 2}{n}" for n in range(18)]
@@ -373,19 +373,21 @@ class Watcher:
     """What `watch` does, one poll at a time."""
 
     def __init__(self, state):
-        self.stack, self.reading = ExitStack(), Reading({})
-        book = rulebook(None, None, None, None)
-        self.follower = self.stack.enter_context(following(self.reading, book, state, None, True))
-        self.book = book
+        self.stack, self.reader = ExitStack(), Reader({})
+        policies = resolve_policies(None, None, None, None)
+        self.follower = self.stack.enter_context(
+            following(self.reader, policies, state, None, True)
+        )
+        self.policies = policies
 
     def read(self, source):
-        self.follower.follow(followed_inputs(source, self.reading))
+        self.follower.follow(followed_inputs(source, self.reader))
         has_more = True
         while has_more:
             has_more, problems = self.follower.poll()
             assert problems == []
         self.follower.catch_up()
-        return self.reading.result(self.follower.diagnose(None), self.book)
+        return self.reader.result(self.follower.diagnose(None), self.policies)
 
 
 @pytest.mark.parametrize("seed", [*range(80), 173, 323, 983])

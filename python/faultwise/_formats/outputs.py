@@ -12,11 +12,9 @@ import sys
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from faultwise._errors import ArgumentError, InputError
-from faultwise._formats import signatures as _signatures
 from faultwise._util.atomic import check_writable, descriptor, output_path
 
 _STANDARD_OUTPUT = "standard output"
@@ -32,19 +30,21 @@ class _Output(NamedTuple):
     is_open: bool = False
 
 
-@dataclass
 class Guard:
-    # By role, such as "report".
-    outputs: dict[str, _Output] = field(default_factory=dict)
-    # Every path admitted, and whether it was only found in a folder.
-    inputs: dict[str, bool] = field(default_factory=dict)
+    def __init__(self, outputs: dict[str, _Output]) -> None:
+        # By role, such as "report".
+        self.outputs = outputs
+        # Every path admitted, and whether it was only found in a folder.
+        self.inputs: dict[str, bool] = {}
 
     def add_output(self, role: str, output: _Output) -> None:
         for other_role, other in self.outputs.items():
             is_same = not output.identities.isdisjoint(other.identities)
             if is_same and other_role != role and not (output.is_open and other.is_open):
                 raise ArgumentError(
-                    f"{other.name}: it would be written as both the {other_role} and the {role}"
+                    f"it would be written as both the {other_role} and the {role}",
+                    kind="conflict",
+                    file=other.name,
                 )
         self.outputs.setdefault(role, output)
 
@@ -52,13 +52,13 @@ class Guard:
         is_open = descriptor(path) is not None
         # The shell has just made the file behind a descriptor that is empty.
         is_new = not os.path.exists(path) or (is_open and not os.path.getsize(path))
-        is_ours = is_new or _signatures.matches(role, path)
+        is_ours = is_new or _is_our_output(role, path)
         self.add_output(role, _Output(path, _identities(path), is_ours, is_open))
 
     def add_state(self, path: str) -> None:
         """With the files that are kept beside it."""
         if os.path.isdir(path):
-            raise InputError(f"{path}: a state is a file, and this is a folder")
+            raise InputError("a state is a file, and this is a folder", file=path)
         self.add_file("state", path)
         target = os.path.realpath(path) if os.path.islink(path) else path
         self.add_file("state's temporary file", f"{target}.tmp")
@@ -67,11 +67,13 @@ class Guard:
     def check_state(self) -> None:
         state, temporary = self.outputs["state"], self.outputs["state's temporary file"]
         if not state.is_ours:
-            raise InputError(f"{state.name}: it is not a faultwise checkpoint")
+            raise InputError("it is not a faultwise checkpoint", file=state.name)
         if not temporary.is_ours:
             raise InputError(
-                f"{temporary.name}: saving the state would overwrite it, and faultwise did not "
-                "write it: move it, or give the state another name"
+                "saving the state would overwrite it, and faultwise did not "
+                "write it: move it, or give the state another name",
+                kind="conflict",
+                file=temporary.name,
             )
         check_writable(state.name)
 
@@ -82,7 +84,7 @@ class Guard:
             return
         if identities := _identities(number):
             is_empty = os.fstat(number).st_size == 0
-            is_ours = is_empty or _signatures.matches(_STANDARD_OUTPUT, f"/dev/fd/{number}")
+            is_ours = is_empty or _is_our_output(_STANDARD_OUTPUT, f"/dev/fd/{number}")
             self.add_output(_STANDARD_OUTPUT, _Output(_STANDARD_OUTPUT, identities, is_ours, True))
 
     def admit(self, path: str, in_folder: bool) -> bool:
@@ -100,10 +102,14 @@ class Guard:
                 return False
             source = "standard input" if path == "-" else path
             if role == _STANDARD_OUTPUT:
-                raise ArgumentError(f"{source}: it is both an input and standard output")
+                raise ArgumentError(
+                    "it is both an input and standard output", kind="conflict", file=source
+                )
             alias = "" if source == output.name else f" ({source})"
             raise ArgumentError(
-                f"{output.name}: writing it would overwrite an input{alias} with the {role}"
+                f"writing it would overwrite an input{alias} with the {role}",
+                kind="conflict",
+                file=output.name,
             )
         return True
 
@@ -118,9 +124,9 @@ def guard(
     """Refuses outputs that cannot be written, or that overlap each other or an input.
 
     Args:
-        outputs: Paths by role, such as "report". `None` is passed over. The role "state" brings
+        outputs: Paths by role, such as "report". `None` is ignored. The role "state" brings
             its side files. The outputs of any enclosing guard count too.
-        inputs: Paths, where "-" is standard input. Values of other types are passed over.
+        inputs: Paths, where "-" is standard input. Values of other types are ignored.
         prints: Standard output is one of the outputs.
     """
     outer = _active.get()
@@ -153,6 +159,12 @@ def admit(path: str | os.PathLike[str], in_folder: bool = False) -> bool:
     """
     current = _active.get()
     return current is None or current.admit(os.fspath(path), in_folder)
+
+
+def _is_our_output(role: str, path: str) -> bool:
+    from faultwise._formats import signatures
+
+    return signatures.matches(role, path)
 
 
 def _identities(file: str | int) -> frozenset[Hashable]:

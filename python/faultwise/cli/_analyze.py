@@ -20,14 +20,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("files", nargs="+", metavar="FILE", help="a model in TOML, or Open-PSA fault trees in XML")
     add("--diagnosis", metavar="FILE", help="the JSON of a diagnosis, for the risk as it stands")
     add("--times", type=_times, metavar="T,...", help="instead of the file's (in XML: 8760 hours)")
-    add("--gate", metavar="NAME", help="the top of a fault tree, if there are several")
+    add("--gate", metavar="NAME", help="the top event of a fault tree, if there are several")
     add(
         "--importance",
         action=argparse.BooleanOptionalAction,
         help="measure each event's importance (default: for fault trees)",
     )
     add(
-        "--cut-sets", type=int, metavar="N", help="list the likeliest (default: 10 for fault trees)"
+        "--cut-sets",
+        type=int,
+        metavar="N",
+        help="list the most probable (default: 10 for fault trees)",
     )
     add(
         "--samples",
@@ -54,30 +57,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _times(text: str) -> list[float]:
     try:
-        return [float(each) for each in text.split(",")]
+        return [float(time) for time in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError("write numbers with commas between them") from None
 
 
 def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     _output.check(options)
-    own = ("run", "flags", "files", "format", "top", "check", "report")
-    asked = {name: value for name, value in vars(options).items() if name not in own}
-    result = faultwise.analyze(options.files, **asked)
+    cli_only = ("run", "flags", "files", "format", "top", "check", "report")
+    keywords = {name: value for name, value in vars(options).items() if name not in cli_only}
+    result = faultwise.analyze(options.files, **keywords)
     if options.check and result.passes is None:
         raise ArgumentError(
             f"--check needs max_failure_probability in [mission] of {options.files[0]}"
         )
-    curve = None if options.report is None else _curve(result, options, asked)
+    curve = None if options.report is None else _curve(result, options, keywords)
     return _output.show(result, options, curve), int(options.check and not result.passes)
 
 
-def _curve(result: faultwise.Analysis, options: argparse.Namespace, asked: dict[str, Any]) -> Any:
+def _curve(
+    result: faultwise.Analysis, options: argparse.Namespace, keywords: dict[str, Any]
+) -> Any:
     """The same at enough times to draw, if there are too few and the model can be read again."""
     times = result.times if isinstance(result.times, tuple) else (result.times or 0,)
     if len(times) < _POINTS and max(times) > 0 and options.diagnosis is None:
-        more = [max(times) * (step / _POINTS) ** 2 for step in range(2, _POINTS + 1)]
-        alone = {"importance": False, "cut_sets": 0, "samples": 0, "export": None, "times": more}
+        grid = [max(times) * (step / _POINTS) ** 2 for step in range(2, _POINTS + 1)]
+        curve_only = {
+            "importance": False,
+            "cut_sets": 0,
+            "samples": 0,
+            "export": None,
+            "times": grid,
+        }
         with suppress(FaultwiseError):
-            return faultwise.analyze(options.files, **dict[str, Any](asked, **alone))
+            return faultwise.analyze(options.files, **dict[str, Any](keywords, **curve_only))
     return None

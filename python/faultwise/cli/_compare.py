@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     _output.check(options)
-    own = ("rules", "truth", "holdout", "horizon", *_reading.FLEET)
-    result = faultwise.compare(options.files, **_reading.keywords(options, *own))
+    others = ("rules", "truth", "holdout", "horizon", *_reading.FLEET)
+    result = faultwise.compare(options.files, **_reading.keywords(options, *others))
     _output.tell(f"note: {note}" for note in result.notes)
     return _output.show(result, options), 0

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--explain",
         action=_reading.Once,
         metavar="COMPONENT",
-        help="show its evidence, and how the belief moved",
+        help="show its evidence, and how the probability moved",
     )
     add("--check", action="store_true", help="exit 1 if any part is to be watched or replaced")
     _reading.add_verdict_arguments(add)
@@ -31,7 +31,7 @@ def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     _output.check(options)
     result = diagnose(options.files, **_reading.keywords(options, "horizon", "state", "late"))
     remarks = _diagnosis.remarks(result)
-    if not len(result) and options.format != "table":
+    if not len(result) and options.format in ("json", "csv"):
         remarks.append(_diagnosis.nothing_found(result))
     _output.tell(remarks)
     shown = (
@@ -43,5 +43,5 @@ def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
 
 def _full_name(result: Diagnosis, name: str) -> str:
     """A piece of a name will do, if only one component has it."""
-    having = [known for known in result._positions if name in known]
-    return having[0] if len(having) == 1 else name
+    matches = [known for known in result._positions if name in known]
+    return matches[0] if len(matches) == 1 else name

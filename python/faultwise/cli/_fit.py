@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
     _output.check(options)
-    own = ("target", "categories", "end", *_reading.FLEET)
-    result = faultwise.fit(options.files, **_reading.keywords(options, *own))
+    others = ("target", "categories", "end", *_reading.FLEET)
+    result = faultwise.fit(options.files, **_reading.keywords(options, *others))
     _output.tell(f"note: {note}" for note in result.notes)
     if options.output is not None:
         result.save(options.output)

@@ -12,7 +12,7 @@ from faultwise._errors import Argument, ArgumentError, FaultwiseError
 from faultwise._formats.outputs import Guard, guard
 from faultwise._util.atomic import write
 from faultwise._util.text import printable
-from faultwise.report.formats import render_chunks
+from faultwise.report.formats import page, render_chunks
 
 # The options that name files to read, and the roles of those that name files to write.
 _INPUTS = ("model", "replaced", "cleared", "labels", "truth", "diagnosis")
@@ -30,7 +30,12 @@ class _DefaultTop(int):
 
 
 def add_arguments(add: Callable[..., object], top: int | None = None) -> None:
-    add("--format", choices=("table", "json", "csv"), default="table", help="(default: table)")
+    add(
+        "--format",
+        choices=("table", "markdown", "json", "csv"),
+        default="table",
+        help="markdown is the table, for a ticket (default: table)",
+    )
     if top is not None:
         add(
             "--top",
@@ -47,7 +52,7 @@ def check(options: argparse.Namespace) -> None:
     top = getattr(options, "top", 0)
     if top < 0:
         raise ArgumentError("--top must be at least 0")
-    if top and not isinstance(top, _DefaultTop) and options.format != "table":
+    if top and not isinstance(top, _DefaultTop) and options.format in ("json", "csv"):
         tell([f"note: --top shortens only the table, and --format {options.format} gives all rows"])
 
 
@@ -56,7 +61,7 @@ def guard_files(options: argparse.Namespace) -> AbstractContextManager[Guard]:
     given = vars(options)
     outputs = {role: given.get(name) for name, role in _OUTPUTS.items()}
     if outputs["state"] == "-":
-        raise ArgumentError("state must be the path of a file, not '-'")
+        raise ArgumentError("--state must be the path of a file, not '-'")
     return guard(outputs, [*given.get("files", ()), *map(given.get, _INPUTS)], prints=True)
 
 
@@ -87,7 +92,5 @@ def tell(remarks: Iterable[str]) -> None:
 def show(result: Any, options: argparse.Namespace, curve: Any = None) -> Iterable[str]:
     """Writes any report, and gives the text to print."""
     if options.report is not None:
-        from faultwise.report.formats import page
-
         write(options.report, page(result, curve))
     return render_chunks(result, options.format, getattr(options, "top", 0))

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from faultwise._util.durations import parse_duration
 from faultwise.diagnosis._policy import KINDS
 from faultwise.diagnosis._presets import preset_rules
-from faultwise.report.views import presets as _presets
 
 SUMMARY = "Show the figures behind the presets, each marked as cited or assumed."
 
@@ -19,13 +18,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--round", default="1h", metavar="LENGTH", help="the length of a round (default 1h)")
     add(
         "--format",
-        choices=("table", "json", "csv", "toml"),
+        choices=("table", "markdown", "json", "csv", "toml"),
         default="table",
         help="toml is a model file to edit",
     )
 
 
 def run(options: argparse.Namespace) -> tuple[Iterable[str], int]:
+    from faultwise.report.views import presets as _presets
+
     length = parse_duration("round", options.round)
     presets = [preset_rules(kind, length) for kind in dict.fromkeys(options.kinds or KINDS)]
     return [_presets.render(presets, options.format)], 0

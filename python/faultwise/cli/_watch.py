@@ -16,9 +16,8 @@ from faultwise._util.validation import whole_number
 from faultwise.cli import _output, _reading
 from faultwise.report.views.diagnosis import skipped
 from faultwise.workflows.diagnose.incremental import following
-from faultwise.workflows.diagnose.watch import Watch
-from faultwise.workflows.ingest.policies import rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.policies import resolve_policies
+from faultwise.workflows.ingest.reading import Reader
 
 SUMMARY = "Follow logs, and print a line of JSON when a part's action changes."
 
@@ -41,15 +40,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--listen", metavar="[HOST:]PORT", help="serve metrics, on loopback unless a host is given")
     add("--metrics-file", metavar="FILE", help="write them for node-exporter's textfile collector")
     add("--metrics-top", type=int, default=100, metavar="N", help="parts to name (default 100)")
-    _reading.add_arguments(parser, ends=False)
+    _reading.add_arguments(parser, is_watch=True)
 
 
-class _Teller:
+class _Printer:
     def __init__(self, options: argparse.Namespace) -> None:
         self._file: str | None = options.metrics_file
-        self._most = whole_number("metrics_top", options.metrics_top, 0, 100_000)
+        self._top = whole_number("metrics_top", options.metrics_top, 0, 100_000)
         self._flags = options.flags
-        self._told: dict[str, float] = {}
+        self._last_printed: dict[str, float] = {}
         self._metrics = None
         if options.listen is not None or self._file is not None:
             from faultwise.report.render.prometheus import Metrics
@@ -58,10 +57,10 @@ class _Teller:
             if options.listen is not None:
                 self._metrics.serve(options.listen)
 
-    def _say(self, lines: list[str], quiet: float = _QUIET_SECONDS) -> None:
+    def _print_throttled(self, lines: list[str], quiet: float = _QUIET_SECONDS) -> None:
         kind, now = re.sub(r"\d+|s\b", "", lines[0]), time.monotonic()
-        if kind not in self._told or now - self._told[kind] > quiet:
-            self._told[kind] = now
+        if kind not in self._last_printed or now - self._last_printed[kind] > quiet:
+            self._last_printed[kind] = now
             _output.tell(lines)
 
     def changes(self, lines: list[str]) -> None:
@@ -70,20 +69,20 @@ class _Teller:
 
     def remarks(self, account: dict[str, Any]) -> None:
         for note in account["notes"]:
-            self._say([f"note: {note}"], math.inf)
+            self._print_throttled([f"note: {note}"], math.inf)
         for warning in account["warnings"]:
             self.problem(warning)
         if account["skipped"]:
-            self._say(skipped(account))
+            self._print_throttled(skipped(account))
 
     def problem(self, problem: str | FaultwiseError) -> None:
         text = problem if isinstance(problem, str) else _output.message(problem, self._flags)
-        self._say([f"warning: {text}"])
+        self._print_throttled([f"warning: {text}"])
 
-    def status(self, of: Callable[[int], dict[str, Any]]) -> None:
+    def status(self, get_status: Callable[[int], dict[str, Any]]) -> None:
         if self._metrics is None:
             return
-        is_first, self._metrics.status = self._metrics.status is None, of(self._most)
+        is_first, self._metrics.status = self._metrics.status is None, get_status(self._top)
         try:
             if self._file is not None:
                 self._metrics.write(self._file)
@@ -94,12 +93,17 @@ class _Teller:
 
 
 def run(options: argparse.Namespace) -> tuple[None, int]:
+    from faultwise.workflows.diagnose.watch import Watch
+
     given = _reading.keywords(options)
-    book = rulebook(given.pop("model"), None, given.pop("round"), options.horizon)
-    marks = {name: given.pop(name) for name in ("replaced", "cleared")}
-    reading, signals = Reading(given), []
-    with following(reading, book, options.state, options.late, options.clock == "log") as follower:
-        watch = Watch(follower, options.files, reading, marks, _Teller(options))
+    policies = resolve_policies(given.pop("model"), None, given.pop("round"), options.horizon)
+    override_paths = {name: given.pop(name) for name in ("replaced", "cleared")}
+    reader, signals = Reader(given), []
+    reader.has_override_table = any(path is not None for path in override_paths.values())
+    with following(
+        reader, policies, options.state, options.late, options.clock == "log"
+    ) as follower:
+        watch = Watch(follower, options.files, reader, override_paths, _Printer(options))
 
         def stop(number: int, _: object) -> None:
             signals.append(number)

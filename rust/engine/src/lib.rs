@@ -20,7 +20,9 @@ mod work;
 pub use error::{Error, Result};
 pub use evidence::Overrides;
 pub use faultwise_core::work::Progress;
-pub use ingest::{FrameInput, Settings, diagnose_files, diagnose_frame, read_listing, read_marks};
+pub use ingest::{
+    FrameInput, Settings, diagnose_files, diagnose_frame, parse_marks, read_listing, read_marks,
+};
 pub use input::Input;
 pub use monitor::{Errors, Monitor};
 pub use persist::Checkpoint;

@@ -15,8 +15,8 @@ from faultwise._util.validation import per_category
 from faultwise.diagnosis._lifetimes import Integers, Lives, spans
 from faultwise.diagnosis._policy import Rules
 from faultwise.workflows.compare import baselines
-from faultwise.workflows.ingest.histories import Observed
-from faultwise.workflows.ingest.policies import Rulebook
+from faultwise.workflows.ingest.histories import Observations
+from faultwise.workflows.ingest.policies import Policies
 from faultwise.workflows.ingest.truth import Faulty
 
 OURS = "faultwise"
@@ -79,28 +79,33 @@ class Comparison(Result):
 
 
 def replay(
-    observed: Observed, book: Rulebook, rules: Sequence[str], truth: Mapping[str, Faulty] | None
+    observations: Observations,
+    policies: Policies,
+    rules: Sequence[str],
+    truth: Mapping[str, Faulty] | None,
 ) -> Comparison:
-    notes, all_lives = list(observed.notes), observed.lives.values()
+    notes, all_lives = list(observations.notes), observations.lives.values()
     kind_of = {
         name: kind
-        for kind, kind_lives in observed.lives.items()
+        for kind, kind_lives in observations.lives.items()
         for name in kind_lives.histories.names
     }
-    harmful = None if truth is None else _harmful_faults(truth, kind_of, observed, book)
+    harmful = None if truth is None else _harmful_faults(truth, kind_of, observations, policies)
     if harmful and (silent := sorted(harmful.keys() - kind_of)):
         notes.append(
             f"every rule misses {counted(len(silent), 'faulty part')} with no errors in the input, "
             f"such as '{silent[0]}'"
         )
-    if presets := [kind for kind in observed.lives if book.rules[kind].source == "preset"]:
+    if presets := [kind for kind in observations.lives if policies.rules[kind].source == "preset"]:
         notes.append(f"the diagnosis used the presets for {', '.join(presets)} (faultwise fit)")
     replays = []
     for rule in (OURS, *rules):
         flags = [
             flag
-            for kind, lives in observed.lives.items()
-            for flag in _flags(lives, book.rules[kind], _fired(rule, lives, book.rules[kind]))
+            for kind, lives in observations.lives.items()
+            for flag in _flags(
+                lives, policies.rules[kind], _fired(rule, lives, policies.rules[kind])
+            )
         ]
         names, _, _, *later = zip(*flags, strict=True) if flags else [()] * 6
         counts = *map(sum, later), later[2].count(0)
@@ -144,15 +149,18 @@ def _flags(lives: Lives, rules: Rules, fired: Integers) -> Iterator[tuple[Any, .
 
 
 def _harmful_faults(
-    truth: Mapping[str, Faulty], kind_of: Mapping[str, str], observed: Observed, book: Rulebook
+    truth: Mapping[str, Faulty],
+    kind_of: Mapping[str, str],
+    observations: Observations,
+    policies: Policies,
 ) -> dict[str, tuple[int, float]]:
     """For each part with a harmful fault, when that began and what it costs to miss it."""
     harmful = {}
     for name, (since, kind, category) in truth.items():
-        kind = kind_of.get(name) or kind or next(iter(observed.lives))
-        if kind not in observed.lives:
+        kind = kind_of.get(name) or kind or next(iter(observations.lives))
+        if kind not in observations.lives:
             continue
-        rules, until = book.rules[kind], observed.lives[kind].histories.until
+        rules, until = policies.rules[kind], observations.lives[kind].histories.until
         costs = per_category("keep_faulty", rules.costs.keep_faulty, rules.model._categories)
         by_name = dict(zip(rules.categories, costs, strict=False))
         worst = max(costs) if max(costs) > 0 else rules.costs.discard_healthy

@@ -5,24 +5,40 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
-from faultwise._errors import ArgumentError, InputError
+from faultwise._errors import Argument, ArgumentError, InputError
 from faultwise._util.validation import choice, is_sequence, seed_of
 from faultwise.diagnosis import Costs, Model
-from faultwise.workflows.compare import baselines as _rivals
+from faultwise.workflows.compare import baselines
 from faultwise.workflows.compare.holdout import Trial, trial
 from faultwise.workflows.compare.replay import Comparison, replay
 from faultwise.workflows.ingest.histories import observe, refitting_notes
-from faultwise.workflows.ingest.policies import rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.options import ReadingOptions, shows_keywords
+from faultwise.workflows.ingest.policies import resolve_policies
+from faultwise.workflows.ingest.reading import Reader
 from faultwise.workflows.ingest.truth import read_truth
 
 
+class _Options(ReadingOptions, total=False):
+    """The keywords of `compare` but `holdout`, for its overloads."""
+
+    rules: str | Sequence[str] | None
+    truth: Mapping[str, Any] | str | os.PathLike[str] | None
+    horizon: str | timedelta | float | None
+    fleet_size: int | Mapping[str, int] | None
+    since: Any
+    model: Model | Mapping[str, Model] | str | os.PathLike[str] | None
+    costs: Costs | Mapping[str, Costs] | None
+    round: str | timedelta | float | None
+    seed: int
+
+
 @overload
-def compare(source: Any, *, holdout: None = None, **options: Any) -> Comparison: ...
+def compare(source: Any, *, holdout: None = None, **options: Unpack[_Options]) -> Comparison: ...
 @overload
-def compare(source: Any, *, holdout: str, **options: Any) -> Trial: ...
+def compare(source: Any, *, holdout: str, **options: Unpack[_Options]) -> Trial: ...
+@shows_keywords(ReadingOptions)
 def compare(
     source: Any,
     *,
@@ -36,7 +52,7 @@ def compare(
     costs: Costs | Mapping[str, Costs] | None = None,
     round: str | timedelta | float | None = None,
     seed: int = 0,
-    **options: Any,
+    **options: Unpack[ReadingOptions],
 ) -> Comparison | Trial:
     """Replays a log under the diagnosis and under threshold rules.
 
@@ -55,24 +71,38 @@ def compare(
     >>> [len(rule.flagged) for rule in compare("examples/kern.log", rules="count=5").rules]
     [2, 9]
     """
-    foreign: dict[str, Any] = {"rules": rules, "truth": truth, "costs": costs}
+    inapplicable: dict[str, Any] = {"rules": rules, "truth": truth, "costs": costs}
     if holdout is None:
-        foreign = {"horizon": horizon, "fleet_size": fleet_size}
-    if misplaced := [name for name, value in foreign.items() if value is not None]:
+        inapplicable = {"horizon": horizon, "fleet_size": fleet_size}
+    if misplaced := [name for name, value in inapplicable.items() if value is not None]:
         relation = "needs" if holdout is None else "does not go with"
-        raise ArgumentError(f"{misplaced[0]} {relation} holdout")
+        raise ArgumentError(
+            Argument(misplaced[0]), f" {relation} ", Argument("holdout"), kind="conflict"
+        )
     seed = seed_of(seed)
-    reading, book = Reading(options), rulebook(model, costs, round, horizon)
+    reader, policies = Reader(options), resolve_policies(model, costs, round, horizon)
     if holdout is not None:
         choice("holdout", holdout, ("machine", "time"))
-        observed = observe(source, reading, book, fleet_size, since)
-        kind, lives = observed.only("--holdout")
-        return trial(lives, book.rules[kind], holdout, seed, refitting_notes(book) + observed.notes)
-    chosen = _rivals.DEFAULTS if rules is None else list(rules) if is_sequence(rules) else [rules]
-    for rule in chosen:
-        _rivals.parse(rule)
-    faulty = None if truth is None else read_truth(truth, reading)
-    observed = observe(source, reading, book, None, since)
-    if faulty is not None and any(own.histories.until is None for own in observed.lives.values()):
-        raise InputError("the runs have no dates, which --truth needs")
-    return replay(observed, book, [str(rule) for rule in chosen], faulty)
+        observations = observe(source, reader, policies, fleet_size, since)
+        kind, lives = observations.only(Argument("holdout"))
+        return trial(
+            lives,
+            policies.rules[kind],
+            holdout,
+            seed,
+            refitting_notes(policies) + observations.notes,
+        )
+    rule_texts = (
+        baselines.DEFAULTS if rules is None else list(rules) if is_sequence(rules) else [rules]
+    )
+    for rule in rule_texts:
+        baselines.parse(rule)
+    faulty = None if truth is None else read_truth(truth, reader)
+    observations = observe(source, reader, policies, None, since)
+    if faulty is not None and any(
+        of_kind.histories.until is None for of_kind in observations.lives.values()
+    ):
+        raise InputError(
+            "the runs have no dates, which ", Argument("truth"), " needs", kind="missing"
+        )
+    return replay(observations, policies, [str(rule) for rule in rule_texts], faulty)

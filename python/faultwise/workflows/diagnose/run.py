@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any, TypeAlias
 
-from faultwise._errors import ArgumentError
+from faultwise._errors import Argument, ArgumentError
 from faultwise._formats.outputs import guard
 from faultwise.diagnosis import Costs, Diagnosis, Model
 from faultwise.workflows.diagnose.incremental import diagnose_on
-from faultwise.workflows.ingest.frames import is_frame
-from faultwise.workflows.ingest.policies import rulebook
-from faultwise.workflows.ingest.reading import OPTIONS, Reading
-from faultwise.workflows.ingest.sources import named_file
+from faultwise.workflows.ingest.options import OPTIONS
+from faultwise.workflows.ingest.policies import resolve_policies
+from faultwise.workflows.ingest.reading import Reader
+from faultwise.workflows.ingest.sources import is_frame, named_file
 
 _Path: TypeAlias = str | os.PathLike[str]
 _Selection: TypeAlias = str | Mapping[str, Any]
@@ -96,13 +96,17 @@ def diagnose(
     """
     given = {name: value for name, value in locals().items() if name in OPTIONS}
     if state is None and late is not None:
-        raise ArgumentError("late needs state")
+        raise ArgumentError(Argument("late"), " needs ", Argument("state"), kind="conflict")
     if state is not None and not (isinstance(state, str | os.PathLike) and named_file(state).path):
-        raise ArgumentError(f"state must be the path of a file, not {state!r}")
+        raise ArgumentError(Argument("state"), f" must be the path of a file, not {state!r}")
     if state is not None and is_frame(source):
-        raise ArgumentError("state needs files, and a data frame has no position to resume from")
+        raise ArgumentError(
+            Argument("state"),
+            " needs files, and a data frame has no position to resume from",
+            kind="conflict",
+        )
     with guard({"state": state}, [source, model, labels, replaced, cleared]):
-        reading, book = Reading(given), rulebook(model, costs, round, horizon)
+        reader, policies = Reader(given), resolve_policies(model, costs, round, horizon)
         if state is not None:
-            return diagnose_on(source, reading, book, state, late)
-        return reading.diagnose(source, book)
+            return diagnose_on(source, reader, policies, state, late)
+        return reader.diagnose(source, policies)

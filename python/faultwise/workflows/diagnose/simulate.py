@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from faultwise import _core
-from faultwise._errors import ArgumentError
+from faultwise._errors import Argument, ArgumentError
 from faultwise._util.atomic import descriptor, replacing, write
 from faultwise._util.durations import MICROSECOND, format_duration
 from faultwise._util.text import valid_text
@@ -17,7 +17,7 @@ from faultwise._util.times import instant
 from faultwise._util.validation import per_category
 from faultwise.diagnosis import Model
 from faultwise.diagnosis._policy import Rules
-from faultwise.workflows.ingest.policies import rulebook
+from faultwise.workflows.ingest.policies import resolve_policies
 
 # What each host holds.
 PARTS = {"memory": 16, "disk": 4, "gpu": 4}
@@ -48,32 +48,37 @@ def simulate(
     ]
     for name, value, low, high in limits:
         if not low <= value <= high:
-            raise ArgumentError(f"--{name} must be between {low:,} and {high:,}, not {value}")
-    book = rulebook(model, None, None)
-    if model is not None and PARTS.keys().isdisjoint(book.given_kinds()):
+            raise ArgumentError(
+                Argument(name), f" must be between {low:,} and {high:,}, not {value}"
+            )
+    policies = resolve_policies(model, None, None)
+    if model is not None and PARTS.keys().isdisjoint(policies.given_kinds()):
         raise ArgumentError(
-            f"{model}: it has no model for memory, disk or gpu, the kinds simulated"
+            "it has no model for memory, disk or gpu, the kinds simulated",
+            kind="missing",
+            file=model,
+            argument="model",
         )
-    rules = book.rules
+    rules = policies.rules
     length, *others = {rules[kind].model._length for kind in PARTS}
     if others:
         raise ArgumentError("memory, disk and gpu must have rounds of one length")
     step, rounds = length // MICROSECOND, timedelta(days=days) // length
     if not rounds:
         raise ArgumentError(
-            f"--days must be at least one round, which is {format_duration(length)}"
+            Argument("days"), f" must be at least one round, which is {format_duration(length)}"
         )
     begin = instant("start", start) // step * step
     if begin + step * rounds >= _YEAR_3000:
         raise ArgumentError("the log must end before the year 3000")
     parts = [
-        (kind, count, _faster(rules[kind].model, acceleration)._filter)
+        (kind, count, _accelerated(rules[kind].model, acceleration)._filter)
         for kind, count in PARTS.items()
     ]
     # The log takes its place only once the truth is written, so that a failure leaves the old pair.
     is_printed = output is None or descriptor(output) == 1
     with nullcontext() if output is None or is_printed else replacing(output) as destination:
-        truths = _core.simulate(
+        true_states = _core.simulate(
             destination,
             name="standard output" if destination is None else valid_text(str(output)),
             hosts=hosts,
@@ -86,10 +91,10 @@ def simulate(
             as_table=as_table,
         )
         if truth is not None:
-            write(truth, _truth_table(truths, rules))
+            write(truth, _truth_table(true_states, rules))
 
 
-def _faster(model: Model, factor: float) -> Model:
+def _accelerated(model: Model, factor: float) -> Model:
     arrivals = per_category("permanent", model.permanent, model._categories)
     try:
         return replace(
@@ -97,17 +102,17 @@ def _faster(model: Model, factor: float) -> Model:
         )
     except ArgumentError as error:
         raise ArgumentError(
-            f"--acceleration {factor:g} is too much for the model: {error}"
+            Argument("acceleration"), f" {factor:g} is too much for the model: {error}"
         ) from None
 
 
 def _truth_table(
-    truths: list[tuple[str, str, str, tuple[int, str] | None]], rules: dict[str, Rules]
+    true_states: list[tuple[str, str, str, tuple[int, str] | None]], rules: dict[str, Rules]
 ) -> str:
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
     writer.writerow(["component", "kind", "state", "category", "since"])
-    for component, kind, state, fault in truths:
+    for component, kind, state, fault in true_states:
         category, since = (rules[kind].category(fault[0]), fault[1]) if fault else ("", "")
         writer.writerow([component, kind, state, category, since])
     return table.getvalue()

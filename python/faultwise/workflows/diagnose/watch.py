@@ -14,8 +14,8 @@ from typing import Any, Protocol
 from faultwise import _core
 from faultwise._errors import FaultwiseError, InputError
 from faultwise.workflows.diagnose.incremental import followed_inputs
-from faultwise.workflows.ingest import options as _options
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest import conversions
+from faultwise.workflows.ingest.reading import Reader
 
 _POLL_SECONDS = 0.1
 # A mark may be this far ahead of the clock and count at once, as an error may.
@@ -54,8 +54,8 @@ class _Pace:
 class _Marks:
     """One of the operator's tables, which is read again when it changes."""
 
-    def __init__(self, name: str, path: str | None, reading: Reading) -> None:
-        self._name, self._path, self._settings = name, path, reading.settings
+    def __init__(self, name: str, path: str | None, reader: Reader) -> None:
+        self._name, self._path, self._settings = name, path, reader.settings
         self._signature: object = None
         self._rows: list[tuple[str, int]] | None = None
         # The rows that the follower was last given, inside a list once it has been given any.
@@ -66,7 +66,7 @@ class _Marks:
             stat = os.stat(self._path)
             signature = stat.st_ino, stat.st_size, stat.st_mtime_ns
             if signature != self._signature:
-                self._rows = _options.marks(self._name, self._path, self._settings, None)
+                self._rows = conversions.override_times(self._name, self._path, self._settings)
                 self._signature = signature
         limit = (time.time() + _SKEW_SECONDS) * 1e6
         due = None if self._rows is None else [row for row in self._rows if row[1] <= limit]
@@ -82,13 +82,13 @@ class Watch:
         self,
         follower: _core.Follower,
         source: list[str],
-        reading: Reading,
+        reader: Reader,
         marks: dict[str, str | None],
         listener: Listener,
     ) -> None:
         self._follower, self._listener = follower, listener
-        self._inputs = partial(followed_inputs, source, reading, marks.values())
-        self._marks = [_Marks(name, path, reading) for name, path in marks.items()]
+        self._inputs = partial(followed_inputs, source, reader, marks.values())
+        self._marks = [_Marks(name, path, reader) for name, path in marks.items()]
         self._has_folders = any(map(os.path.isdir, source))
         self._listing, self._judging = _Pace(0.5), _Pace(5)
         self._saving, self._telling = _Pace(5), _Pace(1)

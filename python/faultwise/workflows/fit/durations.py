@@ -20,10 +20,10 @@ from faultwise.workflows.fit import outages as _outages
 from faultwise.workflows.fit.censored_mle import log_likelihood, maximise
 from faultwise.workflows.fit.outages import Durations, Outages
 from faultwise.workflows.fit.result import WIDEST, Estimate, Fit
-from faultwise.workflows.ingest import options as _options
+from faultwise.workflows.ingest import conversions
 from faultwise.workflows.ingest.histories import observe
-from faultwise.workflows.ingest.policies import Rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.policies import Policies
+from faultwise.workflows.ingest.reading import Reader
 from faultwise.workflows.ingest.truth import BLANKS
 
 _HOUR = HOUR // MICROSECOND
@@ -44,8 +44,8 @@ class _Fitted(NamedTuple):
 
 def fit_analysis(
     source: Any,
-    reading: Reading,
-    book: Rulebook,
+    reader: Reader,
+    policies: Policies,
     fleet_size: Any,
     since: Any,
     target: str,
@@ -65,8 +65,8 @@ def fit_analysis(
             " the table is read twice, so it must be a file",
             kind="conflict",
         )
-    observed = observe(source, reading, book, fleet_size, since, _SECOND)
-    kind, lives = observed.only("a file for analyze")
+    observations = observe(source, reader, policies, fleet_size, since, _SECOND)
+    kind, lives = observations.only("a file for analyze")
     if lives.histories.by_runs:
         raise InputError("runs of tests have no durations: a file for analyze needs errors")
     notes = []
@@ -77,7 +77,7 @@ def fit_analysis(
             "so the durations are approximate"
         )
     else:
-        outages = _outages.from_table(lives, _ends(source, reading, book, kind, lives, end))
+        outages = _outages.from_table(lives, _ends(source, reader, policies, kind, lives, end))
     ended = np.count_nonzero(~outages.is_open)
     if not ended and target == "semimarkov":
         fitted = _lifetimes(outages, lives, fleet_size is not None, since is not None)
@@ -117,22 +117,22 @@ def fit_analysis(
     mission = Table(("mission",), {"times": [24, 720]}, _PLACEHOLDER)
     text = dumps([*fitted.tables, mission], comments, time_unit="h")
     data = {kind: {"parts": parts, "outages": len(outages.life), "fitted": fitted.description}}
-    notes = [f"fitted {fitted.description}", *observed.notes, *notes]
+    notes = [f"fitted {fitted.description}", *observations.notes, *notes]
     return Fit(target, estimates, {}, {}, data, tuple(notes), text)
 
 
 def _ends(
-    source: Any, reading: Reading, book: Rulebook, kind: str, lives: Lives, column: str
+    source: Any, reader: Reader, policies: Policies, kind: str, lives: Lives, column: str
 ) -> _outages.Ends:
     """Reads the same rows by their other time. An end may be blank, but never unreadable."""
-    name = _options.text("end", column) or ""
-    options = reading.given | {"until": iso(lives.histories.until or 0), "strict": False}
+    name = conversions.text("end", column)
+    options = reader.given | {"until": iso(lives.histories.until or 0), "strict": False}
     has_end = [(name, list(BLANKS), True)]
-    starts = Reading(options, has_end).diagnose(source, book, _SECOND)
+    starts = Reader(options, has_end).diagnose(source, policies, _SECOND)
     closed = sum(part.errors for part in starts if part.kind == kind)
     if not closed:
         return _outages.Ends(None, has_blanks=True)
-    ends = Reading(options | {"time": name}, has_end).diagnose(source, book, _SECOND)
+    ends = Reader(options | {"time": name}, has_end).diagnose(source, policies, _SECOND)
     _check_same_rows(starts, ends)
     histories = Histories(ends._handle.histories(kind), lives.histories.length)
     return _outages.Ends(histories, closed < lives.histories.ticks["errors"].sum())

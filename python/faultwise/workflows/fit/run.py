@@ -7,11 +7,11 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from faultwise._errors import ArgumentError, InputError
+from faultwise._errors import Argument, ArgumentError, InputError
 from faultwise._formats.outputs import guard
 from faultwise._formats.toml import Table, dumps
 from faultwise._util.text import counted
@@ -28,9 +28,10 @@ from faultwise.diagnosis._model_selection import (
 )
 from faultwise.diagnosis._policy import HORIZON
 from faultwise.workflows.fit.result import WIDEST, Estimate, Fit
-from faultwise.workflows.ingest.histories import Observed, observe, refitting_notes
-from faultwise.workflows.ingest.policies import Rulebook, rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.histories import Observations, observe, refitting_notes
+from faultwise.workflows.ingest.options import ReadingOptions, shows_keywords
+from faultwise.workflows.ingest.policies import Policies, resolve_policies
+from faultwise.workflows.ingest.reading import Reader
 
 # A category is taken to be harmful if it brings this many failed rounds in 30 days.
 _HARMFUL_ROUNDS = 10
@@ -38,6 +39,7 @@ _HARMFUL_ROUNDS = 10
 _KEEP_HARMFUL = 0.1
 
 
+@shows_keywords(ReadingOptions)
 def fit(
     source: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Any,
     *,
@@ -49,7 +51,7 @@ def fit(
     model: str | os.PathLike[str] | None = None,
     round: str | timedelta | float | None = None,
     seed: int = 0,
-    **options: Any,
+    **options: Unpack[ReadingOptions],
 ) -> Fit:
     """Learns a model from unlabelled logs or test histories, by maximum likelihood.
 
@@ -58,69 +60,89 @@ def fit(
         fleet_size: How many parts were in service, in all or per kind, those that never erred
             among them. Without it, each part counts only from its first error on.
         since: When observation began. By default, at the first error in the input.
-        categories: How many categories of permanent fault to fit, up to 4. By default, as many as
-            predict held-out machines best.
+        categories: How many categories of permanent fault to fit, up to 4. By default, the number
+            is chosen by cross-validation over machines.
         target: "diagnose" for its model, or "intermittent" or "semimarkov" for an analysis.
         end: For an analysis, the column that says when each row's outage ended.
         model: A model file whose patterns and length of round are to be used.
         round: The length of a round.
-        seed: Deals out the machines that are held out.
+        seed: For the split of the machines into cross-validation folds.
         options: The other arguments of `diagnose` that say how to read the input. A part in
             `replaced` counts up to each replacement, and its successor from there.
     """
     choice("target", target, ("diagnose", "intermittent", "semimarkov"))
     if target != "diagnose" and categories is not None:
-        raise ArgumentError("categories is for the target diagnose alone")
+        raise ArgumentError(
+            Argument("categories"), " is for the target diagnose alone", kind="conflict"
+        )
     if target == "diagnose" and end is not None:
-        raise ArgumentError("end is for the targets intermittent and semimarkov")
+        raise ArgumentError(
+            Argument("end"), " is for the targets intermittent and semimarkov", kind="conflict"
+        )
     if categories is not None:
         categories = whole_number("categories", categories, 1, MOST_CATEGORIES)
     with guard({}, [model, options.get("labels"), options.get("replaced")]) as files:
-        reading, book, seed = Reading(options), rulebook(model, None, round), seed_of(seed)
+        reader, policies, seed = (
+            Reader(options),
+            resolve_policies(model, None, round),
+            seed_of(seed),
+        )
         if target == "diagnose":
-            observed = observe(source, reading, book, fleet_size, since)
-            result = _fit_models(observed, book, categories, seed)
+            observations = observe(source, reader, policies, fleet_size, since)
+            result = _fit_models(observations, policies, categories, seed)
         else:
             from faultwise.workflows.fit.durations import fit_analysis
 
-            result = fit_analysis(source, reading, book, fleet_size, since, target, end)
-    notes = (*refitting_notes(book), *result.notes)
+            result = fit_analysis(source, reader, policies, fleet_size, since, target, end)
+    notes = (*refitting_notes(policies), *result.notes)
     return replace(result, notes=notes, _inputs=tuple(files.inputs.items()))
 
 
-def _fit_models(observed: Observed, book: Rulebook, categories: int | None, seed: int) -> Fit:
-    models, costs, data, notes = {}, {}, {}, list(observed.notes)
+def _fit_models(
+    observations: Observations, policies: Policies, categories: int | None, seed: int
+) -> Fit:
+    models, costs, data, notes = {}, {}, {}, list(observations.notes)
     estimates: list[Estimate] = []
     tables: list[Table] = []
-    refusals = []
-    for kind, lives in observed.lives.items():
+    refusals: dict[str, InputError] = {}
+    for kind, lives in observations.lives.items():
         try:
-            best, choices = learn(lives, categories, seed)
+            best, scores = learn(lives, categories, seed)
         except InputError as error:
-            refusals.append(f"{kind}: {error}")
+            refusals[kind] = error
             continue
-        length = book.rules[kind].model._length
+        length = policies.rules[kind].model._length
         models[kind], costs[kind] = best.model(length), _assumed_costs(best, kind, lives, length)
-        own = list(_estimates(best, kind, lives))
-        estimates += own
-        data[kind] = facts = {
+        kind_estimates = list(_estimates(best, kind, lives))
+        estimates += kind_estimates
+        data[kind] = summary = {
             "parts": len(lives.histories.names) + int(lives.silent),
             "failed_rounds": len(lives.own_rounds()),
             "log_likelihood": best.likelihood,
-            "tried": [each._asdict() for each in choices if math.isfinite(sum(each[1:3]))],
+            "tried": [score._asdict() for score in scores if math.isfinite(sum(score[1:3]))],
         }
-        notes += [f"{kind}: {text}" for text in _caveats(best, lives, costs[kind], bool(choices))]
-        if not any(each.determined for each in own if each.name == "permanent_hides"):
+        notes += [f"{kind}: {text}" for text in _caveats(best, lives, costs[kind], bool(scores))]
+        if not any(
+            estimate.determined for estimate in kind_estimates if estimate.name == "permanent_hides"
+        ):
             notes.append(f"{kind}: the data determine no category, so the preset may serve better")
-        source = f"fitted to {facts['failed_rounds']:,} failed rounds of {facts['parts']:,} parts"
+        source = (
+            f"fitted to {summary['failed_rounds']:,} failed rounds of {summary['parts']:,} parts"
+        )
         content = {"source": source} | models[kind].to_dict()
-        tables.append(Table(("model", kind), content, key_comments=_interval_comments(own)))
+        tables.append(
+            Table(("model", kind), content, key_comments=_interval_comments(kind_estimates))
+        )
         tables.append(Table(("costs", kind), {"source": "assumed"} | costs[kind].to_dict()))
     if not models:
-        raise InputError("; ".join(refusals))
-    notes += [f"{refusal}, so it keeps its preset" for refusal in refusals]
+        parts = [part for kind, error in refusals.items() for part in ("; ", f"{kind}: ", error)]
+        raise InputError(*parts[1:])
+    notes += [
+        f"{kind}: {error._worded(Argument.as_flag)}, so it keeps its preset"
+        for kind, error in refusals.items()
+    ]
     notes.append("the costs are assumed, as no log shows them: set your own in the model file")
-    tables += [Table(("pattern",), pattern, repeated=True) for pattern in book.patterns]
+    tables += [Table(("pattern",), pattern, repeated=True) for pattern in policies.patterns]
     text = dumps(tables)
     return Fit("diagnose", tuple(estimates), models, costs, data, tuple(notes), text)
 
@@ -151,8 +173,8 @@ def _assumed_costs(best: Candidate, kind: str, lives: Lives, length: timedelta) 
     if lives.histories.by_runs:
         failures, harmful = rows[:, SHOWS], rows[:, SHOWS] > 0.5
     else:
-        lasts = -np.expm1(HORIZON / length * np.log1p(-rows[:, ENDS])) / rows[:, ENDS]
-        failures = rows[:, SHOWS] * lasts
+        active_rounds = -np.expm1(HORIZON / length * np.log1p(-rows[:, ENDS])) / rows[:, ENDS]
+        failures = rows[:, SHOWS] * active_rounds
         harmful = (failures >= _HARMFUL_ROUNDS) | (failures * rows[:, UNCORRECTED] >= 1)
     if kind in ("other", "test"):
         harmful[failures.argmax()] = True

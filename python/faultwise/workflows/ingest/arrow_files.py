@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from faultwise._errors import InputError
-from faultwise.workflows.ingest.frames import UNIT_SEPARATOR
+from faultwise.workflows.ingest.cells import UNIT_SEPARATOR
 
 # Tells the core that the header is no row, so that its messages count rows from the next line.
 _START_OF_HEADING = b"\x01"
@@ -19,7 +19,9 @@ def write_text(name: str, source: str, target: str, is_parquet: bool) -> None:
         import pyarrow.dataset
     except ImportError:
         raise InputError(
-            f"{name}: Feather and Parquet need pyarrow, which the extra 'parquet' has"
+            "Feather and Parquet need pyarrow, which the extra 'parquet' has",
+            kind="unsupported",
+            file=name,
         ) from None
     try:
         dataset = pyarrow.dataset.dataset(source, format="parquet" if is_parquet else "feather")
@@ -31,7 +33,9 @@ def write_text(name: str, source: str, target: str, is_parquet: bool) -> None:
             for batch in dataset.to_batches():
                 pyarrow.csv.write_csv(_plain_table(pa.Table.from_batches([batch])), file, rows)
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{name}: the table cannot be read: {error}") from None
+        raise InputError(
+            f"the table cannot be read: {error}", kind="unreadable", file=name
+        ) from None
 
 
 def _plain_table(table: Any) -> Any:

@@ -1,6 +1,6 @@
 """Turns zip archives, spreadsheets, Feather files and databases into text for the core.
 
-Each is told by its first bytes, and its library is imported only when one is met. The text is in
+Each is known by its first bytes, and its library is imported only when one is met. The text is in
 a temporary file, which lasts as long as the caller's `ExitStack`.
 """
 
@@ -11,12 +11,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from faultwise._errors import InputError
+from faultwise._errors import Argument, InputError
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
 
     from faultwise.workflows.ingest.sources import Input
+
+PARQUET_MAGIC = b"PAR1\x15"
 
 _ZIP = "a zip archive or a spreadsheet"
 _OFFICE = "an Office document"
@@ -28,7 +30,7 @@ _SIGNATURES = {
     b"\xd0\xcf\x11\xe0": _OFFICE,
     b"ARROW1\0": _FEATHER,
     b"FEA1\0": _FEATHER,
-    b"PAR1\x15": _PARQUET,
+    PARQUET_MAGIC: _PARQUET,
     b"SQLite format 3\0": _DATABASE,
 }
 # The members that make a zip archive an .xlsx, .xlsb or .ods file.
@@ -44,36 +46,44 @@ def _format(file: Input) -> str | None:
         with open(file.path, "rb") as stream:
             head = stream.read(max(map(len, _SIGNATURES)))
     except OSError as error:
-        raise InputError(f"{file.name}: {error.strerror}") from None
+        raise InputError(error.strerror, kind="unreadable", file=file.name) from None
     return next((name for magic, name in _SIGNATURES.items() if head.startswith(magic)), None)
 
 
 def as_text(file: Input, stack: ExitStack) -> list[Input]:
     """The file itself, or the texts that it holds. Parquet files are left to their own reader."""
-    found_format = _format(file)
-    return [file] if found_format in (None, _PARQUET) else _convert(file, stack, _MAX_NESTING)
+    file_format = _format(file)
+    return [file] if file_format in (None, _PARQUET) else _convert(file, stack, _MAX_NESTING)
 
 
 @contextmanager
 def single_table(file: Input) -> Iterator[Input]:
-    """A file that must hold one table, such as that of `--labels`, as text."""
+    """A file that must hold one table, such as that of `labels`, as text."""
     with ExitStack() as stack:
         texts = _convert(file, stack, _MAX_NESTING)
-        # Sheets that hold only remarks are marked as found.
-        tables = [text for text in texts if not text.found] or texts
+        # Sheets that hold only remarks are marked as `in_folder`, so they may be skipped.
+        tables = [text for text in texts if not text.in_folder] or texts
         if len(tables) > 1:
             names = ", ".join(table.name for table in tables)
-            raise InputError(f"{file.name}: it must hold one table, and holds several: {names}")
+            raise InputError(
+                f"it must hold one table, and holds several: {names}",
+                kind="ambiguous",
+                file=file.name,
+            )
         yield tables[0]
 
 
 def refuse_unfollowable(file: Input) -> None:
     """A state keeps an offset into each file, which means nothing in one that is rewritten."""
-    found_format = None if file.found else _format(file)
-    if found_format is not None:
+    file_format = None if file.in_folder else _format(file)
+    if file_format is not None:
         raise InputError(
-            f"{file.name}: it is {found_format}, and --state and watch read only text, which grows "
-            "at its end: run diagnose on it without --state"
+            f"it is {file_format}, and ",
+            Argument("state"),
+            " and watch read only text, which grows at its end: run diagnose on it without ",
+            Argument("state"),
+            kind="unsupported",
+            file=file.name,
         )
 
 
@@ -81,22 +91,22 @@ def _convert(file: Input, stack: ExitStack, nesting: int) -> list[Input]:
     """A file found in a folder comes back as it is if it holds no input: the core notes that."""
     import tempfile
 
-    found_format = _format(file)
-    if file.path is None or found_format is None:
+    file_format = _format(file)
+    if file.path is None or file_format is None:
         return [file]
-    if found_format == _DATABASE:
+    if file_format == _DATABASE:
         return [_database(file, file.path, stack)]
     try:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
-        if found_format == _ZIP:
+        if file_format == _ZIP:
             texts = _unzip(file, file.path, folder, stack, nesting)
-        elif found_format == _OFFICE:
+        elif file_format == _OFFICE:
             texts = _workbook(file, file.path, folder)
         else:
             from faultwise.workflows.ingest.arrow_files import write_text
 
             path = os.path.join(folder, "table")
-            write_text(file.name, file.path, path, is_parquet=found_format == _PARQUET)
+            write_text(file.name, file.path, path, is_parquet=file_format == _PARQUET)
             texts = [file._replace(path=path)]
         # The year of a log's stamps is inferred from this.
         modified = os.path.getmtime(file.path)
@@ -104,13 +114,15 @@ def _convert(file: Input, stack: ExitStack, nesting: int) -> list[Input]:
             if text.path is not None and text.path != file.path:
                 os.utime(text.path, (modified, modified))
     except OSError as error:
-        raise InputError(f"{file.name}: it cannot be unpacked: {error.strerror or error}") from None
+        raise InputError(
+            f"it cannot be unpacked: {error.strerror or error}", kind="unreadable", file=file.name
+        ) from None
     return texts
 
 
 def _unusable(file: Input, cause: str) -> list[Input]:
-    if not file.found:
-        raise InputError(f"{file.name}: {cause}")
+    if not file.in_folder:
+        raise InputError(cause, kind="unreadable", file=file.name)
     return [file]
 
 
@@ -138,7 +150,7 @@ def _workbook(file: Input, source: str, folder: str) -> list[Input]:
         file._replace(
             name=f"{file.name}[{sheet.name}]",
             path=sheet.path,
-            found=file.found or not sheet.is_table,
+            in_folder=file.in_folder or not sheet.is_table,
         )
         for sheet in sheets
     ]
@@ -179,8 +191,10 @@ def _unzip(file: Input, source: str, folder: str, stack: ExitStack, nesting: int
                 return _unusable(file, "the zip archive has a password: unpack it")
             if member.file_size > shutil.disk_usage(folder).free:
                 raise InputError(
-                    f"{file.name}: it unpacks to {member.file_size:,} bytes, for which the "
-                    "temporary folder has no room (TMPDIR)"
+                    f"it unpacks to {member.file_size:,} bytes, for which the "
+                    "temporary folder has no room (TMPDIR)",
+                    kind="limit",
+                    file=file.name,
                 )
             with archive.open(member) as packed, open(path, "wb") as unpacked:
                 shutil.copyfileobj(packed, unpacked)

@@ -1,175 +1,146 @@
-"""Hands pandas, polars and Arrow tables to the core, without importing any of them."""
+"""Hands the columns of a pandas, polars or Arrow table to the core.
+
+narwhals gives the three one interface. It has no dictionary encoding and no access to buffers, on
+which the speed depends, so those steps go to the table's library.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from datetime import date
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+import narwhals.stable.v1 as nw
+import numpy as np
+from numpy.typing import NDArray
 
 from faultwise import _core
 from faultwise._errors import InputError
-from faultwise._util.text import valid_text
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
+from faultwise.workflows.ingest.cells import cell_text
 
 # A header, and some rows as text.
 Sample: TypeAlias = tuple[list[str], list[tuple[str, ...]]]
 SAMPLE_ROWS = 2000
-# Stands between the cells of a table that is handed to the core as text.
-UNIT_SEPARATOR = "\x1f"
+# The place of an error in a table that has no file.
+PLACE = "the table"
 # Numbers in this range are epoch seconds, whatever else the column holds.
 _EPOCH_SECONDS = (1e8, 1e10)
 
 
-class _Pandas:
-    def __init__(self, frame: Any) -> None:
-        has_named_index = any(
-            name is not None and name not in frame.columns for name in frame.index.names
-        )
-        if not has_named_index and frame.index.dtype.kind == "M" and "time" not in frame.columns:
-            frame, has_named_index = frame.rename_axis("time"), True
-        self.frame = frame.reset_index(allow_duplicates=True) if has_named_index else frame
-        self.header = list(self.frame.columns)
+class _Table(NamedTuple):
+    header: list[str]
+    # Its columns are named by position, as narwhals needs distinct names that are text.
+    frame: nw.DataFrame[Any]
 
-    def values(self, column: int, rows: list[int]) -> list[Any]:
-        cells = self.frame.iloc[rows, column]
-        return list(cells.astype(object).where(cells.notna(), None))
-
-    def array(self, column: int) -> tuple[Any, bool]:
-        cells = self.frame.iloc[:, column]
-        zoned = getattr(cells.dtype, "tz", None) is not None
-        return (cells.dt.tz_convert(None) if zoned else cells).to_numpy(), zoned
-
-    def coded(self, column: int) -> tuple[Any, list[Any]]:
-        codes, values = self.frame.iloc[:, column].factorize()
-        return codes, list(values)
+    def column(self, position: int) -> nw.Series[Any]:
+        return self.frame.get_column(str(position))
 
 
-class _Polars:
-    def __init__(self, frame: Any) -> None:
-        self.frame = frame.collect() if hasattr(frame, "collect") else frame
-        self.header = self.frame.columns
-
-    def values(self, column: int, rows: list[int]) -> list[Any]:
-        return list(self.frame.to_series(column).gather(rows).to_list())
-
-    def array(self, column: int) -> tuple[Any, bool]:
-        cells = self.frame.to_series(column)
-        is_plain = cells.dtype.is_numeric() or cells.dtype.is_temporal()
-        return cells.to_numpy() if is_plain else None, bool(getattr(cells.dtype, "time_zone", None))
-
-    def coded(self, column: int) -> tuple[Any, list[Any]]:
-        cells = self.frame.to_series(column)
-        values = cells.drop_nulls().unique()
-        if values.is_empty():
-            return [-1] * len(cells), []
-        codes = cells.replace_strict(values, range(len(values)), default=-1, return_dtype=int)
-        return codes.to_numpy(), values.to_list()
-
-
-class _Arrow:
-    def __init__(self, frame: Any) -> None:
-        self.frame = frame
-        self.header = frame.column_names
-
-    def values(self, column: int, rows: list[int]) -> list[Any]:
-        cells = self.frame.column(column)
-        return [cells[row].as_py() for row in rows]
-
-    def array(self, column: int) -> tuple[Any, bool]:
-        cells = self.frame.column(column)
-        return cells.to_numpy(zero_copy_only=False), bool(getattr(cells.type, "tz", None))
-
-    def coded(self, column: int) -> tuple[Any, list[Any]]:
-        cells = self.frame.column(column)
-        cells = cells.combine_chunks() if hasattr(cells, "chunks") else cells
-        cells = cells.dictionary_encode()
-        return cells.indices.cast("int64").fill_null(-1).to_numpy(), cells.dictionary.to_pylist()
-
-    def text(
-        self, column: int, numbers: bool
-    ) -> tuple[NDArray[np.int64], NDArray[np.uint8]] | None:
-        """The offsets and bytes of a column of text, or of whole `numbers` as text."""
-        import numpy as np
+def _table(source: Any) -> _Table:
+    if nw.dependencies.is_pandas_dataframe(source):
+        source = _with_index_as_columns(source)
+        names = list(source.columns)
+        source.columns = _positions(names)
+    elif hasattr(source, "column_names"):
         import pyarrow as pa
 
-        cells = self.frame.column(column)
-        is_text = cells.type in (pa.string(), pa.large_string())
-        if not len(cells) or not (is_text or (numbers and pa.types.is_integer(cells.type))):
-            return None
-        cells = cells.cast(pa.large_string()).fill_null("")
-        cells = cells.combine_chunks() if hasattr(cells, "chunks") else cells
-        _, offsets, data = cells.buffers()
-        ends = np.frombuffer(offsets, np.int64, len(cells) + 1, 8 * cells.offset)
-        return ends, np.frombuffer(data or b"", np.uint8)
+        names = source.column_names
+        source = pa.table(source.columns, names=_positions(names))
+    else:
+        source = source.lazy().collect()
+        names = source.columns
+        source = source.rename(dict(zip(names, _positions(names), strict=True)))
+    return _Table([cell_text(name) for name in names], nw.from_native(source, eager_only=True))
 
 
-def _adapter(source: Any) -> type[_Pandas | _Polars | _Arrow] | None:
-    classes = {(c.__module__.partition(".")[0], c.__name__) for c in type(source).__mro__}
-    if ("pandas", "DataFrame") in classes:
-        return _Pandas
-    if classes & {("polars", "DataFrame"), ("polars", "LazyFrame")}:
-        return _Polars
-    return _Arrow if classes & {("pyarrow", "Table"), ("pyarrow", "RecordBatch")} else None
+def _positions(names: Sequence[Any]) -> list[str]:
+    return [str(position) for position in range(len(names))]
 
 
-def is_frame(source: Any) -> bool:
-    return _adapter(source) is not None
+def _with_index_as_columns(frame: Any) -> Any:
+    """A shallow copy of a pandas frame, in which a named or dated index is among the columns."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        return frame.reset_index(allow_duplicates=True)
+    if frame.index.dtype.kind == "M" and "time" not in frame.columns:
+        return frame.rename_axis("time").reset_index(allow_duplicates=True)
+    return frame.copy(deep=False)
 
 
-def cell_text(value: Any) -> str:
-    """A value as a CSV file would hold it. Whole floats lose the ".0" that a gap gave them."""
-    if isinstance(value, float):
-        return "" if math.isnan(value) else str(int(value) if value.is_integer() else value)
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    if isinstance(value, date):
-        return value.isoformat()
-    return "" if value is None else valid_text(str(value))
+def sample_of(source: Any) -> Sample:
+    return _sample(_table(source))
 
 
-def _times(array: Any, zoned: bool) -> tuple[NDArray[np.int64], bool] | None:
-    """Microseconds, if the column holds datetimes or plain epoch seconds."""
-    import numpy as np
+def _sample(table: _Table) -> Sample:
+    step = max(1, len(table.frame) // SAMPLE_ROWS)
+    columns = [_sampled_cells(table.column(at), step) for at in range(len(table.header))]
+    return table.header, list(zip(*columns, strict=True))
 
-    kind = None if array is None else array.dtype.kind
-    if kind == "M":
-        return np.ascontiguousarray(array, dtype="datetime64[us]").view(np.int64), zoned
+
+def _sampled_cells(column: nw.Series[Any], step: int) -> list[str]:
+    if column.implementation.is_pyarrow():
+        # Arrow cannot gather from every type, and copies a chunked column in order to.
+        cells = column.to_native()
+        return [cell_text(cells[row].as_py()) for row in range(0, len(cells), step)]
+    column = column.gather_every(step)
+    pairs = zip(column.to_list(), column.is_null().to_list(), strict=True)
+    return ["" if is_null else cell_text(value) for value, is_null in pairs]
+
+
+def _times(column: nw.Series[Any]) -> tuple[NDArray[np.int64], bool] | None:
+    """Microseconds, and whether they are in UTC, if the column holds dates or epoch seconds."""
+    dtype = column.dtype
+    if not (dtype.is_numeric() or dtype.is_temporal()):
+        return None
+    array = column.to_numpy()
+    if array.dtype.kind == "M":
+        is_zoned = isinstance(dtype, nw.Datetime) and dtype.time_zone is not None
+        return np.ascontiguousarray(array, dtype="datetime64[us]").view(np.int64), is_zoned
     low, high = _EPOCH_SECONDS
-    if kind in ("i", "u", "f") and len(array) and low <= array.min() and array.max() < high:
+    if array.dtype.kind in "iuf" and len(array) and low <= array.min() and array.max() < high:
         return np.rint(array.astype(float) * 1e6).astype(np.int64), True
     return None
 
 
-def sample_of(source: Any) -> Sample:
-    return _sample((_adapter(source) or _Arrow)(source))
+def _arrow_text(cells: Any) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    """The offsets and the bytes of an Arrow column, as text."""
+    import pyarrow as pa
+
+    cells = cells.cast(pa.large_string()).fill_null("").combine_chunks()
+    _, offsets, data = cells.buffers()
+    ends = np.frombuffer(offsets, np.int64, len(cells) + 1, 8 * cells.offset)
+    return ends, np.frombuffer(data or b"", np.uint8)
 
 
-def _sample(table: _Pandas | _Polars | _Arrow) -> Sample:
-    length, header = len(table.frame), [cell_text(name) for name in table.header]
-    picked = list(range(0, length, max(1, length // SAMPLE_ROWS)))
-    sample = [[cell_text(v) for v in table.values(column, picked)] for column in range(len(header))]
-    return header, list(zip(*sample, strict=True))
+def _dictionary_encoded(column: nw.Series[Any]) -> tuple[Any, Sequence[Any]]:
+    """The distinct values, after the index of each row's value among them: -1 for a null."""
+    cells = column.to_native()
+    if column.implementation.is_pandas():
+        return cells.factorize()  # type: ignore[no-any-return]
+    if column.implementation.is_pyarrow():
+        cells = cells.combine_chunks().dictionary_encode()
+        return cells.indices.cast("int64").fill_null(-1).to_numpy(), cells.dictionary.to_pylist()
+    values = cells.drop_nulls().unique()
+    if values.is_empty():
+        return [-1] * len(cells), []
+    codes = cells.replace_strict(values, range(len(values)), default=-1, return_dtype=int)
+    return codes.to_numpy(), values.to_list()
 
 
-def _column(table: _Pandas | _Polars | _Arrow, column: int, holds_times: bool) -> Any:
-    import numpy as np
-
-    if isinstance(table, _Arrow) and (text := table.text(column, numbers=not holds_times)):
-        return text
-    if holds_times and (times := _times(*table.array(column))):
+def _core_column(table: _Table, position: int, holds_times: bool) -> Any:
+    column = table.column(position)
+    if holds_times and (times := _times(column)):
         return times
-    if isinstance(table, _Arrow) and (text := table.text(column, numbers=True)):
-        return text
+    is_text_or_integer = column.dtype == nw.String or column.dtype.is_integer()
+    if column.implementation.is_pyarrow() and is_text_or_integer and len(column):
+        return _arrow_text(column.to_native())
     try:
-        codes, values = table.coded(column)
+        codes, values = _dictionary_encoded(column)
     except (TypeError, NotImplementedError):
-        name = cell_text(table.header[column])
-        raise InputError(f"the table: column '{name}' holds no plain values") from None
-    return np.ascontiguousarray(codes, dtype=np.int64), [cell_text(v) for v in values]
+        raise InputError(
+            f"column '{table.header[position]}' holds no plain values",
+            kind="unsupported",
+            file=PLACE,
+        ) from None
+    return np.ascontiguousarray(codes, dtype=np.int64), [cell_text(value) for value in values]
 
 
 def diagnose(
@@ -180,9 +151,10 @@ def diagnose(
     sample: Sample | None = None,
 ) -> _core.Diagnosis:
     """The columns are chosen by a `sample` of the rows, which may be of a larger table."""
-    table = (_adapter(source) or _Arrow)(source)
+    table = _table(source)
     plan = _core.FramePlan(*sample or _sample(table), settings)
     used, columns = plan.columns(), [None] * len(table.header)
-    for at in set(used):
-        columns[at] = _column(table, at, at == plan.time_column() and used.count(at) == 1)
+    for position in set(used):
+        holds_times = position == plan.time_column() and used.count(position) == 1
+        columns[position] = _core_column(table, position, holds_times)
     return plan.diagnose(columns, len(table.frame), host, settings, rules)

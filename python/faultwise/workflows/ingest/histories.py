@@ -1,4 +1,4 @@
-"""Reads an input into the lives of its parts, for `fit` and `compare`."""
+"""Reads an input into the observed lifetimes of its parts, for `fit` and `compare`."""
 
 from __future__ import annotations
 
@@ -6,40 +6,46 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from faultwise._errors import ArgumentError, InputError
+from faultwise._errors import Argument, ArgumentError, InputError
 from faultwise._util.durations import MICROSECOND
 from faultwise._util.text import counted
 from faultwise._util.validation import whole_number
 from faultwise.diagnosis._lifetimes import Histories, Lives
 from faultwise.diagnosis._policy import check_kind
-from faultwise.workflows.ingest.policies import Rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.policies import Policies
+from faultwise.workflows.ingest.reading import Reader
 
 MINUTE = 60_000_000
 
 
 @dataclass(frozen=True)
-class Observed:
+class Observations:
     # By kind.
     lives: dict[str, Lives]
     notes: list[str]
     # The time at which observation began, if the input has dates.
     since: int | None
 
-    def only(self, task: str) -> tuple[str, Lives]:
+    def only(self, task: str | Argument) -> tuple[str, Lives]:
         if len(self.lives) > 1:
             kinds = ", ".join(self.lives)
-            raise ArgumentError(f"{task} takes one kind of part: choose from {kinds} with --kind")
+            raise ArgumentError(
+                task,
+                f" takes one kind of part: choose from {kinds} with ",
+                Argument("kind"),
+                kind="ambiguous",
+                argument="kind",
+            )
         return next(iter(self.lives.items()))
 
 
 def observe(
-    source: Any, reading: Reading, book: Rulebook, fleet_size: Any, since: Any, tick: int = MINUTE
-) -> Observed:
-    if reading.given["cleared"] is not None:
-        raise ArgumentError("cleared is for a diagnosis alone")
-    begin = reading.instant("since", since)
-    diagnosis = reading.diagnose(source, book, tick)
+    source: Any, reader: Reader, policies: Policies, fleet_size: Any, since: Any, tick: int = MINUTE
+) -> Observations:
+    if reader.given["cleared"] is not None:
+        raise ArgumentError(Argument("cleared"), " is for a diagnosis alone", kind="conflict")
+    begin = reader.instant("since", since)
+    diagnosis = reader.diagnose(source, policies, tick)
     notes = list(diagnosis.notes)
     if diagnosis.skipped:
         notes.append(f"skipped {counted(diagnosis.skipped, 'line')} that looked like evidence")
@@ -47,58 +53,79 @@ def observe(
         kind: Histories(diagnosis._handle.histories(kind), rules.model._length // MICROSECOND)
         for kind, rules in diagnosis._rules.items()
     }
-    if not any(len(each.rounds) for each in histories.values()):
-        raise InputError(f"no errors were found in {counted(diagnosis.lines, 'line')}")
-    if (begin is not None or reading.replaced) and any(h.until is None for h in histories.values()):
-        raise InputError("the runs have no dates, which --since and --replaced need")
-    starts = [int(each.rounds["first"].min()) for each in histories.values() if not each.by_runs]
-    since_logs = min(starts, default=None) if begin is None else begin
+    if not any(len(history.rounds) for history in histories.values()):
+        raise InputError(
+            f"no errors were found in {counted(diagnosis.lines, 'line')}", kind="missing"
+        )
+    if (begin is not None or reader.replaced) and any(
+        history.until is None for history in histories.values()
+    ):
+        raise InputError(
+            "the runs have no dates, which ",
+            Argument("since"),
+            " and ",
+            Argument("replaced"),
+            " need",
+            kind="missing",
+        )
+    starts = [
+        int(history.rounds["first"].min()) for history in histories.values() if not history.by_runs
+    ]
+    logs_begin = min(starts, default=None) if begin is None else begin
     sizes = _fleet_sizes(fleet_size, histories)
     if unused := [kind for kind in sizes if kind not in histories or histories[kind].by_runs]:
         notes.append(f"--fleet-size is not used for {', '.join(unused)}, with no logged errors")
     lives = {
-        kind: Lives.of(own, begin if own.by_runs else since_logs, reading.replaced, sizes.get(kind))
-        for kind, own in histories.items()
-    }
-    lives = {kind: each for kind, each in lives.items() if len(each.positions()[0])}
-    if not lives:
-        raise InputError("no errors were found from --since on")
-    known = {name for each in histories.values() for name in each.names}
-    if strangers := sorted({name for name, _ in reading.replaced} - known):
-        notes.append(
-            f"--replaced names {counted(len(strangers), 'component')} with no errors in the input, "
-            f"such as '{strangers[0]}'"
+        kind: Lives.of(
+            history, begin if history.by_runs else logs_begin, reader.replaced, sizes.get(kind)
         )
-    return Observed(lives, notes, since_logs)
+        for kind, history in histories.items()
+    }
+    lives = {kind: of_kind for kind, of_kind in lives.items() if len(of_kind.positions()[0])}
+    if not lives:
+        raise InputError("no errors were found from ", Argument("since"), " on", kind="missing")
+    known = {name for history in histories.values() for name in history.names}
+    if unknown := sorted({name for name, _ in reader.replaced} - known):
+        notes.append(
+            f"--replaced names {counted(len(unknown), 'component')} with no errors in the input, "
+            f"such as '{unknown[0]}'"
+        )
+    return Observations(lives, notes, logs_begin)
 
 
-def refitting_notes(book: Rulebook) -> list[str]:
-    """For a task that fits its own model, though the user gave one."""
-    if not book.given_kinds():
+def refitting_notes(policies: Policies) -> list[str]:
+    """For a task that fits its history model, though the user gave one."""
+    if not policies.given_kinds():
         return []
     return ["of --model, only the patterns and the length of a round are used: the rest is fitted"]
 
 
 def _fleet_sizes(value: Any, histories: Mapping[str, Histories]) -> dict[str, int]:
-    logged = [kind for kind, each in histories.items() if not each.by_runs]
+    logged = [kind for kind, history in histories.items() if not history.by_runs]
     if value is None:
         return {}
     if not logged:
-        raise ArgumentError("a history of runs lists every test, so it needs no --fleet-size")
+        raise ArgumentError(
+            "a history of runs lists every test, so it needs no ",
+            Argument("fleet_size"),
+            kind="conflict",
+        )
     if not isinstance(value, Mapping) and len(logged) > 1:
-        example = ",".join(f"{kind}=N" for kind in logged)
-        raise ArgumentError(f"there are several kinds of part: give --fleet-size {example}")
+        example = Argument("fleet_size", dict.fromkeys(logged, "N"))
+        raise ArgumentError("there are several kinds of part: give ", example, kind="ambiguous")
     sizes = dict(value) if isinstance(value, Mapping) else {logged[0]: value}
     for kind, size in sizes.items():
         check_kind(kind)
         sizes[kind] = whole_number("fleet_size", size, 1, 10**12)
         if kind in logged and size < (seen := len(histories[kind].names)):
             raise ArgumentError(
-                f"--fleet-size is {size:,}, but {seen:,} parts of kind {kind} have errors: "
-                "count parts, not machines"
+                Argument("fleet_size"),
+                f" is {size:,}, but {seen:,} parts of kind {kind} have errors: "
+                "count parts, not machines",
             )
     if sizes.keys().isdisjoint(logged):
         raise ArgumentError(
-            f"--fleet-size names no kind of part that the input has: {', '.join(logged)}"
+            Argument("fleet_size"),
+            f" names no kind of part that the input has: {', '.join(logged)}",
         )
     return sizes

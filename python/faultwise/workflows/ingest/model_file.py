@@ -10,12 +10,12 @@ from faultwise._errors import ArgumentError
 from faultwise._formats.toml import Document
 from faultwise.diagnosis import Costs, Model
 from faultwise.diagnosis._policy import KINDS
-from faultwise.workflows.ingest.options import pattern
+from faultwise.workflows.ingest.policies import compile_pattern
 
 _T = TypeVar("_T", Model, Costs)
-# Any table may carry these, for the reader's own use.
-_REMARKS = ("name", "source")
-_PATTERN_KEYS = ("regex", "kind", "time_format", *_REMARKS)
+# Any table may carry these, for the user's records.
+_METADATA_KEYS = ("name", "source")
+_PATTERN_KEYS = ("regex", "kind", "time_format", *_METADATA_KEYS)
 
 
 class ModelFile(NamedTuple):
@@ -27,8 +27,8 @@ class ModelFile(NamedTuple):
 
 def read_model_file(path: str | os.PathLike[str]) -> ModelFile:
     document = Document(path)
-    document.check_keys(document.content, ("model", "costs", "pattern", *_REMARKS), "")
-    if not document.content.keys() - set(_REMARKS):
+    document.check_keys(document.content, ("model", "costs", "pattern", *_METADATA_KEYS), "")
+    if not document.content.keys() - set(_METADATA_KEYS):
         raise document.error("it has no [model], [costs] or [[pattern]] table")
     models, costs = _by_kind(document, "model", Model), _by_kind(document, "costs", Costs)
     return ModelFile(document.name, models, costs, _patterns(document))
@@ -42,22 +42,22 @@ def _by_kind(document: Document, table: str, build: type[_T]) -> dict[str, _T]:
     kinds = {key: value for key, value in content.items() if isinstance(value, dict)}
     document.check_keys(kinds, KINDS, table)
     common = {key: value for key, value in content.items() if key not in kinds}
-    found = {}
-    if table in document.content and (not kinds or common.keys() - set(_REMARKS)):
-        found = dict.fromkeys(KINDS, _build(document, table, common, build))
-    return found | {k: _build(document, f"{table}.{k}", v, build) for k, v in kinds.items()}
+    by_kind = {}
+    if table in document.content and (not kinds or common.keys() - set(_METADATA_KEYS)):
+        by_kind = dict.fromkeys(KINDS, _build(document, table, common, build))
+    return by_kind | {k: _build(document, f"{table}.{k}", v, build) for k, v in kinds.items()}
 
 
 def _build(document: Document, table: str, content: dict[str, Any], build: type[_T]) -> _T:
     names: list[str] = [field.name for field in fields(build)]
-    document.check_keys(content, [*names, *_REMARKS], table)
+    document.check_keys(content, [*names, *_METADATA_KEYS], table)
     for field in fields(build):
         if field.default is MISSING and field.name not in content:
             raise document.error(f"[{table}] needs the key '{field.name}'", table)
     try:
         return build(**{name: content[name] for name in names if name in content})
     except ArgumentError as error:
-        raise document.error(str(error), table, str(error).split()[0]) from None
+        raise document.error(error, table, error.argument or "") from None
 
 
 def _patterns(document: Document) -> list[dict[str, str]]:
@@ -70,8 +70,8 @@ def _patterns(document: Document) -> list[dict[str, str]]:
             if not isinstance(table.get(key), str):
                 raise document.error(f"a pattern needs '{key}' as text", "pattern", key, index)
         try:
-            pattern(table)
+            compile_pattern(table)
         except ArgumentError as error:
             key = "regex" if table.get("kind", "other").lower() in KINDS else "kind"
-            raise document.error(str(error), "pattern", key, index) from None
+            raise document.error(error, "pattern", key, index) from None
     return tables

@@ -1,115 +1,303 @@
-"""Turns the arguments of `diagnose` into what the core takes."""
+"""The options that say how to read logs and tables, each defined once.
 
-from __future__ import annotations
+The command's flags, the keywords of `fit`, `compare` and `spark.diagnose`, their validation, the
+core's settings and what a state stores all follow from the table below.
+"""
 
+# The annotations are the table, so they are evaluated: no `from __future__ import annotations`.
+
+import inspect
 import os
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias, TypedDict, TypeVar
 
-from faultwise import _core
-from faultwise._errors import ArgumentError, InputError
-from faultwise._util.text import counted, valid_text
-from faultwise._util.times import instant
-from faultwise.workflows.ingest.containers import single_table
-from faultwise.workflows.ingest.sources import named_file
+from faultwise.diagnosis._policy import KINDS
+from faultwise.workflows.ingest import conversions as convert
 
-# Column, values, and whether they are excluded.
-_Selection: TypeAlias = tuple[str, list[str], bool]
+_Path: TypeAlias = str | os.PathLike[str]
+_Selection: TypeAlias = str | Mapping[str, Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def text(name: str, value: Any) -> str | None:
-    if value is not None and not isinstance(value, str):
-        raise ArgumentError(f"{name} must be text, not {value!r}")
-    return None if value is None else valid_text(value)
+class Option(NamedTuple):
+    """One option. Its flag is its keyword, with hyphens."""
+
+    # The section of `--help`.
+    group: Literal["evidence", "tables", "names and times", "verdicts"]
+    # `None` for a switch, or where `choices` are shown instead.
+    metavar: str | None
+    help: str
+    # Takes the keyword and a value other than `None`, and gives what the core takes.
+    convert: Callable[..., Any]
+    # If the option shapes a state: spells the converted value as the state stores it. Users' states
+    # hold these spellings, so they must never change.
+    stored: Callable[[Any], str] | None = None
+    # `convert` also takes the core's settings, to read times in the user's zone and date order.
+    reads_times: bool = False
+    # What the flag does when it is given again.
+    repeat: Literal["refuse", "append", "replace"] = "refuse"
+    # Turns the flag's text into the keyword's value.
+    parse: Callable[[str], Any] | None = None
+    choices: tuple[str, ...] | None = None
+    is_switch: bool = False
+    in_watch: bool = True
 
 
-def _several(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+def _stored_columns(columns: list[str]) -> str:
+    return " ".join(columns).lower()
 
 
-def columns(value: Any) -> list[str]:
-    return [] if value is None else [valid_text(str(column)) for column in _several(value)]
+def _stored_selection(selection: convert.Selection) -> str:
+    sign = "!=" if selection.negated else "="
+    return f"{selection.column}{sign}{','.join(sorted(selection.values))}".lower()
 
 
-def values(value: Any) -> list[str]:
-    """Text is split at its commas."""
-    each = value.split(",") if isinstance(value, str) else _several(value)
-    return [valid_text(str(item).strip()) for item in each]
+def _stored_selections(selections: list[convert.Selection]) -> str:
+    return " ".join(sorted(map(_stored_selection, selections)))
 
 
-def selections(name: str, value: Any) -> list[_Selection]:
-    if value is None:
-        return []
-    if isinstance(value, Mapping):
-        return [
-            (valid_text(str(column)), values(wanted), False) for column, wanted in value.items()
+def _stored_zone(zone: str) -> str:
+    return "" if zone.upper() == "UTC" else zone
+
+
+class ReadingOptions(TypedDict, total=False):
+    """The options of every workflow that reads evidence, in the order of `--help`."""
+
+    kind: Annotated[
+        str | None,
+        Option(
+            "evidence",
+            "KIND",
+            f"of a table's components, or the one to keep from logs: {', '.join(KINDS)}",
+            convert.text,
+            stored=str.lower,
+            parse=str.lower,
+            choices=tuple(KINDS),
+        ),
+    ]
+    replaced: Annotated[
+        Mapping[str, Any] | _Path | None,
+        Option(
+            "evidence",
+            "FILE",
+            "a table of component and time: start its history afresh",
+            convert.override_times,
+            reads_times=True,
+        ),
+    ]
+    until: Annotated[
+        Any,
+        Option(
+            "evidence",
+            "TIME",
+            "leave out what is later (default: the last time in the input)",
+            convert.time,
+            reads_times=True,
+            repeat="replace",
+            in_watch=False,
+        ),
+    ]
+    strict: Annotated[
+        bool,
+        Option(
+            "evidence",
+            None,
+            "exit 2 if a line that looks like evidence cannot be read",
+            convert.switch,
+            is_switch=True,
+            in_watch=False,
+        ),
+    ]
+    component: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "tables",
+            "COL",
+            "names the part; repeat it to join columns",
+            convert.columns,
+            stored=_stored_columns,
+            repeat="append",
+        ),
+    ]
+    time: Annotated[
+        str | None,
+        Option("tables", "COL", "holds dates or epoch times", convert.text, stored=str.lower),
+    ]
+    result: Annotated[
+        str | None,
+        Option(
+            "tables",
+            "COL",
+            "holds pass or fail: each row is a run of a test",
+            convert.text,
+            in_watch=False,
+        ),
+    ]
+    failed: Annotated[
+        Any,
+        Option(
+            "tables",
+            "VALUES",
+            "the results that are failures, such as red,amber",
+            convert.values,
+            in_watch=False,
+        ),
+    ]
+    count: Annotated[
+        str | None,
+        Option("tables", "COL", "holds the number of errors", convert.text, stored=str.lower),
+    ]
+    address: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "tables",
+            "COL",
+            "says where an error was, to tell repeats; bank,row joins two columns",
+            convert.columns,
+            stored=_stored_columns,
+            repeat="append",
+        ),
+    ]
+    where: Annotated[
+        _Selection | Sequence[str] | None,
+        Option(
+            "tables",
+            "COL=VALUES",
+            "use only these rows; != excludes, and * is anything but a blank",
+            convert.selections,
+            stored=_stored_selections,
+            repeat="append",
+        ),
+    ]
+    uncorrected: Annotated[
+        _Selection | None,
+        Option(
+            "tables",
+            "COL=VALUES",
+            "the rows of uncorrected errors",
+            convert.selection,
+            stored=_stored_selection,
+        ),
+    ]
+    fatal: Annotated[
+        _Selection | None,
+        Option(
+            "tables",
+            "COL=VALUES",
+            "the rows of errors that took a part out of service",
+            convert.selection,
+            stored=_stored_selection,
+        ),
+    ]
+    host: Annotated[
+        str | None,
+        Option("names and times", "NAME", "the host of lines that name none", convert.text),
+    ]
+    host_from_path: Annotated[
+        str | None,
+        Option(
+            "names and times",
+            "PATTERN",
+            "find that host in the path, as in 'logs/([^/]+)/'",
+            convert.regex,
+        ),
+    ]
+    labels: Annotated[
+        Mapping[str, str] | _Path | None,
+        Option(
+            "names and times",
+            "FILE",
+            "a table of component and label, to show labels instead",
+            convert.labels,
+        ),
+    ]
+    year: Annotated[
+        int | None,
+        Option(
+            "names and times",
+            "YEAR",
+            "in which logs without years begin (default: by the file's age)",
+            convert.year,
+            stored=str,
+            repeat="replace",
+            parse=int,
+        ),
+    ]
+    timezone: Annotated[
+        str | None,
+        Option(
+            "names and times",
+            "ZONE",
+            "of times without one: Europe/Berlin, +02:00 or local (default UTC)",
+            convert.text,
+            stored=_stored_zone,
+            repeat="replace",
+        ),
+    ]
+    date_order: Annotated[
+        str | None,
+        Option(
+            "names and times",
+            None,
+            "for dates such as 03/04/26",
+            convert.text,
+            stored=str.lower,
+            repeat="replace",
+            parse=str.lower,
+            choices=("dmy", "mdy", "ymd"),
+        ),
+    ]
+    boot_time: Annotated[
+        Any,
+        Option(
+            "names and times",
+            "TIME",
+            "when the machine booted, to turn uptimes into dates",
+            convert.time,
+            stored=str,
+            reads_times=True,
+            repeat="replace",
+        ),
+    ]
+
+
+class DiagnosisOptions(ReadingOptions, total=False):
+    """With those that bear only on verdicts."""
+
+    cleared: Annotated[
+        Mapping[str, Any] | _Path | None,
+        Option(
+            "verdicts",
+            "FILE",
+            "a table of component and time: lift its holds",
+            convert.override_times,
+            reads_times=True,
+        ),
+    ]
+
+
+OPTIONS: dict[str, Option] = {
+    keyword: annotation.__metadata__[0]
+    for keyword, annotation in DiagnosisOptions.__annotations__.items()
+}
+
+
+def shows_keywords(options: type) -> Callable[[_Function], _Function]:
+    """Makes `help` and `inspect.signature` list what a function's `**options` stands for."""
+
+    def decorate(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        *named, _ = signature.parameters.values()
+        keywords = [
+            inspect.Parameter(
+                keyword,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=False if OPTIONS[keyword].is_switch else None,
+                annotation=annotation.__origin__,
+            )
+            for keyword, annotation in options.__annotations__.items()
         ]
-    found = []
-    for item in _several(value):
-        column, sign, wanted = valid_text(str(item)).partition("=")
-        if not sign or not column.rstrip("!"):
-            raise ArgumentError(f"{name} must be COLUMN=VALUES or COLUMN!=VALUES, not {item!r}")
-        found.append((column.removesuffix("!"), values(wanted), column.endswith("!")))
-    return found
+        function.__dict__["__signature__"] = signature.replace(parameters=[*named, *keywords])
+        return function
 
-
-def selection(name: str, value: Any) -> _Selection | None:
-    found = selections(name, value)
-    if len(found) > 1:
-        raise ArgumentError(f"{name} takes one column")
-    return found[0] if found else None
-
-
-def pattern(table: Mapping[str, str]) -> _core.Pattern:
-    return _core.Pattern(table["regex"], table.get("kind", "other"), table.get("time_format"))
-
-
-def _pairs(name: str, value: Any) -> list[tuple[str, Any]]:
-    if not isinstance(value, Mapping):
-        raise ArgumentError(
-            f"{name} must be a mapping or the path of a table, not {type(value).__name__}"
-        )
-    return [(valid_text(str(key)), item) for key, item in value.items()]
-
-
-def labels(value: Any) -> dict[str, str]:
-    if value is None:
-        return {}
-    if not isinstance(value, str | os.PathLike):
-        return {key: valid_text(str(label)) for key, label in _pairs("labels", value)}
-    found: dict[str, str] = {}
-    with single_table(named_file(value)) as table:
-        rows = _core.Settings.read_listing(table, ["label"])
-    for line, key, (label,) in rows:
-        if not label:
-            raise InputError(f"{os.fspath(value)}, line {line}: the label is blank")
-        if found.setdefault(key, label) != label:
-            raise InputError(f"{os.fspath(value)}: {key!r} has two labels")
-    return found
-
-
-def marks(
-    name: str, value: Any, settings: _core.Settings, until: int | None
-) -> list[tuple[str, int]]:
-    """The components and their times up to `until`, in order."""
-    if value is None:
-        return []
-    if isinstance(value, str | os.PathLike):
-        with single_table(named_file(value)) as table:
-            rows = settings.read_marks(table)
-    else:
-        rows = [
-            (key, instant(name, time, settings))
-            for key, times in _pairs(name, value)
-            for time in _several(times)
-        ]
-    return sorted(row for row in rows if until is None or row[1] <= until)
-
-
-def refuse_skipped(account: Mapping[str, Any]) -> None:
-    if account["skipped"]:
-        first = account["skipped_examples"][0]
-        raise InputError(
-            f"{first['file']}, line {first['line']}: {first['cause']}: {first['text']} "
-            f"({counted(account['skipped'], 'line')} skipped in all, and --strict allows none)"
-        )
+    return decorate

@@ -6,14 +6,21 @@ import errno
 import os
 import re
 import stat
-from collections.abc import Hashable, Iterable, Iterator
+import sys
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
-from faultwise._errors import ArgumentError, InputError
+from faultwise._errors import Argument, ArgumentError, InputError
 from faultwise._formats.outputs import admit
 from faultwise._util.text import valid_text
-from faultwise.workflows.ingest.containers import as_text
+from faultwise.workflows.ingest.containers import PARQUET_MAGIC, as_text
+
+_FRAME_CLASSES = {
+    "pandas": ("DataFrame",),
+    "polars": ("DataFrame", "LazyFrame"),
+    "pyarrow": ("Table", "RecordBatch"),
+}
 
 
 class Input(NamedTuple):
@@ -21,8 +28,17 @@ class Input(NamedTuple):
     # None is standard input.
     path: str | None
     host: str | None
-    # It was found in a folder, so it may be no log at all.
-    found: bool
+    # It was not named, but listed from a folder, so it may be no log at all.
+    in_folder: bool
+
+
+def is_frame(source: Any) -> bool:
+    """It imports nothing, not even narwhals, which would slow down every run on files."""
+    return any(
+        isinstance(source, getattr(sys.modules.get(library), name, ()))
+        for library, names in _FRAME_CLASSES.items()
+        for name in names
+    )
 
 
 def named_file(path: str | os.PathLike[str]) -> Input:
@@ -35,45 +51,53 @@ def named_file(path: str | os.PathLike[str]) -> Input:
 
 
 def gather(
-    source: Any, host: str | None, pattern: str | None, stack: ExitStack | None
+    source: Any, host: str | None, regex: re.Pattern[str] | None, stack: ExitStack | None
 ) -> list[Input]:
     """Each file once, in the natural order of names.
 
     With a `stack`, archives, spreadsheets and databases are turned into text, which lasts as long
     as that.
     """
-    if host is not None and pattern is not None:
-        raise ArgumentError("give host or host_from_path, not both")
-    several = isinstance(source, Iterable) and not isinstance(source, str | bytes | dict)
-    paths = list(source) if several else [source]
+    if host is not None and regex is not None:
+        raise ArgumentError(
+            "give ",
+            Argument("host"),
+            " or ",
+            Argument("host_from_path"),
+            ", not both",
+            kind="conflict",
+        )
+    is_iterable = isinstance(source, Iterable) and not isinstance(source, str | bytes | dict)
+    paths = list(source) if is_iterable else [source]
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise ArgumentError(
-            "the source must be one or more paths, or a pandas, polars or Arrow table"
+            "the source must be one or more paths, or a pandas, polars or Arrow table",
+            argument="source",
         )
-    inputs = [each for path in paths for each in _expand(named_file(path))]
-    inputs.sort(key=lambda each: (_natural(each.name), each.found))
-    files = hosted(_without_links(inputs, pattern), host, pattern, stack)
-    if pattern is not None and files and all(file.host is None for file in files):
+    inputs = [file for path in paths for file in _expand(named_file(path))]
+    inputs.sort(key=lambda file: (_natural(file.name), file.in_folder))
+    files = hosted(_without_links(inputs, regex), host, regex, stack)
+    if regex is not None and files and all(file.host is None for file in files):
         raise InputError(
-            f"host_from_path '{pattern}' finds no host in any path, such as {files[0].name}"
+            Argument("host_from_path"),
+            f" '{regex.pattern}' finds no host in any path, such as {files[0].name}",
         )
     return files
 
 
-def _without_links(inputs: list[Input], pattern: str | None) -> list[Input]:
-    """Keeps the first name of a file. Hard links count apart only if their hosts differ."""
-    regex = None if pattern is None else _compile(pattern)
+def _without_links(inputs: list[Input], regex: re.Pattern[str] | None) -> list[Input]:
+    """Keeps the first name of a file. Hard links count separately only if their hosts differ."""
     names: dict[Hashable, list[Input]] = {}
     distinct = []
     for candidate in inputs:
         earlier = names.setdefault(_file_id(candidate.path), [])
-        if not earlier or (regex and all(_are_hosts_apart(candidate, e, regex) for e in earlier)):
+        if not earlier or (regex and all(_hosts_differ(candidate, e, regex) for e in earlier)):
             earlier.append(candidate)
             distinct.append(candidate)
     return distinct
 
 
-def _are_hosts_apart(first: Input, second: Input, regex: re.Pattern[str]) -> bool:
+def _hosts_differ(first: Input, second: Input, regex: re.Pattern[str]) -> bool:
     if os.path.realpath(first.path or "") == os.path.realpath(second.path or ""):
         return False
     hosts = {_host(first, regex), _host(second, regex)}
@@ -81,10 +105,13 @@ def _are_hosts_apart(first: Input, second: Input, regex: re.Pattern[str]) -> boo
 
 
 def hosted(
-    inputs: Iterable[Input], host: str | None, pattern: str | None, stack: ExitStack | None
+    inputs: Iterable[Input],
+    host: str | None,
+    pattern: str | re.Pattern[str] | None,
+    stack: ExitStack | None,
 ) -> list[Input]:
-    regex = None if pattern is None else _compile(pattern)
-    named = (each._replace(host=_host(each, regex) if regex else host) for each in inputs)
+    regex = None if pattern is None else re.compile(pattern)
+    named = (file._replace(host=_host(file, regex) if regex else host) for file in inputs)
     return [text for file in named for text in as_text(file, stack)] if stack else list(named)
 
 
@@ -103,7 +130,7 @@ def _expand(given: Input) -> Iterator[Input]:
         return
     paths = list(_files_below(given.path))
     if not paths:
-        raise InputError(f"{given.name}: the folder holds no files")
+        raise InputError("the folder holds no files", kind="missing", file=given.name)
     for path in paths:
         if admit(path, in_folder=True):
             yield Input(valid_text(path), path, None, True)
@@ -118,7 +145,7 @@ def _files_below(top: str) -> Iterator[str]:
             with os.scandir(folder) as listing:
                 entries = [entry for entry in listing if not entry.name.startswith(".")]
         except OSError as error:
-            raise InputError(f"{valid_text(folder)}: {error.strerror}") from None
+            raise InputError(error.strerror, kind="unreadable", file=valid_text(folder)) from None
         for entry in entries:
             try:
                 if entry.is_dir(follow_symlinks=False):
@@ -128,7 +155,9 @@ def _files_below(top: str) -> Iterator[str]:
             except OSError as error:
                 # A link that leads nowhere, or a file that has just gone, holds nothing to read.
                 if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
-                    raise InputError(f"{valid_text(entry.path)}: {error.strerror}") from None
+                    raise InputError(
+                        error.strerror, kind="unreadable", file=valid_text(entry.path)
+                    ) from None
 
 
 def _file_id(path: str | None) -> Hashable:
@@ -143,28 +172,36 @@ def _file_id(path: str | None) -> Hashable:
     return os.path.realpath(path)
 
 
-def _compile(pattern: str) -> re.Pattern[str]:
-    try:
-        return re.compile(pattern)
-    except (re.error, TypeError) as error:
-        raise ArgumentError(f"host_from_path is no regular expression: {error}") from None
-
-
-def _host(each: Input, regex: re.Pattern[str]) -> str | None:
-    match = regex.search(each.name)
+def _host(file: Input, regex: re.Pattern[str]) -> str | None:
+    match = regex.search(file.name)
     host = match and match["host" if "host" in regex.groupindex else min(regex.groups, 1)]
-    if not host and not each.found:
+    if not host and not file.in_folder:
         raise ArgumentError(
-            f"{each.name}: host_from_path '{regex.pattern}' finds no host in this path"
+            Argument("host_from_path"),
+            f" '{regex.pattern}' finds no host in this path",
+            file=file.name,
         )
     return host or None
 
 
-def begins_with(each: Input, magic: bytes) -> bool:
+def without_marker_files(inputs: Sequence[Input]) -> list[Input]:
+    """Writers of Parquet leave files such as _SUCCESS in the folder."""
+    return [
+        file
+        for file in inputs
+        if not (file.in_folder and os.path.basename(file.name).startswith("_"))
+    ]
+
+
+def has_parquet(inputs: Sequence[Input]) -> bool:
+    return any(begins_with(file, PARQUET_MAGIC) for file in without_marker_files(inputs)[:100])
+
+
+def begins_with(file: Input, magic: bytes) -> bool:
     try:
-        if each.path is None or not os.path.isfile(each.path):
+        if file.path is None or not os.path.isfile(file.path):
             return False
-        with open(each.path, "rb") as file:
-            return file.read(len(magic)) == magic
+        with open(file.path, "rb") as stream:
+            return stream.read(len(magic)) == magic
     except OSError as error:
-        raise InputError(f"{each.name}: {error.strerror}") from None
+        raise InputError(error.strerror, kind="unreadable", file=file.name) from None

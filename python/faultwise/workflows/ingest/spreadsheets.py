@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from faultwise.workflows.ingest.frames import UNIT_SEPARATOR, cell_text
+from faultwise.workflows.ingest.cells import UNIT_SEPARATOR, cell_text
 
 _TO_SPACES = str.maketrans(f"\r\n{UNIT_SEPARATOR}", "   ")
 

@@ -91,12 +91,13 @@ pub fn locate(name: &str, dialect: Dialect, problem: &Problem, before: u64) -> E
 
 /// Refuses the options that only logs use, for a run that has no log.
 pub fn refuse_log_options(name: &str, settings: &Settings) -> Result<()> {
-    let option = match (settings.year, settings.boot_time) {
-        (Some(_), _) => "--year applies only to logs whose stamps have no year",
-        (_, Some(_)) => "--boot-time applies only to logs whose stamps are uptimes",
-        (None, None) => return Ok(()),
-    };
-    Err(Error::in_file(name, format!("{option}, and the input holds no log")))
+    if settings.boot_time.is_none() {
+        return Ok(());
+    }
+    Err(Error::in_file(
+        name,
+        "--boot-time applies only to logs whose stamps are uptimes, and the input holds no log",
+    ))
 }
 
 pub fn unused_host(name: &str) -> Error {

@@ -28,7 +28,7 @@ use self::format::{Format, Surveyed};
 pub use self::frame::{FrameInput, diagnose_frame};
 pub(crate) use self::incremental::{Feed, FeedState, Place, Stretch};
 pub(crate) use self::notes::account;
-pub use self::overrides::{read_listing, read_marks};
+pub use self::overrides::{parse_marks, read_listing, read_marks};
 use self::years::Years;
 use crate::evidence::Overrides;
 use crate::input::Body;
@@ -58,6 +58,8 @@ pub struct Settings {
     pub is_share: bool,
     /// There are other logs beside the input, so one that names no host is a host of its own.
     pub among_others: bool,
+    /// A table of replacements or cleared holds was given, whose columns `table.component` may name.
+    pub has_override_table: bool,
 }
 
 impl Settings {

@@ -37,7 +37,7 @@ impl Settings {
     ) -> Result<()> {
         let table = &self.table;
         let options = [
-            ("--component", !table.component.is_empty()),
+            ("--component", !table.component.is_empty() && !self.has_override_table),
             ("--time", table.time.is_some()),
             ("--result", table.result.is_some()),
             ("--failed", table.failed.is_some()),

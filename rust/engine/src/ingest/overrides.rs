@@ -29,14 +29,18 @@ fn whole_text(input: &Input) -> Result<Vec<u8>> {
 
 /// Each row's component and time. Every row must be readable, as each changes a verdict.
 pub fn read_marks(input: &Input, settings: &Settings) -> Result<Vec<(String, i64)>> {
-    let text = whole_text(input)?;
+    parse_marks(&input.name, &whole_text(input)?, settings)
+}
+
+/// As [`read_marks`], for a table in memory.
+pub fn parse_marks(name: &str, text: &[u8], settings: &Settings) -> Result<Vec<(String, i64)>> {
     if text.trim_ascii().is_empty() {
         return Ok(Vec::new());
     }
-    let sample = Sample::of(&text, &[]).ok_or_else(|| {
-        Error::in_file(&input.name, "it must be a table with a header such as component,time")
+    let sample = Sample::of(text, &[]).ok_or_else(|| {
+        Error::in_file(name, "it must be a table with a header such as component,time")
     })?;
-    let fail = |problem: Problem, lines| locate(&input.name, sample.dialect, &problem, lines);
+    let fail = |problem: Problem, lines| locate(name, sample.dialect, &problem, lines);
     // The columns may be named as in the evidence.
     let like_evidence =
         Options { component: settings.table.component.clone(), ..Options::default() };

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any
+from typing import Any, Unpack
 
 try:
     from pyspark.errors import PySparkException
@@ -29,13 +29,15 @@ from faultwise.workflows.diagnose.spark.tasks import (
     to_streams,
 )
 from faultwise.workflows.ingest import frames as _frames
-from faultwise.workflows.ingest.policies import rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.options import DiagnosisOptions, shows_keywords
+from faultwise.workflows.ingest.policies import resolve_policies
+from faultwise.workflows.ingest.reading import Reader
 
 _LINES = ("source", "offset", "line")
 _MOST_SHARDS = 256
 
 
+@shows_keywords(DiagnosisOptions)
 def diagnose(
     source: DataFrame | str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
@@ -43,7 +45,7 @@ def diagnose(
     costs: Costs | Mapping[str, Costs] | None = None,
     round: str | timedelta | float | None = None,
     horizon: str | timedelta | float | None = None,
-    **options: Any,
+    **options: Unpack[DiagnosisOptions],
 ) -> DataFrame:
     """What `faultwise.diagnose` gives, as a DataFrame with a row per component, in no order.
 
@@ -54,18 +56,18 @@ def diagnose(
             or files and folders that the executors can open under the same paths.
         options: As for `faultwise.diagnose`, and so are the others. There is no `state`.
     """
-    reading, book = Reading(options), rulebook(model, costs, round, horizon)
-    if any(rules.model.crowd for rules in book.rules.values()):
+    reader, policies = Reader(options), resolve_policies(model, costs, round, horizon)
+    if any(rules.model.crowd for rules in policies.rules.values()):
         raise ArgumentError("a model that counts crowds needs the whole fleet on one machine")
     session = source.sparkSession if isinstance(source, DataFrame) else SparkSession.active()
     # Spark Connect does not tell.
     cores = _MOST_SHARDS
     with suppress(PySparkException):
         cores = session.sparkContext.defaultParallelism
-    job = Job(reading.portable(), book, min(cores, _MOST_SHARDS))
-    shards, is_table = _reduced(source, reading, job, session, cores)
+    job = Job(reader.portable(), policies, min(cores, _MOST_SHARDS))
+    shards, is_table = _reduced(source, reader, job, session, cores)
     try:
-        until = _account_for(shards.persist(), reading)
+        until = _account_for(shards.persist(), reader)
         evidence = shards.where("shard >= 0").select(sql.col("shard").cast("int"), "bytes")
         # Before Spark 4.1 there are only ranges, which take a job of their own to find.
         spread = getattr(evidence, "repartitionById", evidence.repartitionByRange)
@@ -73,7 +75,7 @@ def diagnose(
         verdicts = by_host.mapInArrow(lambda batches: job.judge(batches, until, is_table), RESULT)
         verdicts = verdicts.localCheckpoint()
         if horizon is not None:
-            book.check_horizon(
+            policies.check_horizon(
                 sorted(row[0] for row in verdicts.select("kind").distinct().collect())
             )
         return verdicts
@@ -82,36 +84,36 @@ def diagnose(
 
 
 def _reduced(
-    source: Any, reading: Reading, job: Job, session: SparkSession, cores: int
+    source: Any, reader: Reader, job: Job, session: SparkSession, cores: int
 ) -> tuple[DataFrame, bool]:
     """The shards, and whether they are all of one table."""
     if not isinstance(source, DataFrame):
-        inputs = reading.inputs(source, None)
+        inputs = reader.inputs(source, None)
         if any(each.path is None for each in inputs):
             raise ArgumentError("the executors cannot read standard input")
-        rows = [(each.name, os.path.abspath(each.path or ""), each.found) for each in inputs]
-        files = session.createDataFrame(rows, "name string, path string, found boolean")
+        rows = [(each.name, os.path.abspath(each.path or ""), each.in_folder) for each in inputs]
+        files = session.createDataFrame(rows, "name string, path string, in_folder boolean")
         files = files.repartition(min(len(rows), 2 * cores))
         several = len(rows) > 1
         return files.mapInArrow(lambda batches: job.read_files(batches, several), SHARDS), False
-    if set(_LINES) <= set(source.columns) and reading.given["component"] is None:
+    if set(_LINES) <= set(source.columns) and reader.given["component"] is None:
         name = sql.coalesce(sql.col("source").cast("string"), sql.lit("")).alias("source")
         lines = source.select(name, sql.col("offset").cast("long"), sql.col("line").cast("string"))
         ordered = lines.repartition("source").sortWithinPartitions("source", "offset")
         several = len(lines.select("source").distinct().take(2)) > 1
         return ordered.mapInArrow(lambda batches: job.read_lines(batches, several), SHARDS), False
-    if reading.given["host_from_path"] is not None:
+    if reader.given["host_from_path"] is not None:
         raise ArgumentError("host_from_path needs files, and a data frame has no path")
     numbered = source.toDF(*map(str, range(len(source.columns))))
     # Spark 3.5 has no `toArrow`.
     streams = numbered.limit(_frames.SAMPLE_ROWS).mapInArrow(to_streams, STREAMS).collect()
     sample = _frames.sample_of(from_streams([row[0] for row in streams], source.columns))
-    used = _core.FramePlan(*sample, reading.settings).columns()
+    used = _core.FramePlan(*sample, reader.settings).columns()
     needed = numbered.select(*map(str, sorted(set(used))))
     return needed.mapInArrow(lambda batches: job.read_rows(batches, sample), SHARDS), True
 
 
-def _account_for(shards: DataFrame, reading: Reading) -> int | None:
+def _account_for(shards: DataFrame, reader: Reader) -> int | None:
     """Passes on what the tasks have to tell, and gives the time at which to judge."""
     rows = shards.where("shard < 0").drop("bytes").collect()
 
@@ -125,7 +127,7 @@ def _account_for(shards: DataFrame, reading: Reading) -> int | None:
     if skipped := sum(told("skipped")):
         example = min(told("example"), default=None)
         text = f"skipped {counted(skipped, 'line')} that looked like evidence, such as {example}"
-        if reading.given["strict"]:
+        if reader.given["strict"]:
             raise InputError(text)
         warnings.warn(text, stacklevel=3)
-    return max(told("latest"), default=None) if reading.until is None else reading.until
+    return max(told("latest"), default=None) if reader.until is None else reader.until

@@ -19,8 +19,8 @@ import pyarrow.json
 from faultwise import _core
 from faultwise._errors import FaultwiseError
 from faultwise.workflows.ingest import frames as _frames
-from faultwise.workflows.ingest.policies import Rulebook
-from faultwise.workflows.ingest.reading import Reading
+from faultwise.workflows.ingest.policies import Policies
+from faultwise.workflows.ingest.reading import Reader
 from faultwise.workflows.ingest.sources import Input, hosted
 
 _Batches: TypeAlias = Iterable[pa.RecordBatch]
@@ -77,19 +77,19 @@ def from_streams(streams: list[bytes], names: list[str]) -> pa.Table:
 @dataclass(frozen=True)
 class Job:
     options: dict[str, Any]
-    book: Rulebook
+    policies: Policies
     shards: int
 
     def _reduce(
         self,
-        read: Callable[[Reading, _core.Settings], _core.Diagnosis],
+        read: Callable[[Reader, _core.Settings], _core.Diagnosis],
         among_others: bool = False,
     ) -> pa.RecordBatch:
-        reading = Reading(self.options)
-        settings = reading.prepare(self.book)
+        reader = Reader(self.options)
+        settings = reader.prepare(self.policies)
         settings.set_share(among_others=among_others)
         try:
-            evidence = read(reading, settings)
+            evidence = read(reader, settings)
             (shards, latest), account = evidence.shards(self.shards), json.loads(evidence.summary())
         except FaultwiseError as error:
             rows = [{"shard": -1, "problem": str(error)}]
@@ -108,10 +108,10 @@ class Job:
         return pa.RecordBatch.from_pylist(rows, _schema(SHARDS))
 
     def _reduce_files(self, inputs: list[Input], among_others: bool) -> pa.RecordBatch:
-        def read(reading: Reading, settings: _core.Settings) -> _core.Diagnosis:
+        def read(reader: Reader, settings: _core.Settings) -> _core.Diagnosis:
             with ExitStack() as stack:
-                ready = hosted(inputs, reading.host, reading.given["host_from_path"], stack)
-                return _core.diagnose_files(ready, settings, self.book.to_core(), None)
+                ready = hosted(inputs, reader.host, reader.given["host_from_path"], stack)
+                return _core.diagnose_files(ready, settings, self.policies.to_core(), None)
 
         return self._reduce(read, among_others)
 
@@ -140,7 +140,7 @@ class Job:
             yield self._reduce_table(pa.table(columns, names=sample[0]), sample)
 
     def _reduce_table(self, table: pa.Table, sample: _frames.Sample) -> pa.RecordBatch:
-        rules = self.book.to_core()
+        rules = self.policies.to_core()
         return self._reduce(
             lambda own, settings: _frames.diagnose(table, own.host, settings, rules, sample)
         )
@@ -148,7 +148,7 @@ class Job:
     def judge(
         self, batches: _Batches, until: int | None, is_table: bool
     ) -> Iterator[pa.RecordBatch]:
-        store = _core.Store(Reading(self.options).prepare(self.book), self.book.to_core())
+        store = _core.Store(Reader(self.options).prepare(self.policies), self.policies.to_core())
         for batch in batches:
             for shard in batch.column("bytes"):
                 store.add_shard(shard.as_py(), is_table)
