@@ -26,6 +26,7 @@ from faultwise.report.blocks import (
 )
 from faultwise.report.charts import Band, Bar, BarChart, LineChart
 from faultwise.report.render import html
+from faultwise.semimarkov import Exponential, Process
 
 # The page runs no script of its own, so one beside it measures it, in a frame of each width.
 PROBE = """<body><iframe src="page.html" width="360"></iframe><iframe src="page.html" width="1300"></iframe>
@@ -163,3 +164,11 @@ print("jinja2" in sys.modules)
 result.to_html()
 print("jinja2" in sys.modules, "numpy" in sys.modules)"""
     assert python(script).split() == ["False", "True", "False"]
+
+
+def test_a_model_with_no_unit_of_time_is_given_none():
+    part = Process({("up", "down"): Exponential(0.01), ("down", "up"): Exponential(0.5)})
+    body = part.solve([1, 5], down="down").to_html().partition("<body")[2]
+    assert ">TIME<" in body
+    assert ">at 5<" in body
+    assert not re.search(r"None|\(h\)", body)

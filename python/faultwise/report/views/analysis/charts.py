@@ -13,6 +13,7 @@ from faultwise.report.views.analysis.series import (
     format_share,
     relative_gap,
     time_series,
+    time_title,
 )
 
 _MAX_BARS = 10
@@ -49,7 +50,7 @@ def _answer(result: Analysis) -> Chart:
     if relative_gap(result) > TIGHT:
         band = Band(band_label, series["lower"], series["upper"])
     labels = {"failure_probability": name} | {
-        field: column_title.lower() for field, column_title in COMPARISONS.items()
+        field: comparison.legend for field, comparison in COMPARISONS.items()
     }
     curves = {label: series[field] for field, label in labels.items() if field in series}
     solid = 1
@@ -62,7 +63,7 @@ def _answer(result: Analysis) -> Chart:
             curves[f"{state}, if Markov"] = as_tuple(values)
     if len(series.get("time", ())) <= 1:
         return BarChart(title, _bars(curves, solid, band))
-    x_label = f"time ({result.time_unit or 'h'})"
+    x_label = time_title(result, "time")
     return LineChart(title, x_label, series["time"], curves, is_log=True, solid=solid, band=band)
 
 

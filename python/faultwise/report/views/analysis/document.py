@@ -23,8 +23,10 @@ from faultwise.report.views.analysis.series import (
     MEASURES,
     TIGHT,
     format_share,
+    format_time,
     relative_gap,
     time_series,
+    time_title,
 )
 
 _BOUND_KINDS = {
@@ -66,13 +68,14 @@ def _answer(result: Analysis) -> list[Block]:
     answers = series["failure_probability"]
     columns: dict[Column, Sequence[object]] = {}
     if "time" in series:
-        columns[number_column(f"TIME ({result.time_unit})", ".8g")] = series["time"]
+        columns[number_column(time_title(result, "TIME"), ".8g")] = series["time"]
     columns[Column(MEASURES[result.measure].name.upper(), "number")] = [
         f"at most {answer:.4e}" if row in untrusted else f"{answer:.4e}"
         for row, answer in enumerate(answers)
     ]
     bounds = {"lower": "LOWER", "upper": "UPPER"} if relative_gap(result) > TIGHT else {}
-    for name, title in (bounds | COMPARISONS).items():
+    comparisons = {name: labels.column for name, labels in COMPARISONS.items()}
+    for name, title in (bounds | comparisons).items():
         if name in series:
             columns[number_column(title, ".4e")] = series[name]
     if "independent" in series:
@@ -92,7 +95,7 @@ def _ratio(ratio: float | None) -> str:
 def _time_labels(result: Analysis) -> list[str]:
     if result.times is None:
         return [""]
-    return [f"at {time:.8g} {result.time_unit}" for time in as_tuple(result.times)]
+    return [f"at {format_time(result, time)}" for time in as_tuple(result.times)]
 
 
 def _states(
@@ -117,9 +120,7 @@ def _changes(
 ) -> list[Block]:
     if not changes:
         return []
-    when = (
-        "" if result.times is None else f" AT {max(as_tuple(result.times)):.8g} {result.time_unit}"
-    )
+    when = "" if result.times is None else f" AT {format_time(result, max(as_tuple(result.times)))}"
     columns = (
         Column(name_title, "prose"),
         Column(f"RISK REMOVED{when}", "number", format_share),
@@ -172,7 +173,7 @@ def _conclusions(result: Analysis) -> Iterator[str]:
     if result.mission_time == math.inf:
         yield f"The reliability never falls below {result.reliability}."
     elif result.mission_time is not None:
-        time = f"{result.mission_time:.6g} {result.time_unit}"
+        time = format_time(result, result.mission_time, 6)
         if result.mission_time_trusted is False:
             time = f"at least {time}"
         elif relative_gap(result) > TIGHT:
@@ -181,7 +182,7 @@ def _conclusions(result: Analysis) -> Iterator[str]:
     if result.steady_unavailability is not None:
         yield f"Unavailability in the long run: {result.steady_unavailability:.4e}."
     if (mttf := result.mean_time_to_failure) is not None:
-        length = f"{mttf:.6g} {result.time_unit}" if mttf < math.inf else "infinite"
+        length = format_time(result, mttf, 6) if mttf < math.inf else "infinite"
         yield f"Mean time to failure: {length}."
     if result.passes is not None:
         yield _verdict(result)

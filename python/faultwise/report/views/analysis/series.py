@@ -9,14 +9,21 @@ from faultwise.report.blocks import Records
 
 # Bounds with a smaller relative gap get no columns in a table, and no band in a chart.
 TIGHT = 2e-5
-# The fields that are shown beside the answer for comparison, and their titles.
+
+
+class Labels(NamedTuple):
+    column: str
+    legend: str
+
+
+# The fields that are shown beside the answer for comparison.
 COMPARISONS = {
-    "independent": "IF INDEPENDENT",
-    "classical": "IF PERMANENT",
-    "koren_su": "KOREN-SU",
-    "markov": "IF MARKOV",
-    "if_sound": "IF ALL WERE NEW",
-    "unavailability": "DOWN THEN",
+    "independent": Labels("IF INDEPENDENT", "if independent"),
+    "classical": Labels("IF PERMANENT", "if permanent"),
+    "koren_su": Labels("KOREN-SU", "Koren-Su"),
+    "markov": Labels("IF MARKOV", "if Markov"),
+    "if_sound": Labels("IF ALL WERE NEW", "if all were new"),
+    "unavailability": Labels("DOWN THEN", "down at that time"),
 }
 
 
@@ -50,6 +57,15 @@ def relative_gap(result: Analysis) -> float:
     pairs = zip(as_tuple(result.lower or 0.0), as_tuple(result.upper or 0.0), strict=True)
     # A bound that only says how tiny the answer is has no part in this.
     return max((upper - lower) / upper if upper > 1e-19 or lower else 0.0 for lower, upper in pairs)
+
+
+def time_title(result: Analysis, title: str) -> str:
+    """A model that was built in Python has no unit of time."""
+    return f"{title} ({result.time_unit})" if result.time_unit else title
+
+
+def format_time(result: Analysis, time: float, digits: int = 8) -> str:
+    return f"{time:.{digits}g} {result.time_unit}" if result.time_unit else f"{time:.{digits}g}"
 
 
 def format_share(share: float) -> str:
