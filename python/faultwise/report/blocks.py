@@ -83,7 +83,8 @@ class Notice(NamedTuple):
 
 class Document(NamedTuple):
     title: str
-    sections: Sequence[Section]
+    # They may be generated as they are read, so a document is rendered only once.
+    sections: Iterable[Section]
     notices: Sequence[Notice] = ()
     # The name that the user gave to what was analysed.
     name: str | None = None
@@ -98,12 +99,13 @@ class Document(NamedTuple):
         A terminal shows the end of a long output, so there the answer comes last. A page or a
         ticket is read from the top.
         """
-        blocks = [block for section in self.sections for block in section.blocks]
+        all_sections = list(self.sections)
+        blocks = [block for section in all_sections for block in section.blocks]
         opening: list[Block | Notice] = [block for block in blocks if _opens_a_page(block)]
         opening += (notice for notice in self.notices if notice.level == "warning")
         sections = (
             Section([block for block in section.blocks if not _opens_a_page(block)], section.title)
-            for section in self.sections
+            for section in all_sections
         )
         notes = [notice for notice in self.notices if notice.level == "note"]
         return opening, [section for section in sections if section.blocks], notes

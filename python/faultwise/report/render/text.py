@@ -40,7 +40,7 @@ def chunks(lines: Iterable[str]) -> Iterator[str]:
 def lines(document: Document) -> Iterator[str]:
     """Without its notices, which belong on standard error."""
     name = [Section([Heading(document.name)])] if document.name else []
-    sections = (section for section in (*name, *document.sections) if section.blocks)
+    sections = (section for section in itertools.chain(name, document.sections) if section.blocks)
     for index, section in enumerate(sections):
         if index:
             yield ""

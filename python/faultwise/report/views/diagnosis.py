@@ -51,19 +51,36 @@ def _document(diagnosis: Diagnosis, top: int) -> Document:
     if not len(diagnosis):
         sections = [Section([Paragraph(nothing_found(diagnosis), "summary")])]
         return Document("Diagnosis", sections, _notices(diagnosis))
+    return Document("Diagnosis", _sections(diagnosis, top), _notices(diagnosis))
+
+
+def _sections(diagnosis: Diagnosis, top: int) -> Iterator[Section]:
     shown = len(diagnosis)
     if 0 < top < shown:
         shown = min(top, _suspects(diagnosis) + _MAX_KEPT)
+    has_mild_faults: bool | None = None
 
     def rows() -> Iterator[Sequence[object]]:
-        return map(_row, diagnosis._first(shown))
+        nonlocal has_mild_faults
+        any_mild = False
+        for part in diagnosis._first(shown):
+            any_mild = any_mild or _is_mild(part)
+            yield _row(part)
+        has_mild_faults = any_mild
 
-    sections = [
-        Section([Table(_COLUMNS, rows, _omission(diagnosis, shown))], "By urgency"),
-        Section([_totals(diagnosis), _legend(diagnosis, shown)]),
-        _common_causes(diagnosis.together, top),
-    ]
-    return Document("Diagnosis", sections, _notices(diagnosis))
+    yield Section([Table(_COLUMNS, rows, _omission(diagnosis, shown))], "By urgency")
+    # The terminal has read the rows by now, which saves a pass over a large fleet.
+    if has_mild_faults is None:
+        has_mild_faults = any(map(_is_mild, diagnosis._first(shown)))
+    legend = "PERMANENT is the chance of a fault that will not go away by itself."
+    if has_mild_faults:
+        legend += " Many are too mild to act on."
+    yield Section([_totals(diagnosis), Paragraph(legend, "legend")])
+    yield _common_causes(diagnosis.together, top)
+
+
+def _is_mild(part: Component) -> bool:
+    return part.action != "replace" and part.p_permanent > 0.5
 
 
 def _action_counts(diagnosis: Diagnosis) -> dict[str, int]:
@@ -100,13 +117,6 @@ def _totals(diagnosis: Diagnosis) -> Paragraph:
         f"{counted(diagnosis.events, 'error')} in {counted(diagnosis.lines, 'line')}{when}.",
         "summary",
     )
-
-
-def _legend(diagnosis: Diagnosis, shown: int) -> Paragraph:
-    text = "PERMANENT is the chance of a fault that will not go away by itself."
-    if any(part.action != "replace" and part.p_permanent > 0.5 for part in diagnosis._first(shown)):
-        text += " Many are too mild to act on."
-    return Paragraph(text, "legend")
 
 
 def _common_causes(groups: Sequence[Together], top: int) -> Section:
