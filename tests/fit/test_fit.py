@@ -292,13 +292,13 @@ print(fw.fit(table(failed), fleet_size=1000, categories=1, **window(failed)).est
         (
             [line(0, CE), line(0, io_error("sda"))],
             {"fleet_size": 9},
-            "memory=N,disk=N|disk=N,memory=N",
+            "give fleet_size=.*'disk': 'N'",
         ),
         ([line(0, CE, host) for host in "ab"], {"fleet_size": 1}, "count parts, not machines"),
         ([line(0, CE)], {"fleet_size": 2.5}, "whole number"),
         ([line(0, CE)], {"categories": 5}, "from 1 to 4"),
         ([line(0, CE)], {"colour": 5}, "no option called 'colour'"),
-        ([line(0, CE)], {"since": "2030-01-01"}, "from --since on"),
+        ([line(0, CE)], {"since": "2030-01-01"}, "at or after since"),
         ([line(0, CE)], {"end": "fixed"}, "end is for"),
     ],
 )

@@ -83,7 +83,7 @@ def observe(
     }
     lives = {kind: of_kind for kind, of_kind in lives.items() if len(of_kind.positions()[0])}
     if not lives:
-        raise InputError("no errors were found from ", Argument("since"), " on", kind="missing")
+        raise InputError("no errors were found at or after ", Argument("since"), kind="missing")
     known = {name for history in histories.values() for name in history.names}
     if unknown := sorted({name for name, _ in reader.replaced} - known):
         notes.append(
