@@ -65,8 +65,8 @@ def one_pass(rows):
 
 def test_faultwise(measure, remark, sample):
     """A step takes the likelihood and its gradient twice: before the update, and to accept it."""
-    after = measure("fit", "faultwise", lambda: GUESS.climbed(sample, steps=1), 25)
-    assert after.height > GUESS.climbed(sample, steps=0).height
+    after = measure("fit", "faultwise", lambda: GUESS.maximized(sample, steps=1), 25)
+    assert after.log_posterior > GUESS.maximized(sample, steps=0).log_posterior
     remark(f"fit: {FAILED.sum():,} failed rounds, {FAILED.mean():.2%} of all")
 
 
@@ -76,4 +76,4 @@ def test_hmmlearn(measure, sample):
     with ProcessPoolExecutor() as pool:
         shares = np.array_split(np.arange(PARTS), os.cpu_count())
         total = measure("fit", "hmmlearn", lambda: sum(pool.map(one_pass, shares)), 3)
-    assert total == pytest.approx(GUESS.climbed(sample, steps=0).likelihood, rel=1e-9)
+    assert total == pytest.approx(GUESS.maximized(sample, steps=0).log_likelihood, rel=1e-9)

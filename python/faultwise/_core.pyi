@@ -1,9 +1,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import Any, Protocol, Self, TypeAlias, TypedDict, final
+from typing import Any, Protocol, Self, TypeAlias, TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
+
+from faultwise._errors import InputError
 
 __all__ = [
     "VERSION",
@@ -15,6 +17,7 @@ __all__ = [
     "FramePlan",
     "Gates",
     "Histories",
+    "Ingested",
     "Listed",
     "Monitor",
     "Pattern",
@@ -23,6 +26,7 @@ __all__ = [
     "SemiMarkov",
     "Settings",
     "Store",
+    "Threshold",
     "Tree",
     "Voter",
     "by_size",
@@ -31,10 +35,15 @@ __all__ = [
     "diagnose_files",
     "group_draws",
     "joint",
+    "kinds",
     "koren_su",
     "listed_joint",
+    "parameter_columns",
+    "read_files",
+    "signs",
     "simulate",
     "standby",
+    "start_codes",
     "step_through",
     "threshold_scores",
     "trigger_words",
@@ -63,19 +72,216 @@ class _Input(Protocol):
     @property
     def in_folder(self) -> bool: ...
 
+@type_check_only
+class _Sign(TypedDict):
+    name: str
+    threshold_argument: str | None
+    description: str
+    label: str
+    needs_fleet: bool
+
+@type_check_only
+class _Category(TypedDict):
+    arrives: float
+    hides: float
+    repaired: float
+    uncorrected: float
+
+@type_check_only
+class _Shares(TypedDict):
+    sign: str
+    threshold: int
+    transient: float
+    permanent: Sequence[float]
+
+@type_check_only
+class _Record(TypedDict):
+    component: str
+    kind: str
+    errors: int
+    uncorrected: int
+    failed_rounds: int
+    p_permanent: float
+    log_odds: float | None
+    action: str
+    reason: str
+    action_since: str | None
+    peak: float
+    serial: str | None
+    first: str | None
+    last: str | None
+    expected_loss: float
+    forecast: float
+    shared_rounds: int
+    first_uptime: str | None
+    last_uptime: str | None
+    states: list[float]
+
+@type_check_only
+class _ExplainedRound(TypedDict):
+    time: str | None
+    uptime: str | None
+    run: int | None
+    errors: int
+    uncorrected: int
+    fatal: bool
+    shared: bool
+    signs: list[str]
+    passed_before: int
+    p_before: float
+    p_after: float
+    action: str
+
+@type_check_only
+class _Trajectory(TypedDict):
+    unit: str
+    points: list[tuple[float, float, int]]
+
+@type_check_only
+class _Explanation(TypedDict):
+    component: _Record
+    evidence: list[_ExplainedRound]
+    passed_since: int
+    trajectory: _Trajectory
+
+@type_check_only
+class _CorrelatedGroup(TypedDict):
+    components: list[str]
+    joint_onsets: int
+    duration_correlation: float | None
+    transition_correlation: float | None
+
+@type_check_only
+class _Summary(TypedDict):
+    events: int
+    until: str | None
+    actions: dict[str, int]
+    kinds: list[str]
+
+@type_check_only
+class _SkippedLine(TypedDict):
+    file: str
+    line: int
+    cause: str
+    text: str
+
+@type_check_only
+class _ReadReport(TypedDict):
+    lines: int
+    skipped: int
+    skipped_examples: list[_SkippedLine]
+    notes: list[str]
+
+@type_check_only
+class _Shard(TypedDict):
+    number: int
+    bytes: bytes
+
+@type_check_only
+class _Remarks(TypedDict):
+    report: _ReadReport
+    warnings: list[str]
+
+@type_check_only
+class _Poll(TypedDict):
+    has_more: bool
+    problems: list[InputError]
+
+@type_check_only
+class _LineCounts(TypedDict):
+    read: int
+    skipped: int
+
+@type_check_only
+class _ErrorCounts(TypedDict):
+    accepted: int
+    late: int
+    future: int
+    ahead: int
+
+@type_check_only
+class _ActionCount(TypedDict):
+    kind: str
+    action: str
+    count: int
+
+@type_check_only
+class _Suspect(TypedDict):
+    component: str
+    kind: str
+    action: str
+    p_permanent: float
+    errors: int
+
+@type_check_only
+class _Status(TypedDict):
+    lines: _LineCounts
+    errors: _ErrorCounts
+    lost_files: int
+    latest: int | None
+    counts: list[_ActionCount]
+    suspects: list[_Suspect]
+
+@type_check_only
+class _HistoryArrays(TypedDict):
+    round_fields: list[str]
+    rounds: _Integers
+    ticks: _Integers
+    runs: _Integers
+    round_counts: _Integers
+    tick_counts: _Integers
+    run_counts: _Integers
+
+@type_check_only
+class _Replay(TypedDict):
+    forecasts: _Floats
+    replacements: _Integers
+
+@type_check_only
+class _Maximum(TypedDict):
+    table: list[float]
+    log_likelihood: float
+    log_posterior: float
+    converged: bool
+
+@type_check_only
+class _Votes(TypedDict):
+    channel: NDArray[np.uint64]
+    p_correct: _Floats
+    p_permanent: _Floats
+
+@type_check_only
+class _SimulatedParts(TypedDict):
+    kind: str
+    count: int
+    filter: Filter
+
+@type_check_only
+class _Truth(TypedDict):
+    component: str
+    kind: str
+    state: str
+    category: int | None
+    arrival: str | None
+
+def kinds() -> list[str]: ...
+def signs() -> list[_Sign]: ...
+def start_codes() -> dict[str, int]: ...
+def parameter_columns() -> dict[str, int]: ...
+
 @final
 class Filter:
     def __new__(
         cls,
         *,
-        categories: Sequence[tuple[float, float, float, float]],
+        categories: Sequence[_Category],
         transient: float,
         transient_hides: float,
         transient_persists: float,
         transient_uncorrected: float,
         miss: float,
         false_alarm: float,
-        signs: Sequence[tuple[tuple[int, int], float, Sequence[float]]],
+        signs: Sequence[_Shares],
         join_bursts: bool,
         prior: Sequence[float] | None,
     ) -> Self: ...
@@ -136,16 +342,29 @@ class Settings:
 @final
 class Diagnosis:
     def __len__(self) -> int: ...
-    def summary(self) -> str: ...
-    def records(self, start: int, stop: int) -> str: ...
+    def summary(self) -> _Summary: ...
+    def read_report(self) -> _ReadReport: ...
+    def records(self, start: int, stop: int) -> list[_Record]: ...
+    def json_records(self, start: int, stop: int) -> str: ...
     def names(self) -> list[str]: ...
-    def explain(self, position: int, lists_steps: bool) -> str | None: ...
-    def shards(self, count: int) -> tuple[list[tuple[int, bytes]], int | None]: ...
-    def together(self) -> str: ...
+    def explain(self, position: int, lists_steps: bool) -> _Explanation: ...
+    def together(self) -> list[_CorrelatedGroup]: ...
     def histories(self, kind: str) -> Histories: ...
     def to_bytes(self) -> bytes: ...
     @staticmethod
     def from_bytes(data: bytes, rules: Sequence[Rules]) -> Diagnosis: ...
+
+@final
+class Ingested:
+    def judge(self) -> Diagnosis: ...
+    def shards(self, count: int) -> list[_Shard]: ...
+    def until(self) -> int | None: ...
+    def read_report(self) -> _ReadReport: ...
+    def unused_options(self) -> InputError | None: ...
+
+def read_files(
+    inputs: Sequence[_Input], settings: Settings, rules: Sequence[Rules]
+) -> Ingested: ...
 
 @final
 class Store:
@@ -170,36 +389,55 @@ class Follower:
     def follow(self, inputs: Sequence[_Input]) -> None: ...
     def set_replaced(self, rows: Sequence[tuple[str, int]] | None) -> None: ...
     def set_cleared(self, rows: Sequence[tuple[str, int]] | None) -> None: ...
-    def poll(self) -> tuple[bool, list[str]]: ...
+    def poll(self) -> _Poll: ...
     def catch_up(self) -> None: ...
     def changes(self) -> list[str]: ...
     def save(self) -> None: ...
     def diagnose(self, until: int | None) -> Diagnosis: ...
-    def is_open(self) -> tuple[bool, bool]: ...
+    def has_open_pipe(self) -> bool: ...
+    def has_files(self) -> bool: ...
     def is_saved(self) -> bool: ...
-    def remarks(self, is_ending: bool) -> str: ...
-    def status(self, most: int) -> str: ...
+    def remarks(self, is_ending: bool) -> _Remarks: ...
+    def status(self, limit: int) -> _Status: ...
 
 @final
 class Histories:
     def names(self) -> list[str]: ...
-    def came(self) -> list[int | None]: ...
+    def installed(self) -> list[int | None]: ...
     def until(self) -> int | None: ...
-    def arrays(self) -> list[_Integers]: ...
-    def replay(self, rules: Rules, lives: _Integers) -> tuple[_Floats, _Integers]: ...
+    def arrays(self) -> _HistoryArrays: ...
+    def measures(self, sign: str) -> _Integers: ...
+    def replay(self, rules: Rules, lifetimes: NDArray[np.void]) -> _Replay: ...
+
+@final
+class Threshold:
+    @staticmethod
+    def count() -> Threshold: ...
+    @staticmethod
+    def bucket(length: int) -> Threshold: ...
+    @staticmethod
+    def window(length: int) -> Threshold: ...
+    @staticmethod
+    def alpha_count(decay: float, round: int) -> Threshold: ...
+    @staticmethod
+    def dispersion_frames(hour: int) -> Threshold: ...
 
 def threshold_scores(
-    rule: tuple[str, int, float], bounds: _Integers, times: _Integers, weights: _Floats
+    rule: Threshold, bounds: _Integers, times: _Integers, weights: _Floats
 ) -> _Floats: ...
 
 @final
 class Sample:
     def __new__(
-        cls, histories: Histories, lives: _Integers, weights: _Floats, many: int, crowd: int
+        cls,
+        histories: Histories,
+        lifetimes: NDArray[np.void],
+        weights: _Floats,
+        thresholds: dict[str, int],
     ) -> Self: ...
     def maximum(
         self, table: Sequence[float], free: Sequence[int], steps: int
-    ) -> tuple[list[float], float, float, bool] | None: ...
+    ) -> _Maximum | None: ...
     def intervals(self, table: Sequence[float], free: Sequence[int]) -> list[list[float]]: ...
 
 @final
@@ -220,7 +458,7 @@ def group_draws(cases: _Floats, size: int, limits: _Limits) -> _Floats: ...
 @final
 class Voter:
     def __new__(cls, filter: Filter, channels: int, spread: float, alike: float) -> Self: ...
-    def vote(self, outputs: _Integers) -> tuple[NDArray[np.uint64], _Floats, _Floats]: ...
+    def vote(self, outputs: _Integers) -> _Votes: ...
     def replace(self, channel: int) -> None: ...
     def belief(self) -> list[tuple[float, int]]: ...
     def set_belief(self, belief: Sequence[tuple[float, int]]) -> None: ...
@@ -240,14 +478,14 @@ class FramePlan:
     ) -> Self: ...
     def columns(self) -> list[int]: ...
     def time_column(self) -> int | None: ...
-    def diagnose(
+    def read(
         self,
         columns: Sequence[_Column | None],
         rows: int,
         host: str | None,
         settings: Settings,
         rules: Sequence[Rules],
-    ) -> Diagnosis: ...
+    ) -> Ingested: ...
 
 @final
 class Monitor:
@@ -258,7 +496,8 @@ class Monitor:
         components: NDArray[np.int64],
         times: NDArray[np.int64],
         counts: NDArray[np.uint64],
-        severities: NDArray[np.uint8],
+        uncorrected: NDArray[np.bool_],
+        fatal: NDArray[np.bool_],
     ) -> None: ...
     def mark_replaced(self, name: str, time: int) -> None: ...
     def mark_cleared(self, name: str, time: int) -> None: ...
@@ -279,14 +518,14 @@ def simulate(
     *,
     name: str,
     hosts: int,
-    parts: Sequence[tuple[str, int, Filter]],
+    parts: Sequence[_SimulatedParts],
     start: int,
     round: int,
     rounds: int,
     noise: float,
     seed: int,
     as_table: bool,
-) -> list[tuple[str, str, str, tuple[int, str] | None]]: ...
+) -> list[_Truth]: ...
 
 @final
 class Gates:

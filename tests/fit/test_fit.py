@@ -92,20 +92,23 @@ def test_the_likelihood_is_that_of_the_reference(case):
             expected += total(part, 0, 700, [0.1, 0.05]) * (1000 - 5 if part == 5 else 1)
     replaced = {"p2": [EPOCH + 100.7 * HOUR, EPOCH + 400 * HOUR]} if case == "replaced" else None
     lives = lives_of(frame, failed, None if "first" in case else 1000, replaced=replaced)
-    assert RICH.climbed(RICH.sample(lives), steps=0).likelihood == close(expected, 1e-10)
+    assert RICH.maximized(RICH.sample(lives), steps=0).log_likelihood == close(expected, 1e-10)
 
 
 @pytest.mark.parametrize("fleet_size", [None, 50])
 def test_no_nearby_table_is_better_than_the_maximum(fleet_size):
     failed, frame, _ = rich_fleet()
     sample = RICH.sample(lives_of(frame, failed, fleet_size))
-    best = RICH.climbed(sample)
-    assert best.settled
+    best = RICH.maximized(sample)
+    assert best.converged
     for at in best.free():
         for factor in (0.98, 1.02):
             moved = best.table.ravel().copy()
             moved[at] = 1 / (1 + factor * (1 / moved[at] - 1))
-            assert sample.maximum(moved.tolist(), best.free(), 0)[2] < best.height + 1e-4
+            assert (
+                sample.maximum(moved.tolist(), best.free(), 0)["log_posterior"]
+                < best.log_posterior + 1e-4
+            )
 
 
 def test_a_diagnosis_weighs_signs_and_forecasts_as_the_reference_does():

@@ -107,9 +107,9 @@ def test_forms_by_name_and_in_a_folder_among_logs(write, tmp_path, form):
 def test_bad_cells_are_named_by_file_and_row(write):
     bad = ["a", "soon", 1]
     for content, place in [
-        (workbook(errors=[[], ["Title"], HEADER, *ROWS, bad]), "t, row 7"),
-        (workbook(one=[HEADER, *ROWS], two=[HEADER, *ROWS, bad]), r"t\[two\], row 5"),
-        (as_feather(HEADER, ["a\nb", iso(0), 1], ["a", iso(0), 1], bad), "t, row 3"),
+        (workbook(errors=[[], ["Title"], HEADER, *ROWS, bad]), "t: row 7"),
+        (workbook(one=[HEADER, *ROWS], two=[HEADER, *ROWS, bad]), r"t\[two\]: row 5"),
+        (as_feather(HEADER, ["a\nb", iso(0), 1], ["a", iso(0), 1], bad), "t: row 3"),
         (archive({"t.csv": CSV + "a,soon,1\n"}), "t, line 5"),
     ]:
         with pytest.raises(fw.InputError, match=f"{place}: 'soon'"):

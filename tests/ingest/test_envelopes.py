@@ -167,7 +167,7 @@ def test_each_machine_is_judged_at_its_own_uptime(write):
 
 def test_joining_uptimes_with_dates_needs_a_boot_time(write):
     files = [write([f"[ 7200.000000] {CE}"]), write([line(0, CE)])]
-    with pytest.raises(fw.InputError, match="--boot-time"):
+    with pytest.raises(fw.InputError, match="boot_time"):
         fw.diagnose(files, host="n1")
     (part,) = fw.diagnose(files, host="n1", boot_time=at(0))
     assert (part.errors, part.last) == (2, at(2 * HOUR))

@@ -50,7 +50,7 @@ def test_retecs_and_dune():
 
 
 def test_a_slot_alone_is_not_guessed_to_be_a_disk():
-    with pytest.raises(fw.InputError, match=r"Slot may be the same .*Enclosure.*--component"):
+    with pytest.raises(fw.InputError, match=r"Slot may be the same .*Enclosure.*component"):
         fw.diagnose(DATA / "olcf-disks/alpine_formatted_data.csv")
 
 

@@ -189,7 +189,7 @@ def test_the_status_of_a_case_in_any_letter_case(diagnose):
 def test_reports_are_refused_for_the_true_cause(diagnose):
     with pytest.raises(fw.InputError, match="1900 to 2999"):
         diagnose(suite("9999-01-01T00:00:00"))
-    with pytest.raises(fw.InputError, match="--date-order"):
+    with pytest.raises(fw.InputError, match="date_order"):
         diagnose(suite("03/04/2026 10:00"))
     assert diagnose(suite("03/04/2026 10:00"), date_order="dmy")["s.t"].last.month == 4
     start, end = suite(iso(0), "<system-out><![CDATA[|]]></system-out>").encode().split(b"|")

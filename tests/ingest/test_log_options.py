@@ -51,7 +51,7 @@ def test_beside_a_table_columns_are_named_but_no_log_goes_unfiltered(write):
     sources = [write(LOG, "kern.log"), write(TABLE)]
     expected = {"n1/MC0/DIMM_A1": 1, "n2/MC0/DIMM_A1": 1, "n1/B2": 3, "n2/B2": 4}
     assert counts(fw.diagnose(sources, count="n")) == expected
-    with pytest.raises(fw.InputError, match=r"kern\.log: --where"):
+    with pytest.raises(fw.InputError, match=r"kern\.log: where"):
         fw.diagnose(sources, count="n", where="host=n1")
 
 

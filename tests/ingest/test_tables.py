@@ -131,9 +131,9 @@ def test_flags_choose_the_columns(diagnose):
             for bay, what in enumerate(["soft", "hard", "gone", ""])
         ),
     ]
-    with pytest.raises(fw.InputError, match="seen, fixed with --time"):
+    with pytest.raises(fw.InputError, match="seen, fixed with time"):
         diagnose(rows)
-    with pytest.raises(fw.InputError, match="with --component"):
+    with pytest.raises(fw.InputError, match="with component"):
         diagnose(rows, time="seen")
     options = {"component": ["rack", "bay"], "time": "SEEN", "count": "n", "kind": "disk"}
     result = diagnose(
@@ -172,7 +172,7 @@ def test_a_host_column_joins_the_name_and_the_choice_is_told(diagnose):
 
 def test_day_and_month(write):
     doubtful = ["component,time"] + ["a,03/04/2026 10:00"] * 30_000
-    with pytest.raises(fw.InputError, match=r"03/04/2026.*--date-order"):
+    with pytest.raises(fw.InputError, match=r"03/04/2026.*date_order"):
         fw.diagnose(write(doubtful))
     assert fw.diagnose(write(doubtful), date_order="mdy")["a"].first.month == 3
     settled = write([*doubtful, "b,25/04/2026 10:00"])
@@ -181,7 +181,7 @@ def test_day_and_month(write):
             "a": (30_000, "2026-04"),
             "b": (1, "2026-04"),
         }
-    with pytest.raises(fw.InputError, match="--date-order"):
+    with pytest.raises(fw.InputError, match="date_order"):
         fw.diagnose(write(["component,time", "a,25/04/2026", "a,04/25/2026"]))
 
 
@@ -265,7 +265,7 @@ def test_results_in_their_usual_words(diagnose, name, words, failed):
 
 @pytest.mark.parametrize("words", [("0", "1"), ("true", "false"), ("T", "F")])
 def test_flags_that_could_mean_either_are_refused(diagnose, words):
-    with pytest.raises(fw.InputError, match="--failed"):
+    with pytest.raises(fw.InputError, match="failed"):
         diagnose(history("result", words))
 
 
@@ -273,7 +273,7 @@ def test_passes_are_never_counted_as_errors(diagnose):
     assert diagnose(history(), where="result!=skipped", model=MODEL)["t"].log_odds == BELIEF
     only_failures = diagnose(history(), where="result=fail")["t"]
     assert (only_failures.kind, only_failures.errors) == ("other", sum(RESULTS))
-    with pytest.raises(fw.InputError, match=r"line 3002: 'ok'.*--result"):
+    with pytest.raises(fw.InputError, match=r"line 3002: 'ok'.*result"):
         diagnose(["test,time,status", *[f"t,{iso(0)},failed"] * 3000, f"t,{iso(1)},ok"])
 
 
@@ -287,7 +287,7 @@ def test_a_time_in_the_future_is_pointed_out(diagnose):
 
 
 def test_an_unknown_severity_is_not_taken_for_corrected(diagnose):
-    with pytest.raises(fw.InputError, match=r"line 2: 'soft'.*--uncorrected"):
+    with pytest.raises(fw.InputError, match=r"line 2: 'soft'.*uncorrected"):
         diagnose(table().replace("CE", "soft"))
 
 
@@ -297,7 +297,7 @@ def test_a_history_without_results_is_refused(diagnose):
 
 
 def test_an_unknown_result_is_no_pass(diagnose):
-    with pytest.raises(fw.InputError, match=r"line 202: 'exploded'.*--failed"):
+    with pytest.raises(fw.InputError, match=r"line 202: 'exploded'.*failed"):
         diagnose([*history(), f"t,{iso(0)},exploded"])
 
 
@@ -380,7 +380,7 @@ def test_a_key_that_is_unique_only_within_another_column_is_not_guessed(
     diagnose, header, rows, other
 ):
     lines = [f"{header},time", *(f"{row},{iso(0)}" for row in rows)]
-    with pytest.raises(fw.InputError, match=f"different {other}: .*--component"):
+    with pytest.raises(fw.InputError, match=f"different {other}: .*component"):
         diagnose(lines)
     assert len(diagnose(lines, component=[other, header.split(",")[-1]])) == 2
 
@@ -478,9 +478,9 @@ def test_options_that_no_input_uses_are_refused(write, tmp_path, options, flag):
 
 
 def test_options_for_the_other_kind_of_table_are_refused(diagnose):
-    with pytest.raises(fw.InputError, match="--result"):
+    with pytest.raises(fw.InputError, match="result"):
         diagnose(table(), failed="broken")
-    with pytest.raises(fw.InputError, match="--address does not apply"):
+    with pytest.raises(fw.InputError, match="address does not apply"):
         diagnose(history(), address="time")
 
 

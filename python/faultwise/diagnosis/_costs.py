@@ -42,8 +42,8 @@ class Costs:
             object.__setattr__(self, name, number(name, getattr(self, name)))
         if keep == ():
             raise ArgumentError("keep_faulty must have at least one value")
-        each = keep if isinstance(keep, tuple) else [keep]
-        _core.check_costs(each, self.discard_healthy, self.watch)
+        by_category = keep if isinstance(keep, tuple) else [keep]
+        _core.check_costs(by_category, self.discard_healthy, self.watch)
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments that make these costs again, as a model file holds them."""

@@ -14,13 +14,13 @@ from faultwise._errors import ArgumentError
 from faultwise._util.durations import HOUR, format_duration, parse_duration
 from faultwise._util.validation import flag, number, number_or_numbers, per_category, whole_number
 from faultwise.diagnosis._arrays import booleans
+from faultwise.diagnosis._signs import ALL_SIGNS, SIGNS, Sign
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
 
-# What a failed round may show, in the core's order, and the count from which it does.
-SIGNS = {"uncorrected": None, "many": "many_errors", "repeated": None, "crowded": "crowd"}
+_THRESHOLD_ARGUMENTS = {sign.threshold_argument for sign in SIGNS.values()}
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Model:
         transient: A transient fault arrives (θt).
         permanent_hides: A permanent fault causes no error.
         transient_hides: A transient fault causes no error.
-        miss: An error passes the test (β1).
-        false_alarm: A correct result fails the test (β2).
+        miss: An error passes the test: a false negative (β1).
+        false_alarm: A correct result fails the test: a false positive (β2).
         transient_persists: A transient fault lasts into the next round.
         repaired: A permanent fault ends without anyone logging it.
         permanent_uncorrected: A failed round of a permanent fault has an uncorrected error.
@@ -82,10 +82,14 @@ class Model:
     round: str | timedelta | float = "1h"
 
     def __post_init__(self) -> None:
-        for sign, least in SIGNS.items():
-            names = [f"permanent_{sign}", f"transient_{sign}", *filter(None, [least])]
+        for sign in ALL_SIGNS.values():
+            names = sign.arguments
             if len({getattr(self, name) is None for name in names}) > 1:
-                raise ArgumentError(f"give {'all of' if least else 'both'} {' and '.join(names)}")
+                quantifier = "both" if len(names) == 2 else "all of"
+                missing = next(name for name in names if getattr(self, name) is None)
+                raise ArgumentError(
+                    f"give {quantifier} {' and '.join(names)}", kind="missing", argument=missing
+                )
         for field in fields(self):
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
@@ -103,23 +107,42 @@ class Model:
     def _length(self) -> timedelta:
         return parse_duration("round", self.round)
 
+    @property
+    def _signs(self) -> list[Sign]:
+        """The signs that it weighs."""
+        return [
+            sign for name, sign in SIGNS.items() if getattr(self, f"transient_{name}") is not None
+        ]
+
     @cached_property
     def _filter(self) -> _core.Filter:
         # Any share will do for "no evidence", as long as every state has the same.
         share = 0.5 if self.transient_uncorrected is None else self.transient_uncorrected
 
-        def each(name: str) -> tuple[float, ...]:
+        def by_category(name: str) -> tuple[float, ...]:
             value = getattr(self, name)
             return per_category(name, share if value is None else value, self._categories)
 
-        columns = map(each, ("permanent", "permanent_hides", "repaired", "permanent_uncorrected"))
-        signs = [
-            ((place, getattr(self, least) if least else 0), healthy, each(f"permanent_{sign}"))
-            for place, (sign, least) in enumerate(list(SIGNS.items())[1:])
-            if (healthy := getattr(self, f"transient_{sign}")) is not None
+        columns = map(
+            by_category, ("permanent", "permanent_hides", "repaired", "permanent_uncorrected")
+        )
+        categories: list[_core._Category] = [
+            {"arrives": arrives, "hides": hides, "repaired": repaired, "uncorrected": uncorrected}
+            for arrives, hides, repaired, uncorrected in zip(*columns, strict=True)
+        ]
+        signs: list[_core._Shares] = [
+            {
+                "sign": sign.name,
+                "threshold": getattr(self, sign.threshold_argument)
+                if sign.threshold_argument
+                else 1,
+                "transient": getattr(self, f"transient_{sign.name}"),
+                "permanent": by_category(f"permanent_{sign.name}"),
+            }
+            for sign in self._signs
         ]
         return _core.Filter(
-            categories=list(zip(*columns, strict=True)),
+            categories=categories,
             transient=self.transient,
             transient_hides=self.transient_hides,
             transient_persists=self.transient_persists,
@@ -154,19 +177,21 @@ class Model:
         length = parse_duration("round", round)
         tested = length if test_length is None else parse_duration("test_length", test_length)
         if tested > length:
-            raise ArgumentError("test_length must not be longer than the round")
+            raise ArgumentError(
+                "test_length must not be longer than the round", argument="test_length"
+            )
 
-        def chance(name: str, rate: float, time: timedelta) -> float:
+        def probability(name: str, rate: float, time: timedelta) -> float:
             if not 0 <= rate < math.inf:
                 raise ArgumentError(f"{name} must be a rate of at least 0 per hour, not {rate}")
             return -math.expm1(-rate * (time / HOUR))
 
         rates = number_or_numbers("permanent", permanent)
         return cls(
-            [chance("permanent", rate, length) for rate in rates]
+            [probability("permanent", rate, length) for rate in rates]
             if isinstance(rates, tuple)
-            else chance("permanent", rates, length),
-            chance("transient", number("transient", transient), tested),
+            else probability("permanent", rates, length),
+            probability("transient", number("transient", transient), tested),
             round=length,
             **others,
         )
@@ -241,7 +266,7 @@ def _checked(name: str, value: Any) -> Any:
         return parse_duration(name, value)
     if name == "join_bursts":
         return flag(name, value)
-    if name in SIGNS.values():
+    if name in _THRESHOLD_ARGUMENTS:
         return whole_number(name, value, 2, 10**18)
     is_per_category = name.startswith("permanent") or name in ("repaired", "prior")
     return (number_or_numbers if is_per_category else number)(name, value)

@@ -73,9 +73,9 @@ class Monitor:
         import numpy as np
 
         names, codes = _encode(components)
-        moments = instants("times", rectangular("times", times))
-        if len(moments) != len(codes):
-            raise ArgumentError(f"there are {len(codes)} components but {len(moments)} times")
+        microseconds = instants("times", rectangular("times", times))
+        if len(microseconds) != len(codes):
+            raise ArgumentError(f"there are {len(codes)} components but {len(microseconds)} times")
 
         def per_row(name: str, array: NDArray[Any]) -> NDArray[Any]:
             if array.shape not in ((), codes.shape):
@@ -86,14 +86,11 @@ class Monitor:
         in_range = counts.dtype.kind in "iuf" and ((counts >= 0) & (counts <= _MAX_COUNT)).all()
         if not in_range or (counts % 1).any():
             raise ArgumentError("count must hold whole numbers from 0 to 10^12")
-        severities = np.where(
-            per_row("fatal", booleans("fatal", fatal)),
-            2,
-            per_row("uncorrected", booleans("uncorrected", uncorrected)),
-        )
+        is_uncorrected = per_row("uncorrected", booleans("uncorrected", uncorrected)).copy()
+        is_fatal = per_row("fatal", booleans("fatal", fatal)).copy()
         with self._lock:
             self._core.update(
-                names, codes, moments, counts.astype(np.uint64), severities.astype(np.uint8)
+                names, codes, microseconds, counts.astype(np.uint64), is_uncorrected, is_fatal
             )
 
     def replaced(self, component: str | int, time: Any) -> None:
@@ -112,7 +109,11 @@ class Monitor:
         with self._lock:
             latest = self._core.latest()
             if time is not None and latest is not None and time < latest:
-                raise ArgumentError("until is before the latest error, which cannot be taken back")
+                raise ArgumentError(
+                    "until is before the latest error, which cannot be taken back",
+                    kind="conflict",
+                    argument="until",
+                )
             handle = self._core.diagnose(time)
         return Diagnosis._of(handle, dict.fromkeys(KINDS, self._rules))
 
@@ -133,7 +134,9 @@ class Monitor:
             model, costs, kind = _settings_of(checkpoint)
             monitor = cls(model, costs, kind=kind)
         except (ValueError, TypeError, KeyError) as error:
-            raise InputError(f"{name}: the checkpoint is damaged: {error}") from None
+            raise InputError(
+                f"the checkpoint is damaged: {error}", kind="unreadable", file=name
+            ) from None
         monitor._core.restore(checkpoint)
         return monitor
 
@@ -190,8 +193,8 @@ def _encode(components: ArrayLike) -> tuple[list[str], NDArray[np.int64]]:
         return [str(number) for number in distinct], codes.astype(np.int64)
     values = array.tolist()
     try:
-        places = {value: place for place, value in enumerate(dict.fromkeys(values))}
+        code_of = {value: code for code, value in enumerate(dict.fromkeys(values))}
     except TypeError:
         raise ArgumentError("components must be names or whole numbers") from None
-    codes = np.fromiter(map(places.__getitem__, values), dtype=np.int64, count=len(values))
-    return list(map(_name, places)), codes
+    codes = np.fromiter(map(code_of.__getitem__, values), dtype=np.int64, count=len(values))
+    return list(map(_name, code_of)), codes

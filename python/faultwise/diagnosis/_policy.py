@@ -14,8 +14,7 @@ from faultwise._util.validation import per_category
 from faultwise.diagnosis._costs import Costs
 from faultwise.diagnosis._model import Model
 
-# In the core's order.
-KINDS = ("memory", "cpu", "disk", "gpu", "pcie", "test", "other")
+KINDS = tuple(_core.kinds())
 HORIZON = timedelta(days=30)
 
 
@@ -95,4 +94,6 @@ class Rules:
 
 def check_kind(kind: str) -> None:
     if not isinstance(kind, str) or kind not in KINDS:
-        raise ArgumentError(f"{kind!r} is no kind of component; the kinds are {', '.join(KINDS)}")
+        raise ArgumentError(
+            f"{kind!r} is no kind of component; the kinds are {', '.join(KINDS)}", argument="kind"
+        )

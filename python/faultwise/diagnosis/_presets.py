@@ -117,7 +117,8 @@ def preset_rules(kind: str, round: timedelta) -> Rules:
             f"the presets need a round of at most {format_duration(_LONGEST_ROUND)}, "
             f"not {format_duration(round)}"
         )
-    part, hours = _HARDWARE[kind], round / HOUR
+    # A kind with no figures yet has the generic ones.
+    part, hours = _HARDWARE.get(kind, _HARDWARE["other"]), round / HOUR
     model = Model.from_rates(
         [part.permanent[0] * category.share for category in part.categories],
         part.transient[0],

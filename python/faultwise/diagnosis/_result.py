@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from functools import cached_property
@@ -44,7 +45,7 @@ class Component:
         serial: Its serial number or UUID, if the log gives one.
         first: The time of its first error, and `last` of its last.
         expected_loss: How much more is lost by keeping it than by replacing it.
-        forecast: The chance that it errs again within the horizon, if it is kept.
+        forecast: The probability that it errs again within the horizon, if it is kept.
         shared_rounds: Failed rounds that were put down to a cause shared with its siblings.
         first_uptime: Stands for `first` in a log of uptimes, and `last_uptime` for `last`.
         states: The probability of each state: ok, transient, and then the model's categories.
@@ -72,13 +73,16 @@ class Component:
     states: tuple[float, ...]
 
     @classmethod
-    def _from_record(cls, record: dict[str, Any]) -> Component:
-        read: dict[str, Any] = {
-            name: _time(record[name]) for name in ("action_since", "first", "last")
+    def _from_record(cls, record: _core._Record) -> Component:
+        values: dict[str, Any] = {
+            **record,
+            "log_odds": -math.inf if record["log_odds"] is None else record["log_odds"],
+            "action_since": _time(record["action_since"]),
+            "first": _time(record["first"]),
+            "last": _time(record["last"]),
+            "states": tuple(record["states"]),
         }
-        log_odds = -math.inf if record["log_odds"] is None else record["log_odds"]
-        read |= {"log_odds": log_odds, "states": tuple(record["states"])}
-        return cls(**record | read)
+        return cls(**values)
 
     def __repr__(self) -> str:
         return f"<Component {self.component!r}: {self.action}, {self.reason}>"
@@ -115,6 +119,15 @@ class Evidence:
     p_after: float
     action: Action
 
+    @classmethod
+    def _from_round(cls, step: _core._ExplainedRound) -> Evidence:
+        values: dict[str, Any] = {
+            **step,
+            "time": _time(step["time"]),
+            "signs": tuple(step["signs"]),
+        }
+        return cls(**values)
+
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON output."""
         return dict(plain(self))
@@ -135,6 +148,11 @@ class Together:
     duration_correlation: float
     transition_correlation: float
 
+    @classmethod
+    def _from_group(cls, group: _core._CorrelatedGroup) -> Together:
+        values: dict[str, Any] = {**group, "components": tuple(group["components"])}
+        return cls(**values)
+
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON output."""
         return dict(plain(self))
@@ -154,6 +172,7 @@ class Explanation(Result):
     passed_since: int
     categories: Mapping[str, float]
     _rules: Rules = field(repr=False)
+    # The trajectory of the posterior. Released pickles hold it under this name.
     _course: Mapping[str, Any] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -184,6 +203,7 @@ class Diagnosis(Result):
     until: datetime | None
     notes: tuple[str, ...]
     _handle: _core.Diagnosis
+    # The totals, as the JSON output has them.
     _summary: dict[str, Any]
     # Of the kinds that it has, and of all kinds.
     _rules: Mapping[str, Rules]
@@ -191,11 +211,23 @@ class Diagnosis(Result):
 
     @classmethod
     def _of(cls, handle: _core.Diagnosis, rules: Mapping[str, Rules]) -> Diagnosis:
-        summary = json.loads(handle.summary())
-        used = {kind: rules[kind] for kind in summary.pop("kinds")}
-        counts = summary["lines"], summary["events"], summary["skipped"]
-        until, notes = _time(summary["until"]), tuple(summary["notes"])
-        return cls(*counts, until, notes, handle, summary, used, rules)
+        totals, report = handle.summary(), handle.read_report()
+        return cls(
+            lines=report["lines"],
+            events=totals["events"],
+            skipped=report["skipped"],
+            until=_time(totals["until"]),
+            notes=tuple(report["notes"]),
+            _handle=handle,
+            _summary={
+                "events": totals["events"],
+                **report,
+                "until": totals["until"],
+                "actions": totals["actions"],
+            },
+            _rules={kind: rules[kind] for kind in totals["kinds"]},
+            _all_rules=rules,
+        )
 
     def __getstate__(self) -> tuple[bytes, dict[str, Rules], dict[str, Any]]:
         """The evidence and the rules, from which it is judged again, and the user's attributes."""
@@ -205,6 +237,8 @@ class Diagnosis(Result):
 
     def __setstate__(self, state: tuple[bytes, dict[str, Rules], dict[str, Any]]) -> None:
         evidence, rules, attributes = state
+        # A kind that is newer than the pickle has no components in it.
+        rules = {kind: rules.get(kind, rules["other"]) for kind in KINDS}
         handle = _core.Diagnosis.from_bytes(evidence, [rules[kind].to_core() for kind in KINDS])
         vars(self).update(vars(Diagnosis._of(handle, rules)), **attributes)
 
@@ -216,22 +250,14 @@ class Diagnosis(Result):
     @cached_property
     def together(self) -> tuple[Together, ...]:
         """Parts that probably share a cause, among the 300 with the most failed rounds."""
-        groups = json.loads(self._handle.together())
-        return tuple(
-            Together(**each | {"components": tuple(each["components"])}) for each in groups
-        )
+        return tuple(map(Together._from_group, self._handle.together()))
 
     def _slice(self, start: int, stop: int) -> tuple[Component, ...]:
-        return tuple(map(Component._from_record, json.loads(self._handle.records(start, stop))))
-
-    def _record_batches(self, count: int) -> Iterator[str]:
-        """The first components, as JSON arrays."""
-        for start in range(0, count, _BATCH):
-            yield self._handle.records(start, min(start + _BATCH, count))
+        return tuple(map(Component._from_record, self._handle.records(start, stop)))
 
     def _first(self, count: int) -> Iterator[Component]:
-        for batch in self._record_batches(count):
-            yield from map(Component._from_record, json.loads(batch))
+        for start in range(0, count, _BATCH):
+            yield from self._slice(start, min(start + _BATCH, count))
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -267,42 +293,39 @@ class Diagnosis(Result):
 
     def explain(self, component: str) -> Explanation:
         """The evidence on a component, and how the belief moved."""
-        found = json.loads(self._handle.explain(self._position(component), True) or "{}")
-        verdict = Component._from_record(found["component"])
+        explanation = self._handle.explain(self._position(component), True)
+        verdict = Component._from_record(explanation["component"])
         rules = self._rules[verdict.kind]
         return Explanation(
             verdict,
-            tuple(
-                Evidence(**step | {"time": _time(step["time"]), "signs": tuple(step["signs"])})
-                for step in found["evidence"]
-            ),
-            found["passed_since"],
+            tuple(map(Evidence._from_round, explanation["evidence"])),
+            explanation["passed_since"],
             dict(zip(rules.states[2:], verdict.states[2:], strict=True)),
             rules,
-            found["course"],
+            explanation["trajectory"],
         )
 
-    def _course(self, component: str) -> Any:
-        return json.loads(self._handle.explain(self._position(component), False) or "{}")["course"]
+    def _course(self, component: str) -> Mapping[str, Any]:
+        return self._handle.explain(self._position(component), False)["trajectory"]
 
-    def _json_tail(self) -> str:
-        """An object with all that follows the components."""
+    def _totals(self) -> dict[str, Any]:
+        """All that follows the components in the JSON output."""
         models = {kind: rules.to_dict() for kind, rules in self._rules.items()}
         together = [group.to_dict() for group in self.together]
-        return json.dumps(self._summary | {"together": together, "models": models})
+        return deepcopy(self._summary) | {"together": together, "models": models}
 
     def _json_chunks(self) -> Iterator[str]:
-        tail = self._json_tail()
+        """The JSON output. The core writes the components, without building objects."""
+        tail = json.dumps(self._totals())
         yield '{"components": [\n'
-        for number, batch in enumerate(self._record_batches(len(self))):
-            yield (",\n" if number else "") + batch.removeprefix("[\n").removesuffix("\n]")
+        for start in range(0, len(self), _BATCH):
+            batch = self._handle.json_records(start, start + _BATCH)
+            yield (",\n" if start else "") + batch.removeprefix("[\n").removesuffix("\n]")
         yield "\n],\n" + tail.removeprefix("{")
 
     def to_dict(self) -> dict[str, Any]:
         """What `--format json` prints."""
-        batches = map(json.loads, self._record_batches(len(self)))
-        components = [record for batch in batches for record in batch]
-        return {"components": components, **json.loads(self._json_tail())}
+        return {"components": self._handle.records(0, len(self)), **self._totals()}
 
 
 COMPONENT_FIELDS = tuple(field.name for field in fields(Component))

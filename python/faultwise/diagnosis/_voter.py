@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Votes:
-    """What a voter made of some rounds. For a single round, the first axis is left out.
+    """The result of voting on some rounds. For a single round, the first axis is left out.
 
     Attributes:
-        output: Per round, the likeliest of the channels' outputs.
+        output: Per round, the most probable of the channels' outputs.
         p_correct: The probability that it is correct.
         p_permanent: Per round and channel, the probability of a permanent fault.
     """
@@ -42,8 +42,8 @@ class Voter:
     Args:
         model: That of one channel. A round that fails is one with a wrong output.
         channels: Their number, from 2 to 9 for a model with one category.
-        spread: The chance that a channel which errs makes another one wrong too, for each other.
-        alike: The chance that two wrong outputs are equal. It is 1 for outputs of one bit.
+        spread: For each other channel, the probability that one which errs makes it wrong too.
+        alike: The probability that two wrong outputs are equal. It is 1 for outputs of one bit.
 
     >>> voter = Voter(Model(1e-5, 1e-3, permanent_hides=0.5), 3)
     >>> voter.vote([[7, 7, 1], [8, 8, 2], [9, 9, 3]]).p_permanent[-1].round(2)
@@ -69,8 +69,8 @@ class Voter:
         import numpy as np
 
         array = rectangular("outputs", outputs)
-        form = array.shape
-        if len(form) not in (1, 2) or form[-1] != self._channels:
+        shape = array.shape
+        if len(shape) not in (1, 2) or shape[-1] != self._channels:
             raise ArgumentError(
                 f"outputs must have the shape ({self._channels},) or (rounds, {self._channels})"
             )
@@ -85,9 +85,13 @@ class Voter:
             raise ArgumentError(f"the outputs at index {number} have NaN in channel {channel}")
         equal = exact[:, :, None] == exact[:, None, :]
         with self._lock:
-            chosen, correct, permanent = self._core.vote(equal.argmax(2).astype(np.int64).ravel())
-        output = rounds[np.arange(len(rounds)), chosen]
-        return Votes(output.reshape(form[:-1]), correct.reshape(form[:-1]), permanent.reshape(form))
+            votes = self._core.vote(equal.argmax(2).astype(np.int64).ravel())
+        output = rounds[np.arange(len(rounds)), votes["channel"]]
+        return Votes(
+            output.reshape(shape[:-1]),
+            votes["p_correct"].reshape(shape[:-1]),
+            votes["p_permanent"].reshape(shape),
+        )
 
     def replaced(self, channel: int) -> None:
         """Puts a sound channel in the place of the one at this index."""

@@ -21,13 +21,15 @@ mod _core {
     #[pymodule_export]
     use crate::analysis::structure::Gates;
     #[pymodule_export]
-    use crate::diagnosis::diagnose::{Diagnosis, FramePlan, diagnose_files, trigger_words};
+    use crate::diagnosis::diagnose::{
+        Diagnosis, FramePlan, Ingested, diagnose_files, kinds, read_files, trigger_words,
+    };
     #[pymodule_export]
-    use crate::diagnosis::fit::Sample;
+    use crate::diagnosis::fit::{Sample, parameter_columns, start_codes};
     #[pymodule_export]
-    use crate::diagnosis::histories::{Histories, threshold_scores};
+    use crate::diagnosis::histories::{Histories, Threshold, threshold_scores};
     #[pymodule_export]
-    use crate::diagnosis::model::{Filter, Rules, check_costs};
+    use crate::diagnosis::model::{Filter, Rules, check_costs, signs};
     #[pymodule_export]
     use crate::diagnosis::monitor::{Checkpoint, Monitor, Store};
     #[pymodule_export]

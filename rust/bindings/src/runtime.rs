@@ -5,10 +5,13 @@ use std::sync::Arc;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
+use faultwise_core::diagnosis::ModelError;
 use faultwise_core::work::{Refusal, STACK_BYTES, Work};
-use faultwise_engine::{Error, Progress};
+use faultwise_engine::{Error, Location, Progress};
+use faultwise_logs::{Message, MessagePart, Problem, ProblemKind};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
+use pyo3::types::{IntoPyDict, PyDict, PyString, PyTuple};
 
 pyo3::import_exception!(faultwise._errors, ArgumentError);
 pyo3::import_exception!(faultwise._errors, InputError);
@@ -20,12 +23,58 @@ pub fn bad_argument(cause: impl Display) -> PyErr {
     ArgumentError::new_err(cause.to_string())
 }
 
-#[allow(clippy::needless_pass_by_value)] // As `map_err` hands it over.
+pub fn bad_model(error: ModelError) -> PyErr {
+    let build = |py: Python| -> PyResult<PyErr> {
+        let keywords = [("argument", error.argument)].into_py_dict(py)?;
+        py.get_type::<ArgumentError>()
+            .call((error.message,), Some(&keywords))
+            .map(PyErr::from_value)
+    };
+    Python::attach(build).unwrap_or_else(|error| error)
+}
+
+/// As [`bad_argument`], for a problem whose message may name arguments.
+pub fn bad_option(problem: Problem) -> PyErr {
+    exception::<ArgumentError>(problem.message, problem.kind, None, None)
+}
+
 pub fn bad_input(error: Error) -> PyErr {
     match error {
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
-        _ => InputError::new_err(error.to_string()),
+        Error::Input(error) | Error::ForeignFormat(error) => {
+            let (message, line) = match error.location {
+                Some(Location::Line(line)) => (error.message, Some(line)),
+                Some(Location::Row(row)) => {
+                    (Message::from(format!("row {row}: ")).then(error.message), None)
+                }
+                None => (error.message, None),
+            };
+            exception::<InputError>(message, error.kind, error.file, line)
+        }
     }
+}
+
+/// Calls `E(*parts, kind=, file=, line=)`, with an `Argument` for each that the message names.
+fn exception<E: pyo3::PyTypeInfo>(
+    message: Message,
+    kind: ProblemKind,
+    file: Option<String>,
+    line: Option<u64>,
+) -> PyErr {
+    let build = |py: Python| -> PyResult<PyErr> {
+        let argument_type = py.import("faultwise._errors")?.getattr("Argument")?;
+        let parts = message.parts.into_iter().map(|part| match part {
+            MessagePart::Text(text) => Ok(PyString::new(py, &text).into_any()),
+            MessagePart::Argument(argument) => argument_type.call1((argument.name, argument.value)),
+        });
+        let parts = PyTuple::new(py, parts.collect::<PyResult<Vec<_>>>()?)?;
+        let keywords = PyDict::new(py);
+        keywords.set_item("kind", kind.name())?;
+        keywords.set_item("file", file)?;
+        keywords.set_item("line", line)?;
+        py.get_type::<E>().call(parts, Some(&keywords)).map(PyErr::from_value)
+    };
+    Python::attach(build).unwrap_or_else(|error| error)
 }
 
 fn refused(refusal: Refusal) -> PyErr {

@@ -2,32 +2,44 @@
 //!
 //! [`input`] opens files and hands out their blocks on all cores. [`ingest`] runs the right reader
 //! over each, into the [`evidence`]: failed rounds by component. [`verdict`] turns that into a
-//! [`Diagnosis`]. A [`Store`] gathers evidence bit by bit, and keeps it in a checkpoint: for a
-//! [`Monitor`] from arrays, for a [`Follower`] from files that grow, and for Spark from shards.
+//! [`Diagnosis`]. A [`Store`] gathers evidence bit by bit, and [`persist`] keeps it in a checkpoint:
+//! for a [`Monitor`] from arrays, for a [`Follower`] from files that grow, and for Spark from shards.
+//!
+//! Imports between these modules run one way, in the order that `layering.rs` lists and checks.
 
 mod error;
 mod evidence;
 mod ingest;
 mod input;
+#[cfg(test)]
+mod layering;
 mod monitor;
 mod persist;
 mod simulate;
 mod store;
+#[cfg(test)]
+mod testing;
 mod verdict;
 mod watch;
 mod work;
 
-pub use error::{Error, Result};
-pub use evidence::Overrides;
+pub use error::{Error, InputError, Location, Result};
+pub use evidence::{Mark, Overrides};
 pub use faultwise_core::work::Progress;
 pub use ingest::{
-    FrameInput, Settings, diagnose_files, diagnose_frame, parse_marks, read_listing, read_marks,
+    FrameInput, Ingested, Settings, diagnose_files, parse_marks, read_files, read_frame,
+    read_listing, read_marks,
 };
 pub use input::Input;
-pub use monitor::{Errors, Monitor};
-pub use persist::Checkpoint;
+pub use monitor::{ErrorBatch, Monitor};
+pub use persist::{Checkpoint, Shard};
 pub use simulate::{Fleet, Truth};
 pub use store::Store;
-pub use verdict::{Diagnosis, Histories, Policies, Rules};
-pub use watch::{Follower, Following, Mark};
+pub use verdict::{
+    CorrelatedGroup, Diagnosis, ExplainedRound, Explanation, Histories, Lifetime, Policies,
+    ReadReport, Record, Replay, Rules, SkippedLine, Summary, Trajectory,
+};
+pub use watch::{
+    ActionCount, ErrorCounts, Follower, LineCounts, Poll, Remarks, Status, Suspect, WatchOptions,
+};
 pub use work::along_series;

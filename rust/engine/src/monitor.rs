@@ -3,19 +3,20 @@
 use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, Severity};
 
-use crate::evidence::Id;
+use crate::evidence::{Id, Mark};
 use crate::verdict::{Diagnosis, Policies, Rules};
 use crate::{Checkpoint, Error, Progress, Result, Settings, Store};
 
 /// A batch of errors. The slices but `names` have one length.
-pub struct Errors<'a> {
+pub struct ErrorBatch<'a> {
     pub names: &'a [String],
     /// Indices into `names`.
     pub components: &'a [i64],
     pub times: &'a [i64],
     pub counts: &'a [u64],
-    /// 0 is corrected, 1 uncorrected, and 2 fatal.
-    pub severities: &'a [u8],
+    pub uncorrected: &'a [bool],
+    /// The part went out of service, which implies an uncorrected error.
+    pub fatal: &'a [bool],
 }
 
 pub struct Monitor {
@@ -33,24 +34,26 @@ impl Monitor {
     fn register(&self, name: &str) -> Result<Id> {
         let parent = name.rfind('/').map(|slash| slash + 1);
         self.store
-            .ledger
+            .collector
             .parts
             .register(name, parent, self.kind, Naming::Exact)
-            .map_err(Error::Input)
+            .map_err(Error::from)
     }
 
     /// Takes the whole batch, or none of it.
-    pub fn update(&mut self, errors: &Errors) -> Result<()> {
-        let replaced = &self.store.ledger.settings.overrides.replaced;
+    pub fn update(&mut self, errors: &ErrorBatch) -> Result<()> {
+        let replaced = &self.store.collector.settings.overrides.replaced;
         let ids =
             errors.names.iter().map(|name| Ok((self.register(name)?, replaced.get(name).copied())));
         let ids: Vec<(Id, Option<i64>)> = ids.collect::<Result<_>>()?;
-        let rows =
-            errors.components.iter().zip(errors.times).zip(errors.counts).zip(errors.severities);
-        for (((&component, &time), &count), &severity) in rows {
-            let (id, replaced) = ids[component as usize];
-            let severity = [Severity::Corrected, Severity::Uncorrected, Severity::Fatal]
-                [usize::from(severity)];
+        for (row, &time) in errors.times.iter().enumerate() {
+            let ((id, replaced), count) =
+                (ids[errors.components[row] as usize], errors.counts[row]);
+            let severity = match (errors.fatal[row], errors.uncorrected[row]) {
+                (true, _) => Severity::Fatal,
+                (false, true) => Severity::Uncorrected,
+                (false, false) => Severity::Corrected,
+            };
             self.store.latest = self.store.latest.max(Some(time));
             if count > 0 && Some(time) >= replaced {
                 self.store.kept.record(id, 0, time, count, severity);
@@ -61,11 +64,11 @@ impl Monitor {
     }
 
     pub fn mark_replaced(&mut self, name: &str, time: i64) {
-        self.store.mark(true, name, time);
+        self.store.mark(Mark::Replaced, name, time);
     }
 
     pub fn mark_cleared(&mut self, name: &str, time: i64) {
-        self.store.mark(false, name, time);
+        self.store.mark(Mark::Cleared, name, time);
     }
 
     pub fn latest(&self) -> Option<i64> {

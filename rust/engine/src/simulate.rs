@@ -6,8 +6,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use faultwise_core::diagnosis::{Filter, State};
-use faultwise_logs::Kind;
 use faultwise_logs::time::{self, SECOND};
+use faultwise_logs::{Kind, ProblemKind};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -53,8 +53,9 @@ pub struct Truth {
     pub component: String,
     pub kind: Kind,
     pub state: &'static str,
-    /// For a permanent fault: its category, and the time of its arrival.
-    pub fault: Option<(usize, String)>,
+    /// Of a permanent fault.
+    pub category: Option<usize>,
+    pub arrival: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -163,9 +164,10 @@ impl Fleet {
                 }
             }
             if faults.len() > MAX_ERRORS {
-                return Err(Error::Input(format!(
-                    "the fleet would log more than the limit of {MAX_ERRORS} errors"
-                )));
+                return Err(Error::new(
+                    ProblemKind::Limit,
+                    format!("the fleet would log more than the limit of {MAX_ERRORS} errors"),
+                ));
             }
             let (state, fault) = match life.state {
                 State::Ok => ("ok", None),
@@ -175,11 +177,13 @@ impl Fleet {
                     Some((category, time::format(self.start + since as i64 * self.round))),
                 ),
             };
+            let (category, arrival) = fault.unzip();
             truths.push(Truth {
                 component: format!("{}/{}", host_name(host), part_name(kind, slot)),
                 kind,
                 state,
-                fault,
+                category,
+                arrival,
             });
         }
         faults.sort_unstable();

@@ -1,25 +1,28 @@
-//! Evidence that outlasts one reading: it is added to, judged, settled and saved.
+//! Evidence that outlasts one reading: it is added to, judged, compacted and saved.
 
 use std::sync::Arc;
 
 use faultwise_core::work::on_all_cores;
-use faultwise_logs::Kind;
+use faultwise_logs::{Kind, ProblemKind};
 use hashbrown::HashMap;
 
-use crate::evidence::{Addresses, Entry, Id, PARTITIONS, Recorder};
-use crate::ingest::Ledger;
-use crate::persist::decode;
+use crate::evidence::{Addresses, Entry, Id, Mark, PARTITIONS, Recorder};
+use crate::ingest::Collector;
 use crate::persist::format1::{Evidence, Head, Positions, Stored};
-use crate::verdict::{Account, Case, Diagnosis, Policies, Settled, Timeline};
+use crate::persist::{decode, snapshot};
+use crate::verdict::{
+    CompactedHistory, Compaction, Diagnosis, Observations, PartEvidence, Policies, ReadReport,
+    TestEvidence, Timeline, compact,
+};
 use crate::work::lock;
 use crate::{Checkpoint, Error, Progress, Result, Settings};
 
 pub(crate) const ALL: [bool; PARTITIONS] = [true; PARTITIONS];
 
 pub struct Store {
-    pub(crate) ledger: Ledger,
+    pub(crate) collector: Collector,
     pub(crate) kept: Recorder,
-    pub(crate) settled: HashMap<Id, Arc<Settled>>,
+    pub(crate) compacted: HashMap<Id, Arc<CompactedHistory>>,
     crowds: HashMap<(Kind, i64), u32>,
     /// The last time in the input.
     pub(crate) latest: Option<i64>,
@@ -28,16 +31,15 @@ pub struct Store {
 impl Store {
     /// It begins with this many `sources`.
     pub fn new(settings: &Settings, policies: Policies, sources: usize) -> Result<Self> {
-        let ledger = Ledger::new(settings, policies, sources)?;
-        let (kept, settled, crowds) =
-            (Recorder::new(ledger.span()), HashMap::new(), HashMap::new());
-        Ok(Self { ledger, kept, settled, crowds, latest: None })
+        let collector = Collector::new(settings, policies, sources)?;
+        let (kept, compacted, crowds) =
+            (Recorder::new(collector.span()), HashMap::new(), HashMap::new());
+        Ok(Self { collector, kept, compacted, crowds, latest: None })
     }
 
-    /// Notes that a part was replaced, or else cleared.
-    pub(crate) fn mark(&mut self, is_replacement: bool, name: &str, time: i64) {
-        let overrides = &mut self.ledger.settings.overrides;
-        let marks = if is_replacement { &mut overrides.replaced } else { &mut overrides.cleared };
+    /// Of several times for one part, the latest counts.
+    pub(crate) fn mark(&mut self, mark: Mark, name: &str, time: i64) {
+        let marks = self.collector.settings.overrides.marks_mut(mark);
         let known = marks.entry(name.into()).or_insert(time);
         *known = time.max(*known);
     }
@@ -45,21 +47,21 @@ impl Store {
     /// Keeps the errors before each replacement apart from those after it.
     pub(crate) fn cut_at_replacements(&mut self) {
         let mut times: Vec<i64> =
-            self.ledger.settings.overrides.replaced.values().copied().collect();
+            self.collector.settings.overrides.replaced.values().copied().collect();
         times.sort_unstable();
-        self.ledger.cuts = times.into();
-        self.kept.cuts = Arc::clone(&self.ledger.cuts);
+        self.collector.cuts = times.into();
+        self.kept.cuts = Arc::clone(&self.collector.cuts);
     }
 
     /// A copy of the `wanted` partitions, as they stood at `until`, with some `more` entries.
-    pub(crate) fn case(
+    pub(crate) fn observations(
         &self,
         wanted: &[bool],
         more: Option<&Recorder>,
         until: Option<i64>,
-    ) -> Case {
+    ) -> Observations {
         let is_due = |time: i64| until.is_none_or(|until| time <= until);
-        let mut overrides = self.ledger.settings.overrides.clone();
+        let mut overrides = self.collector.settings.overrides.clone();
         for marks in [&mut overrides.replaced, &mut overrides.cleared] {
             marks.retain(|_, &mut time| is_due(time));
         }
@@ -68,25 +70,29 @@ impl Store {
             entries.iter().copied().filter(|entry| is_due(entry.time)).collect()
         };
         let (recorders, sources) =
-            ([&self.kept].into_iter().chain(more), lock(&self.ledger.sources).clone());
-        let settled = self.settled.iter().filter(|(id, _)| wanted[id.partition()]);
-        Case {
-            partitions: self.ledger.parts.to_partitions(wanted),
+            ([&self.kept].into_iter().chain(more), lock(&self.collector.sources).clone());
+        let compacted = self.compacted.iter().filter(|(id, _)| wanted[id.partition()]);
+        let parts = PartEvidence {
+            partitions: self.collector.parts.to_partitions(wanted),
             entries: recorders
                 .clone()
-                .map(|own| own.entries.iter().zip(wanted).map(copy).collect())
+                .map(|recorder| recorder.entries.iter().zip(wanted).map(copy).collect())
                 .collect(),
-            sightings: Addresses::merge(recorders.map(|own| &own.addresses), &sources),
-            settled: settled.map(|(&id, settled)| (id, Arc::clone(settled))).collect(),
+            address_samples: Addresses::merge(
+                recorders.map(|recorder| &recorder.addresses),
+                &sources,
+            ),
+            compacted: compacted.map(|(&id, compacted)| (id, Arc::clone(compacted))).collect(),
             crowds: self.crowds.clone(),
             tick: None,
             sources,
-            tests: Vec::new(),
-            histories: Vec::new(),
-            tests_dated: true,
+        };
+        Observations {
+            parts,
+            tests: TestEvidence { partitions: Vec::new(), histories: Vec::new(), is_dated: true },
             timeline: Timeline { until: until.or(self.latest), boots: HashMap::new() },
             overrides,
-            policies: self.ledger.policies.clone(),
+            policies: self.collector.policies.clone(),
         }
     }
 
@@ -97,26 +103,26 @@ impl Store {
         lines: u64,
         progress: &Progress,
     ) -> Result<Diagnosis> {
-        let account = Account { lines, ..Account::default() };
-        on_all_cores(|| self.case(&ALL, None, until).judge(account, progress))
+        let report = ReadReport { lines, ..ReadReport::default() };
+        on_all_cores(|| Diagnosis::new(self.observations(&ALL, None, until), report, progress))
     }
 
     /// The time before which a component takes no more errors.
     pub(crate) fn boundary(&self, id: Id) -> i64 {
-        self.settled.get(&id).map_or(i64::MIN, |settled| settled.boundary)
+        self.compacted.get(&id).map_or(i64::MIN, |compacted| compacted.boundary)
     }
 
-    /// Sums up old rounds, none of them after `limit`. Must be called with all cores at hand.
-    pub(crate) fn settle(&mut self, limit: i64) {
-        let mut case = self.case(&ALL, None, None);
-        case.drop_replaced();
-        for (id, settled, failed) in case.settle(limit) {
-            self.settled.insert(id, Arc::new(settled));
-            failed.into_iter().for_each(|key| *self.crowds.entry(key).or_default() += 1);
+    /// Sums up old rounds, none of them after `limit`. Must be called within `on_all_cores`.
+    pub(crate) fn compact(&mut self, limit: i64) {
+        let mut observations = self.observations(&ALL, None, None);
+        observations.drop_replaced();
+        for Compaction { id, summary, crowds } in compact(observations, limit) {
+            self.compacted.insert(id, Arc::new(summary));
+            crowds.into_iter().for_each(|key| *self.crowds.entry(key).or_default() += 1);
         }
-        let settled = std::mem::take(&mut self.settled);
-        self.drop_before(|id| settled.get(&id).map(|settled| settled.boundary));
-        self.settled = settled;
+        let compacted = std::mem::take(&mut self.compacted);
+        self.drop_before(|id| compacted.get(&id).map(|compacted| compacted.boundary));
+        self.compacted = compacted;
         (0..PARTITIONS).for_each(|number| self.kept.fold(number));
     }
 
@@ -125,7 +131,7 @@ impl Store {
         for (number, entries) in self.kept.entries.iter_mut().enumerate() {
             entries.retain(|entry| Some(entry.time) >= time(Id::new(number, entry.index())));
         }
-        let round = self.ledger.span();
+        let round = self.collector.span();
         self.kept.addresses.retain(|id, start| Some(start + round) > time(id));
     }
 
@@ -136,28 +142,33 @@ impl Store {
         entries: &[Entry],
         sources: &[usize],
     ) -> Result<Vec<Id>> {
-        let parts = &self.ledger.parts;
-        let ids = (evidence.components.iter()).map(|own| {
+        let parts = &self.collector.parts;
+        let ids = (evidence.components.iter()).map(|component| {
             parts.register(
-                &own.name,
-                own.parent.map(usize::from),
-                own.kind.load(),
-                own.naming.load(),
+                &component.name,
+                component.parent.map(usize::from),
+                component.kind.load(),
+                component.naming.load(),
             )
         });
-        let ids: Vec<Id> = ids.collect::<std::result::Result<_, _>>().map_err(Error::Input)?;
+        let ids: Vec<Id> = ids.collect::<std::result::Result<_, _>>()?;
         evidence
             .aliases
             .iter()
             .for_each(|&(from, to)| parts.alias(ids[from], to.map(|to| ids[to])));
-        for (place, identities) in &evidence.identities {
-            identities.iter().for_each(|seen| parts.identify(ids[*place], seen.load()));
+        for (position, identities) in &evidence.identities {
+            identities.iter().for_each(|seen| parts.identify(ids[*position], seen.load()));
         }
-        for (place, sightings) in &evidence.sightings {
-            sightings.iter().for_each(|&seen| self.kept.addresses.insert(ids[*place], 0, seen));
+        for (position, address_samples) in &evidence.sightings {
+            address_samples
+                .iter()
+                .for_each(|&seen| self.kept.addresses.insert(ids[*position], 0, seen));
         }
-        self.settled.extend(
-            evidence.settled.iter().map(|(place, own)| (ids[*place], Arc::new(own.load()))),
+        self.compacted.extend(
+            evidence
+                .settled
+                .iter()
+                .map(|(position, summary)| (ids[*position], Arc::new(summary.load()))),
         );
         for entry in entries {
             let id = ids[entry.index()];
@@ -171,13 +182,15 @@ impl Store {
     /// the same errors.
     pub fn add_shard(&mut self, shard: &[u8], one_source: bool) -> Result<()> {
         let (evidence, entries) = decode::<Evidence>(shard)
-            .filter(|(evidence, entries)| evidence.holds(entries))
-            .ok_or_else(|| Error::Input("a shard is damaged, or of another faultwise".into()))?;
+            .filter(|(evidence, entries)| evidence.is_consistent_with(entries))
+            .ok_or_else(|| {
+                Error::new(ProblemKind::Unreadable, "a shard is damaged, or of another faultwise")
+            })?;
         let mut sources = vec![0; evidence.sources.len()];
         for entry in entries.iter().filter(|_| !one_source) {
             if sources[entry.source()] == 0 {
-                let source = self.ledger.add_source(evidence.sources[entry.source()].load());
-                sources[entry.source()] = source.map_err(Error::Input)?;
+                let source = self.collector.add_source(evidence.sources[entry.source()].load());
+                sources[entry.source()] = source?;
             }
         }
         self.absorb(&evidence, &entries, &sources).map(drop)
@@ -189,15 +202,16 @@ impl Store {
         lines: u64,
         positions: Option<Positions>,
     ) -> Checkpoint {
-        let case = self.case(&ALL, None, None);
-        let (evidence, entries) = case.stored(0..PARTITIONS, 0);
+        let observations = self.observations(&ALL, None, None);
+        let (evidence, entries) = snapshot(&observations.parts, 0..PARTITIONS, 0);
         let head = Head {
             settings,
             latest: self.latest,
             lines,
-            replaced: case.overrides.replaced.into_iter().collect(),
-            cleared: case.overrides.cleared.into_iter().collect(),
-            crowds: case
+            replaced: observations.overrides.replaced.into_iter().collect(),
+            cleared: observations.overrides.cleared.into_iter().collect(),
+            crowds: observations
+                .parts
                 .crowds
                 .iter()
                 .map(|(&(kind, round), &parts)| ((Stored::store(&kind), round), parts))
@@ -210,8 +224,8 @@ impl Store {
 
     /// Fills a new store. Gives the id of each of the checkpoint's components.
     pub(crate) fn restore(&mut self, Checkpoint { head, entries }: &Checkpoint) -> Result<Vec<Id>> {
-        for (is_replacement, marks) in [(true, &head.replaced), (false, &head.cleared)] {
-            marks.iter().for_each(|(name, &time)| self.mark(is_replacement, name, time));
+        for (mark, marks) in [(Mark::Replaced, &head.replaced), (Mark::Cleared, &head.cleared)] {
+            marks.iter().for_each(|(name, &time)| self.mark(mark, name, time));
         }
         self.latest = head.latest;
         self.crowds = head
@@ -219,7 +233,7 @@ impl Store {
             .iter()
             .map(|&((kind, round), parts)| ((kind.load(), round), parts))
             .collect();
-        *lock(&self.ledger.sources) = head.evidence.sources.load();
+        *lock(&self.collector.sources) = head.evidence.sources.load();
         self.absorb(&head.evidence, entries, &(0..head.evidence.sources.len()).collect::<Vec<_>>())
     }
 }

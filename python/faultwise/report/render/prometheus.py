@@ -41,16 +41,17 @@ class Metrics(Collector):
         if (status := self.status) is None:
             return
         components = Gauge("faultwise_components", "Parts with errors.", labels=["kind", "action"])
-        for kind, action, count in status["counts"]:
-            components.add_metric([kind, action], count)
+        for row in status["counts"]:
+            components.add_metric([row["kind"], row["action"]], row["count"])
         labels = ["component", "kind", "action"]
         probabilities = Gauge(
             "faultwise_suspect_p_permanent", "The most urgent parts.", labels=labels
         )
         errors = Gauge("faultwise_suspect_errors", "Their errors.", labels=labels)
-        for name, kind, action, p_permanent, count in status["suspects"]:
-            probabilities.add_metric([printable(name), kind, action], p_permanent)
-            errors.add_metric([printable(name), kind, action], count)
+        for part in status["suspects"]:
+            values = [printable(part["component"]), part["kind"], part["action"]]
+            probabilities.add_metric(values, part["p_permanent"])
+            errors.add_metric(values, part["errors"])
         errors_read = Counter("faultwise_errors", "Errors that were read.", labels=["fate"])
         for fate in ("accepted", "late", "future"):
             errors_read.add_metric([fate], status["errors"][fate])

@@ -9,6 +9,7 @@ from faultwise._util.durations import format_duration
 from faultwise._util.text import counted
 from faultwise.diagnosis import Evidence, Explanation
 from faultwise.diagnosis._result import EVIDENCE_FIELDS
+from faultwise.diagnosis._signs import SIGNS
 from faultwise.report._numbers import minute, percent
 from faultwise.report.blocks import (
     Column,
@@ -63,9 +64,7 @@ def _row(step: Evidence, is_first: bool) -> Sequence[object]:
         f"{step.uncorrected:,} uncorrected": step.uncorrected > 0,
         "out of service": step.fatal,
         "with its siblings, not counted": step.shared,
-        "many errors": "many" in step.signs,
-        "an address again": "repeated" in step.signs,
-        "with many other parts": "crowded" in step.signs,
+        **{SIGNS[sign].label: True for sign in step.signs},
     }
     return (
         minute(step.time) if step.time else step.uptime or f"run {step.run}",

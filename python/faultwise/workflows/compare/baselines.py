@@ -15,7 +15,7 @@ import numpy as np
 from faultwise import _core
 from faultwise._errors import ArgumentError
 from faultwise._util.durations import HOUR, MICROSECOND, format_duration, parse_duration
-from faultwise.diagnosis._lifetimes import Floats, Histories, Lives
+from faultwise.diagnosis._lifetimes import Floats, Histories, Lifetimes
 
 NAMES = ("count", "bucket", "window", "alpha", "frames")
 # The bucket is mcelog's for a DIMM, and the window is ZFS's. The others have no usual settings.
@@ -33,7 +33,7 @@ class Baseline(NamedTuple):
     length: int = 0
     decay: float = 1.0
 
-    def scores(self, lives: Lives) -> Floats:
+    def scores(self, lives: Lifetimes) -> Floats:
         """The score after each tick of the histories."""
         histories = lives.histories
         ticks, bounds = (
@@ -47,7 +47,13 @@ class Baseline(NamedTuple):
         elif self.unit == "severe":
             weights += (_SEVERE - 1.0) * ticks["uncorrected"]
         times = ticks["round"] * histories.length if histories.by_runs else ticks["first"].copy()
-        rule = self.name, histories.length if self.name == "alpha" else self.length, self.decay
+        rule = {
+            "count": _core.Threshold.count(),
+            "bucket": _core.Threshold.bucket(self.length),
+            "window": _core.Threshold.window(self.length),
+            "alpha": _core.Threshold.alpha_count(self.decay, histories.length),
+            "frames": _core.Threshold.dispersion_frames(self.length),
+        }[self.name]
         return _core.threshold_scores(rule, np.unique(bounds), times, weights)
 
     def describe(self, histories: Histories) -> str:
@@ -86,7 +92,7 @@ def parse(text: Any) -> tuple[Baseline, float]:
     )
 
 
-def settings(name: str, lives: Lives) -> Iterator[Baseline]:
+def settings(name: str, lives: Lifetimes) -> Iterator[Baseline]:
     """The grid of a baseline's hyperparameters."""
     histories = lives.histories
     units = ["rounds"]

@@ -18,7 +18,7 @@ from faultwise._errors import Argument, InputError
 from faultwise._system.bounds import Bounded
 from faultwise._util.text import counted
 from faultwise.diagnosis import Costs, Model
-from faultwise.diagnosis._lifetimes import Flags, Floats, Integers, Lives
+from faultwise.diagnosis._lifetimes import Flags, Floats, Integers, Lifetimes
 from faultwise.diagnosis._model_selection import learn
 from faultwise.diagnosis._policy import Rules
 from faultwise.workflows.compare import baselines, metrics
@@ -113,7 +113,7 @@ class _Cases(NamedTuple):
     outcomes: Flags
 
 
-def _cases(lives: Lives, ahead: int, cut: Integers | None = None) -> _Cases:
+def _cases(lives: Lifetimes, ahead: int, cut: Integers | None = None) -> _Cases:
     """The failed rounds, from `cut` on, whose horizon was observed and whose part stayed in."""
     at, index = lives.positions()
     now, life = lives.histories.rounds["round"][at], lives.table[index]
@@ -126,7 +126,7 @@ def _cases(lives: Lives, ahead: int, cut: Integers | None = None) -> _Cases:
     return _Cases(at[used], life["part"][used], outcomes[used])
 
 
-def _split(lives: Lives, holdout: str, ahead: int, seed: int) -> tuple[Lives, _Cases]:
+def _split(lives: Lifetimes, holdout: str, ahead: int, seed: int) -> tuple[Lifetimes, _Cases]:
     if holdout == "machine":
         is_held = lives.folds(2, seed) == 1
         return lives.subset(~is_held), _cases(lives.subset(is_held), ahead)
@@ -165,7 +165,7 @@ def _tuned(
     return _TunedRule(rule, best[0], Ranking(scored[0], test.outcomes), np.array(losses))
 
 
-def _settings(name: str, lives: Lives, training: Lives) -> dict[str, Callable[[], Floats]]:
+def _settings(name: str, lives: Lifetimes, training: Lifetimes) -> dict[str, Callable[[], Floats]]:
     """A rule's score for a round is the highest that it reached in it."""
     histories = lives.histories
 
@@ -178,7 +178,7 @@ def _settings(name: str, lives: Lives, training: Lives) -> dict[str, Callable[[]
     }
 
 
-def trial(lives: Lives, rules: Rules, holdout: str, seed: int, notes: list[str]) -> Trial:
+def trial(lives: Lifetimes, rules: Rules, holdout: str, seed: int, notes: list[str]) -> Trial:
     histories = lives.histories
     training, test = _split(lives, holdout, rules.rounds_ahead, seed)
     training_cases = _cases(training, rules.rounds_ahead)

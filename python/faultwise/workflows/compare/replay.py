@@ -12,7 +12,7 @@ from faultwise._display import Result
 from faultwise._util.durations import HOUR, MICROSECOND
 from faultwise._util.text import counted
 from faultwise._util.validation import per_category
-from faultwise.diagnosis._lifetimes import Integers, Lives, spans
+from faultwise.diagnosis._lifetimes import Integers, Lifetimes, spans
 from faultwise.diagnosis._policy import Rules
 from faultwise.workflows.compare import baselines
 from faultwise.workflows.ingest.histories import Observations
@@ -119,7 +119,7 @@ def replay(
     return Comparison(tuple(replays), len(kind_of), errors, faulty, tuple(notes))
 
 
-def _fired(rule: str, lives: Lives, rules: Rules) -> Integers:
+def _fired(rule: str, lives: Lifetimes, rules: Rules) -> Integers:
     """For each life, the tick at which a rule first fires, or -1."""
     histories, first, stop = lives.histories, lives.table["first"], lives.table["stop"]
     if rule == OURS:
@@ -136,7 +136,7 @@ def _fired(rule: str, lives: Lives, rules: Rules) -> Integers:
     return ticks
 
 
-def _flags(lives: Lives, rules: Rules, fired: Integers) -> Iterator[tuple[Any, ...]]:
+def _flags(lives: Lifetimes, rules: Rules, fired: Integers) -> Iterator[tuple[Any, ...]]:
     """Each flag's name, time and cost if a false positive, and the errors, uncorrected errors and
     failed rounds that came after it."""
     histories = lives.histories

@@ -1,4 +1,4 @@
-"""Reads only what is new in files, by a state that holds the evidence and the places read to."""
+"""Reads only what is new in files, by a state that holds the evidence and the read positions."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from faultwise import _core
-from faultwise._errors import ArgumentError, InputError
+from faultwise._errors import Argument, ArgumentError, InputError
 from faultwise._util.durations import MICROSECOND, parse_duration
 from faultwise.diagnosis import Diagnosis
 from faultwise.workflows.ingest.containers import refuse_unfollowable
@@ -24,7 +24,7 @@ def following(
 ) -> Iterator[_core.Follower]:
     """A follower, which has the state to itself until the block ends."""
     if state is not None and not (isinstance(state, str | os.PathLike) and named_file(state).path):
-        raise ArgumentError(f"state must be the path of a file, not {state!r}")
+        raise ArgumentError(Argument("state"), f" must be the path of a file, not {state!r}")
     follower = _core.Follower(
         reader.prepare(policies, with_overrides=False),
         policies.to_core(),
@@ -62,15 +62,16 @@ def diagnose_on(
         inputs = followed_inputs(source, reader)
         for file in inputs:
             if file.path is not None and not os.path.exists(file.path):
-                raise InputError(f"{file.name}: No such file or directory")
+                raise InputError("No such file or directory", kind="unreadable", file=file.name)
         follower.set_replaced(None if reader.given["replaced"] is None else reader.replaced)
         follower.set_cleared(None if reader.given["cleared"] is None else reader.cleared)
         follower.follow(inputs)
         has_more = True
-        while has_more or follower.is_open()[0]:
-            has_more, problems = follower.poll()
-            if problems:
-                raise InputError(problems[0])
+        while has_more or follower.has_open_pipe():
+            poll = follower.poll()
+            if poll["problems"]:
+                raise poll["problems"][0]
+            has_more = poll["has_more"]
         follower.catch_up()
         diagnosis = reader.result(follower.diagnose(reader.until), policies)
         follower.save()

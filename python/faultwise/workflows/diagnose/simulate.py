@@ -71,8 +71,12 @@ def simulate(
     begin = instant("start", start) // step * step
     if begin + step * rounds >= _YEAR_3000:
         raise ArgumentError("the log must end before the year 3000")
-    parts = [
-        (kind, count, _accelerated(rules[kind].model, acceleration)._filter)
+    parts: list[_core._SimulatedParts] = [
+        {
+            "kind": kind,
+            "count": count,
+            "filter": _accelerated(rules[kind].model, acceleration)._filter,
+        }
         for kind, count in PARTS.items()
     ]
     # The log takes its place only once the truth is written, so that a failure leaves the old pair.
@@ -106,13 +110,12 @@ def _accelerated(model: Model, factor: float) -> Model:
         ) from None
 
 
-def _truth_table(
-    true_states: list[tuple[str, str, str, tuple[int, str] | None]], rules: dict[str, Rules]
-) -> str:
+def _truth_table(true_states: list[_core._Truth], rules: dict[str, Rules]) -> str:
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
     writer.writerow(["component", "kind", "state", "category", "since"])
-    for component, kind, state, fault in true_states:
-        category, since = (rules[kind].category(fault[0]), fault[1]) if fault else ("", "")
-        writer.writerow([component, kind, state, category, since])
+    for part in true_states:
+        kind, index = part["kind"], part["category"]
+        category = None if index is None else rules[kind].category(index)
+        writer.writerow([part["component"], kind, part["state"], category, part["arrival"]])
     return table.getvalue()

@@ -1,8 +1,7 @@
-"""The loop of `faultwise watch`: read, judge, tell, save."""
+"""The loop of `faultwise watch`: read, judge, report, save."""
 
 from __future__ import annotations
 
-import json
 import math
 import os
 import time
@@ -24,25 +23,27 @@ _SKEW_SECONDS = 300
 
 class Listener(Protocol):
     def changes(self, lines: list[str]) -> None: ...
-    def remarks(self, account: dict[str, Any]) -> None: ...
-    def problem(self, text: str) -> None: ...
-    def status(self, of: Callable[[int], dict[str, Any]]) -> None: ...
+    def remarks(self, report: dict[str, Any]) -> None: ...
+    def problem(self, problem: str | FaultwiseError) -> None: ...
+    def status(self, get_status: Callable[[int], dict[str, Any]]) -> None: ...
 
 
-class _Pace:
+class _Throttle:
     """Work that is due every so many seconds, but may take only a tenth of the time."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds, self._ended, self._took = seconds, -math.inf, 0.0
 
-    def is_due(self, hurry: bool = False) -> bool:
-        return time.monotonic() - self._ended >= max(9 * self._took, 0 if hurry else self._seconds)
+    def is_due(self, is_urgent: bool = False) -> bool:
+        return time.monotonic() - self._ended >= max(
+            9 * self._took, 0 if is_urgent else self._seconds
+        )
 
     def postpone(self) -> None:
         self._ended = time.monotonic()
 
     @contextmanager
-    def doing(self) -> Iterator[None]:
+    def timed(self) -> Iterator[None]:
         began = time.monotonic()
         try:
             yield
@@ -51,7 +52,7 @@ class _Pace:
             self._took = self._ended - began
 
 
-class _Marks:
+class _OverrideTable:
     """One of the operator's tables, which is read again when it changes."""
 
     def __init__(self, name: str, path: str | None, reader: Reader) -> None:
@@ -88,21 +89,21 @@ class Watch:
     ) -> None:
         self._follower, self._listener = follower, listener
         self._inputs = partial(followed_inputs, source, reader, marks.values())
-        self._marks = [_Marks(name, path, reader) for name, path in marks.items()]
+        self._marks = [_OverrideTable(name, path, reader) for name, path in marks.items()]
         self._has_folders = any(map(os.path.isdir, source))
-        self._listing, self._judging = _Pace(0.5), _Pace(5)
-        self._saving, self._telling = _Pace(5), _Pace(1)
-        self._has_news = False
+        self._listing, self._judging = _Throttle(0.5), _Throttle(5)
+        self._saving, self._reporting = _Throttle(5), _Throttle(1)
+        self._has_changes = False
         self._health = {"save_failures": 0, "problems": 0}
         self.is_stopping = False
-        with self._listing.doing():
+        with self._listing.timed():
             inputs = self._inputs()
             follower.follow(inputs)
-        for path in (*(each.path for each in inputs), *marks.values()):
+        for path in (*(file.path for file in inputs), *marks.values()):
             if path is not None and not os.path.exists(path):
                 listener.problem(f"{path}: it does not exist yet")
-        for each in self._marks:
-            each.apply(follower)
+        for table in self._marks:
+            table.apply(follower)
         self._judging.postpone()
         self._saving.postpone()
 
@@ -112,63 +113,70 @@ class Watch:
         while not self.is_stopping:
             has_more, problems = self._read()
             if problems and (once or (is_first and not self._status(0)["lines"]["read"])):
-                raise InputError(problems[0])
-            self._tell(has_more, problems)
-            has_pipe, has_files = self._follower.is_open()
+                raise problems[0]
+            self._report(has_more, problems)
+            has_pipe, has_files = self._follower.has_open_pipe(), self._follower.has_files()
             if not has_more and not has_pipe and (once or not has_files):
                 if problems:
-                    raise InputError(problems[0])
+                    raise problems[0]
                 break
-            if not self._follower.is_saved() and self._saving.is_due(hurry=self._has_news):
+            if not self._follower.is_saved() and self._saving.is_due(is_urgent=self._has_changes):
                 self._save()
             is_first = False
             time.sleep(0 if has_more else _POLL_SECONDS)
-        self._listener.remarks(json.loads(self._follower.remarks(True)))
+        self._report_remarks(is_ending=True)
         self._follower.save()
         self._listener.status(self._status)
 
-    def _read(self) -> tuple[bool, list[str]]:
-        problems = []
-        chores: list[Callable[[_core.Follower], None]] = [each.apply for each in self._marks]
+    def _read(self) -> tuple[bool, list[FaultwiseError]]:
+        problems: list[FaultwiseError] = []
+        tasks: list[Callable[[_core.Follower], None]] = [table.apply for table in self._marks]
         if self._has_folders and self._listing.is_due():
-            chores.append(self._list)
-        for chore in chores:
+            tasks.append(self._list)
+        for task in tasks:
             try:
-                chore(self._follower)
-            except (FaultwiseError, OSError) as error:
-                problems.append(str(error))
-        has_more, unread = self._follower.poll()
-        return has_more, problems + unread
+                task(self._follower)
+            except FaultwiseError as error:
+                problems.append(error)
+            except OSError as error:
+                problems.append(InputError(str(error), kind="unreadable"))
+        poll = self._follower.poll()
+        return poll["has_more"], [*problems, *poll["problems"]]
 
     def _list(self, follower: _core.Follower) -> None:
-        with self._listing.doing():
+        with self._listing.timed():
             follower.follow(self._inputs())
 
-    def _tell(self, has_more: bool, problems: list[str]) -> None:
+    def _report(self, has_more: bool, problems: list[FaultwiseError]) -> None:
         if not has_more:
             self._follower.catch_up()
         if not has_more or self._judging.is_due():
-            with self._judging.doing():
+            with self._judging.timed():
                 lines = self._follower.changes()
             self._listener.changes(lines)
-            self._has_news |= bool(lines)
-        self._listener.remarks(json.loads(self._follower.remarks(False)))
-        for text in problems:
-            self._listener.problem(text)
+            self._has_changes |= bool(lines)
+        self._report_remarks(is_ending=False)
+        for problem in problems:
+            self._listener.problem(problem)
         self._health["problems"] = len(problems)
-        if self._telling.is_due(hurry=self._has_news):
-            with self._telling.doing():
+        if self._reporting.is_due(is_urgent=self._has_changes):
+            with self._reporting.timed():
                 self._listener.status(self._status)
 
+    def _report_remarks(self, is_ending: bool) -> None:
+        remarks = self._follower.remarks(is_ending)
+        self._listener.remarks({**remarks["report"], "warnings": remarks["warnings"]})
+
     def _save(self) -> None:
-        self._has_news = False
+        self._has_changes = False
         try:
-            with self._saving.doing():
+            with self._saving.timed():
                 self._follower.save()
         except InputError as error:
             self._health["save_failures"] += 1
-            self._listener.problem(f"{error}; the state stays as it was, and will be tried again")
+            self._listener.problem(
+                InputError(error, "; the state stays as it was, and will be tried again")
+            )
 
-    def _status(self, most: int) -> dict[str, Any]:
-        status: dict[str, Any] = json.loads(self._follower.status(most))
-        return status | self._health | {"time": time.time()}
+    def _status(self, limit: int) -> dict[str, Any]:
+        return {**self._follower.status(limit), **self._health, "time": time.time()}

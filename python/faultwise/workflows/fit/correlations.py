@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 from faultwise._errors import FaultwiseError
 from faultwise._system.bounds import Bounded
-from faultwise.diagnosis._lifetimes import Floats, Integers, Lives
+from faultwise.diagnosis._lifetimes import Floats, Integers, Lifetimes
 from faultwise.intermittent import Environment, transition_correlation
 from faultwise.intermittent._pairs import steady_pair
 from faultwise.workflows.fit.outages import Outages, life_times
@@ -20,7 +20,9 @@ from faultwise.workflows.fit.outages import Outages, life_times
 _BLOCKS = 20
 
 
-def measure(outages: Outages, lives: Lives) -> tuple[Bounded[float], Bounded[float], str] | None:
+def measure(
+    outages: Outages, lives: Lifetimes
+) -> tuple[Bounded[float], Bounded[float], str] | None:
     """The duration and transition correlations, and which pairs they are of.
 
     A part counts from the round after its first outage, as it then has a fault that can activate.

@@ -13,7 +13,7 @@ from faultwise._system.bounds import Bounded
 from faultwise._util.durations import HOUR, MICROSECOND, format_duration
 from faultwise._util.times import iso
 from faultwise.diagnosis import Diagnosis
-from faultwise.diagnosis._lifetimes import Floats, Histories, Lives
+from faultwise.diagnosis._lifetimes import Floats, Histories, Lifetimes
 from faultwise.workflows.fit import censored_mle
 from faultwise.workflows.fit import correlations as _correlations
 from faultwise.workflows.fit import outages as _outages
@@ -122,7 +122,7 @@ def fit_analysis(
 
 
 def _ends(
-    source: Any, reader: Reader, policies: Policies, kind: str, lives: Lives, column: str
+    source: Any, reader: Reader, policies: Policies, kind: str, lives: Lifetimes, column: str
 ) -> _outages.Ends:
     """Reads the same rows by their other time. An end may be blank, but never unreadable."""
     name = conversions.text("end", column)
@@ -178,7 +178,7 @@ def _weibull_transition(
     return parameters, Table(("transition",), table, repeated=True)
 
 
-def _semimarkov(outages: Outages, lives: Lives) -> _Fitted:
+def _semimarkov(outages: Outages, lives: Lifetimes) -> _Fitted:
     up_source = "times from the end of an outage to the next one of the same part"
     down_source = "durations of outages"
     up, up_table = _weibull_transition("up", "down", _outages.up_times(outages, lives), up_source)
@@ -195,7 +195,9 @@ def _semimarkov(outages: Outages, lives: Lives) -> _Fitted:
     )
 
 
-def _lifetimes(outages: Outages, lives: Lives, has_fleet_size: bool, has_since: bool) -> _Fitted:
+def _lifetimes(
+    outages: Outages, lives: Lifetimes, has_fleet_size: bool, has_since: bool
+) -> _Fitted:
     """For parts that are never repaired."""
     if (failures := len(outages.life)) < _MIN_OUTAGES:
         raise InputError(f"a fit needs at least {_MIN_OUTAGES} outages, not {failures}")
@@ -216,7 +218,7 @@ def _lifetimes(outages: Outages, lives: Lives, has_fleet_size: bool, has_since: 
     return _Fitted(parameters, tables, f"a Weibull distribution of the {source}", notes)
 
 
-def _intermittent(outages: Outages, lives: Lives) -> _Fitted:
+def _intermittent(outages: Outages, lives: Lifetimes) -> _Fitted:
     ups, downs = _hours(_outages.up_times(outages, lives)), _hours(_outages.down_times(outages))
     firsts, weights = _outages.first_times(outages, lives)
     first = log_likelihood(censored_mle.hypoexponential, _hours(firsts), weights)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faultwise._errors import Argument, InputError
-from faultwise.diagnosis._lifetimes import Flags, Floats, Histories, Integers, Lives
+from faultwise.diagnosis._lifetimes import Flags, Floats, Histories, Integers, Lifetimes
 
 
 class Outages(NamedTuple):
@@ -37,13 +37,13 @@ class Durations(NamedTuple):
     high: Floats
 
 
-def life_times(lives: Lives) -> tuple[Integers, Integers]:
+def life_times(lives: Lifetimes) -> tuple[Integers, Integers]:
     """When the observation of each life began and ended."""
     length, until = lives.histories.length, lives.histories.until or 0
     return lives.table["begin"] * length, np.minimum(lives.table["end"] * length, until)
 
 
-def from_rounds(lives: Lives) -> Outages:
+def from_rounds(lives: Lifetimes) -> Outages:
     """A run of failed rounds is one outage, which covers its errors and no silent round."""
     at, life = lives.positions()
     rounds, length = lives.histories.rounds[at], lives.histories.length
@@ -54,7 +54,7 @@ def from_rounds(lives: Lives) -> Outages:
     return Outages(life, earliest, first["first"], last["last"], latest, is_open, length)
 
 
-def from_table(lives: Lives, ends: Ends) -> Outages:
+def from_table(lives: Lifetimes, ends: Ends) -> Outages:
     """Overlapping outages of one part are merged."""
     starts, (begun, ended) = lives.histories, life_times(lives)
     ends_by_name = {}
@@ -98,7 +98,7 @@ def down_times(outages: Outages) -> Durations:
     return Durations((outages.end - outages.start).astype(float), longest)
 
 
-def up_times(outages: Outages, lives: Lives) -> Durations:
+def up_times(outages: Outages, lives: Lifetimes) -> Durations:
     """The times between outages. The age at which a part was first observed is not known."""
     is_last = np.diff(outages.life, append=-1) != 0
     ended = life_times(lives)[1][outages.life]
@@ -107,7 +107,7 @@ def up_times(outages: Outages, lives: Lives) -> Durations:
     return Durations(np.maximum(low, 0.0)[~outages.is_open], high[~outages.is_open])
 
 
-def first_times(outages: Outages, lives: Lives) -> tuple[Durations, Floats]:
+def first_times(outages: Outages, lives: Lifetimes) -> tuple[Durations, Floats]:
     """The time to each life's first outage, and the number of parts that each stands for."""
     begun, ended = life_times(lives)
     low, high = (ended - begun).astype(float), np.full(len(begun), np.inf)

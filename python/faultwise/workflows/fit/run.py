@@ -17,10 +17,10 @@ from faultwise._formats.toml import Table, dumps
 from faultwise._util.text import counted
 from faultwise._util.validation import choice, seed_of, whole_number
 from faultwise.diagnosis import Costs
-from faultwise.diagnosis._lifetimes import FIRST_ERROR, Lives
+from faultwise.diagnosis._lifetimes import FIRST_ERROR, Lifetimes
 from faultwise.diagnosis._model_selection import (
     ENDS,
-    MOST_CATEGORIES,
+    MAX_CATEGORIES,
     SHOWS,
     UNCORRECTED,
     Candidate,
@@ -80,7 +80,7 @@ def fit(
             Argument("end"), " is for the targets intermittent and semimarkov", kind="conflict"
         )
     if categories is not None:
-        categories = whole_number("categories", categories, 1, MOST_CATEGORIES)
+        categories = whole_number("categories", categories, 1, MAX_CATEGORIES)
     with guard({}, [model, options.get("labels"), options.get("replaced")]) as files:
         reader, policies, seed = (
             Reader(options),
@@ -117,8 +117,8 @@ def _fit_models(
         estimates += kind_estimates
         data[kind] = summary = {
             "parts": len(lives.histories.names) + int(lives.silent),
-            "failed_rounds": len(lives.own_rounds()),
-            "log_likelihood": best.likelihood,
+            "failed_rounds": len(lives.unshared_rounds()),
+            "log_likelihood": best.log_likelihood,
             "tried": [score._asdict() for score in scores if math.isfinite(sum(score[1:3]))],
         }
         notes += [f"{kind}: {text}" for text in _caveats(best, lives, costs[kind], bool(scores))]
@@ -147,7 +147,7 @@ def _fit_models(
     return Fit("diagnose", tuple(estimates), models, costs, data, tuple(notes), text)
 
 
-def _estimates(best: Candidate, kind: str, lives: Lives) -> Iterator[Estimate]:
+def _estimates(best: Candidate, kind: str, lives: Lifetimes) -> Iterator[Estimate]:
     intervals = best.sample(lives).intervals(best.table.ravel().tolist(), best.free())
     for parameter, (lower, upper) in zip(best.parameters(), intervals, strict=False):
         value = float(best.table[parameter.row, parameter.column])
@@ -167,7 +167,7 @@ def _interval_comments(estimates: list[Estimate]) -> dict[str, str]:
     return {key: f"95%: {', '.join(texts)}" for key, texts in intervals.items()}
 
 
-def _assumed_costs(best: Candidate, kind: str, lives: Lives, length: timedelta) -> Costs:
+def _assumed_costs(best: Candidate, kind: str, lives: Lifetimes, length: timedelta) -> Costs:
     """A fault that is not harmful is worth no replacement."""
     rows = best.table[1:]
     if lives.histories.by_runs:
@@ -183,7 +183,7 @@ def _assumed_costs(best: Candidate, kind: str, lives: Lives, length: timedelta) 
     )
 
 
-def _caveats(best: Candidate, lives: Lives, costs: Costs, searched: bool) -> Iterator[str]:
+def _caveats(best: Candidate, lives: Lifetimes, costs: Costs, searched: bool) -> Iterator[str]:
     if (lives.table["start"] == FIRST_ERROR).any():
         yield (
             "parts that never erred are not in a log, so without --fleet-size the rates at which "
@@ -191,11 +191,11 @@ def _caveats(best: Candidate, lives: Lives, costs: Costs, searched: bool) -> Ite
         )
     if not searched:
         yield "too few parts have errors to hold any out, so no richer model was tried"
-    if not best.settled:
+    if not best.converged:
         yield "the search stopped short of a maximum, so the estimates and intervals are rough"
     if "crowded" in best.signs:
         yield "the model counts parts that fail at once, so use it on the whole of this fleet only"
     if np.max(costs.keep_faulty) < 0:
         yield "no category errs often enough to be taken as harmful, so only holds call for replace"
-    if shared := len(lives.positions()[0]) - len(lives.own_rounds()):
+    if shared := len(lives.positions()[0]) - len(lives.unshared_rounds()):
         yield f"left out {counted(shared, 'failed round')} that siblings share"

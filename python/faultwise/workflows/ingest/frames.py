@@ -143,13 +143,13 @@ def _core_column(table: _Table, position: int, holds_times: bool) -> Any:
     return np.ascontiguousarray(codes, dtype=np.int64), [cell_text(value) for value in values]
 
 
-def diagnose(
+def read(
     source: Any,
     host: str | None,
     settings: _core.Settings,
     rules: Sequence[_core.Rules],
     sample: Sample | None = None,
-) -> _core.Diagnosis:
+) -> _core.Ingested:
     """The columns are chosen by a `sample` of the rows, which may be of a larger table."""
     table = _table(source)
     plan = _core.FramePlan(*sample or _sample(table), settings)
@@ -157,4 +157,4 @@ def diagnose(
     for position in set(used):
         holds_times = position == plan.time_column() and used.count(position) == 1
         columns[position] = _core_column(table, position, holds_times)
-    return plan.diagnose(columns, len(table.frame), host, settings, rules)
+    return plan.read(columns, len(table.frame), host, settings, rules)

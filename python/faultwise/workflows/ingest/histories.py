@@ -10,7 +10,7 @@ from faultwise._errors import Argument, ArgumentError, InputError
 from faultwise._util.durations import MICROSECOND
 from faultwise._util.text import counted
 from faultwise._util.validation import whole_number
-from faultwise.diagnosis._lifetimes import Histories, Lives
+from faultwise.diagnosis._lifetimes import Histories, Lifetimes
 from faultwise.diagnosis._policy import check_kind
 from faultwise.workflows.ingest.policies import Policies
 from faultwise.workflows.ingest.reading import Reader
@@ -21,12 +21,12 @@ MINUTE = 60_000_000
 @dataclass(frozen=True)
 class Observations:
     # By kind.
-    lives: dict[str, Lives]
+    lives: dict[str, Lifetimes]
     notes: list[str]
     # The time at which observation began, if the input has dates.
     since: int | None
 
-    def only(self, task: str | Argument) -> tuple[str, Lives]:
+    def only(self, task: str | Argument) -> tuple[str, Lifetimes]:
         if len(self.lives) > 1:
             kinds = ", ".join(self.lives)
             raise ArgumentError(
@@ -76,7 +76,7 @@ def observe(
     if unused := [kind for kind in sizes if kind not in histories or histories[kind].by_runs]:
         notes.append(f"--fleet-size is not used for {', '.join(unused)}, with no logged errors")
     lives = {
-        kind: Lives.of(
+        kind: Lifetimes.of(
             history, begin if history.by_runs else logs_begin, reader.replaced, sizes.get(kind)
         )
         for kind, history in histories.items()

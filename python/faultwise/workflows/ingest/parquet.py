@@ -49,7 +49,7 @@ def diagnose(
             table[name] if position in used else pa.nulls(len(table))
             for position, name in enumerate(names)
         ]
-        return frames.diagnose(pa.table(columns, names=names), host, settings, rules, sample)
+        return frames.read(pa.table(columns, names=names), host, settings, rules, sample).judge()
     except InputError as error:
         raise error._at(place, error.line) from None
     except (OSError, pa.ArrowException) as error:

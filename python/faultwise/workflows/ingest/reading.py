@@ -107,7 +107,7 @@ class Reader:
                     " needs files, and a data frame has no path",
                     kind="conflict",
                 )
-            return self.result(frames.diagnose(source, self.host, settings, rules), policies)
+            return self.result(frames.read(source, self.host, settings, rules).judge(), policies)
         with ExitStack() as stack:
             inputs = self.inputs(source, stack)
             if sources.has_parquet(inputs):

@@ -2,17 +2,17 @@
 
 use faultwise_engine::{self as engine, FrameInput, Policies};
 use faultwise_logs::table::{Column, Dialect, Frame, Plan, Purpose, Sample};
+use faultwise_logs::{Kind, Problem};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
 use crate::diagnosis::histories::Histories;
 use crate::diagnosis::model::Rules;
+use crate::diagnosis::results::{self, list};
 use crate::diagnosis::settings::{InputFields, Settings, input};
-use crate::runtime::{InputError, bad_argument, bad_input, long_call};
+use crate::runtime::{bad_argument, bad_input, bad_option, long_call};
 
-pub type RulesByKind<'py> = [PyRef<'py, Rules>; 7];
-
-type Shard = (usize, Vec<u8>);
+pub type RulesByKind<'py> = [PyRef<'py, Rules>; Kind::ALL.len()];
 
 pub fn policies(rules: RulesByKind) -> Policies {
     Policies(rules.map(|rules| rules.0.clone()))
@@ -38,35 +38,104 @@ impl Diagnosis {
             .map(Self)
     }
 
-    fn summary(&self) -> String {
-        self.0.summary()
+    fn summary(&self) -> results::Summary {
+        self.0.summary().into()
     }
 
-    fn records(&self, py: Python, start: usize, stop: usize) -> PyResult<String> {
-        py.detach(|| self.0.records(start..stop)).map_err(bad_input)
+    fn read_report(&self) -> results::ReadReport {
+        self.0.read_report().clone().into()
+    }
+
+    fn records(&self, start: usize, stop: usize) -> Vec<results::Record<'_>> {
+        list(self.0.records(start..stop))
+    }
+
+    fn json_records(&self, py: Python, start: usize, stop: usize) -> PyResult<String> {
+        py.detach(|| self.0.json_records(start..stop)).map_err(bad_input)
     }
 
     fn names(&self) -> Vec<&str> {
         self.0.names()
     }
 
-    /// The evidence in up to `count` pieces, each with its number, and the last time in it.
-    fn shards(&self, py: Python, count: usize) -> PyResult<(Vec<Shard>, Option<i64>)> {
-        py.detach(|| self.0.shards(count)).map_err(bad_input)
-    }
-
-    fn together(&self, py: Python) -> PyResult<String> {
-        long_call(py, None, |_| self.0.together())
+    fn together(&self, py: Python) -> PyResult<Vec<results::CorrelatedGroup<'_>>> {
+        long_call(py, None, |_| self.0.together()).map(list)
     }
 
     fn histories(&self, py: Python, kind: &str) -> PyResult<Histories> {
-        let kind = kind.parse().map_err(bad_argument)?;
+        let kind = kind.parse().map_err(bad_option)?;
         long_call(py, None, |_| self.0.histories(kind)).map(Histories)
     }
 
-    fn explain(&self, py: Python, position: usize, lists_steps: bool) -> Option<String> {
-        py.detach(|| self.0.explain(position, lists_steps))
+    fn explain(
+        &self,
+        py: Python,
+        position: usize,
+        lists_steps: bool,
+    ) -> PyResult<results::Explanation<'_>> {
+        let explanation = py.detach(|| self.0.explain(position, lists_steps));
+        explanation.map(Into::into).ok_or_else(|| bad_argument("no component has that position"))
     }
+}
+
+/// What has been read and not judged. It is empty once it has been.
+#[pyclass(module = "faultwise._core")]
+pub struct Ingested(Option<engine::Ingested>);
+
+impl Ingested {
+    fn get(&self) -> PyResult<&engine::Ingested> {
+        self.0.as_ref().ok_or_else(already_judged)
+    }
+}
+
+fn already_judged() -> PyErr {
+    bad_argument("the input has been judged already")
+}
+
+#[pymethods]
+impl Ingested {
+    fn judge(&mut self, py: Python) -> PyResult<Diagnosis> {
+        let ingested = self.0.take().ok_or_else(already_judged)?;
+        long_call(py, None, |progress| ingested.judge(progress)).map(Diagnosis)
+    }
+
+    fn shards(&self, py: Python, count: usize) -> PyResult<Vec<results::Shard>> {
+        let ingested = self.get()?;
+        py.detach(|| ingested.shards(count)).map(list).map_err(bad_input)
+    }
+
+    fn until(&self) -> PyResult<Option<i64>> {
+        Ok(self.get()?.until())
+    }
+
+    fn read_report(&self) -> PyResult<results::ReadReport> {
+        Ok(self.get()?.report.clone().into())
+    }
+
+    fn unused_options(&self) -> PyResult<Option<PyErr>> {
+        Ok(self.get()?.unused_options.clone().map(bad_input))
+    }
+}
+
+#[pyfunction]
+#[allow(clippy::needless_pass_by_value)]
+pub fn read_files(
+    py: Python,
+    inputs: Vec<InputFields>,
+    settings: &Settings,
+    rules: RulesByKind,
+) -> PyResult<Ingested> {
+    let (inputs, policies): (Vec<_>, _) =
+        (inputs.into_iter().map(input).collect(), policies(rules));
+    let ingested = long_call(py, None, |progress| {
+        engine::read_files(&inputs, &settings.0, policies, progress)
+    })?;
+    Ok(Ingested(Some(ingested)))
+}
+
+#[pyfunction]
+pub fn kinds() -> Vec<&'static str> {
+    Kind::ALL.map(Kind::name).into()
 }
 
 #[pyfunction]
@@ -108,7 +177,9 @@ impl FramePlan {
         let sample =
             Sample { dialect: Dialect::Frame, header, rows, header_lines: 0, header_bytes: 0 };
         let plan = Plan::new(&sample, &settings.0.table, Purpose::Evidence);
-        plan.map(Self).map_err(|problem| InputError::new_err(format!("the table: {problem}")))
+        plan.map(Self).map_err(|problem| {
+            bad_input(engine::Error::at("the table", &Problem { line: None, ..problem }, 0))
+        })
     }
 
     fn columns(&self) -> Vec<usize> {
@@ -120,7 +191,7 @@ impl FramePlan {
     }
 
     #[allow(clippy::needless_pass_by_value)]
-    fn diagnose(
+    fn read(
         &self,
         py: Python,
         columns: Vec<Option<ColumnFields>>,
@@ -128,7 +199,7 @@ impl FramePlan {
         host: Option<&str>,
         settings: &Settings,
         rules: RulesByKind,
-    ) -> PyResult<Diagnosis> {
+    ) -> PyResult<Ingested> {
         let columns = columns.iter().map(|fields| {
             Ok(match fields {
                 Some(ColumnFields::Times(times, zoned)) => {
@@ -145,9 +216,7 @@ impl FramePlan {
         });
         let frame = Frame { columns: columns.collect::<PyResult<_>>()?, rows };
         let (input, policies) = (FrameInput { frame, plan: &self.0, host }, policies(rules));
-        long_call(py, None, |progress| {
-            engine::diagnose_frame(&input, &settings.0, policies, progress)
-        })
-        .map(Diagnosis)
+        long_call(py, None, |progress| engine::read_frame(&input, &settings.0, policies, progress))
+            .map(|ingested| Ingested(Some(ingested)))
     }
 }

@@ -1,15 +1,42 @@
 //! Samples, and the fitting of models to them.
 
-use faultwise_core::diagnosis::Sign;
+use std::collections::HashMap;
+
+use faultwise_core::diagnosis::SIGNS;
 use faultwise_core::diagnosis::fit::{
-    self, COLUMNS, MAX_CATEGORIES, Maximum, Observed, Problem, Start,
+    self, COLUMNS, MAX_CATEGORIES, NAMED_COLUMNS, Observed, Problem, Start,
 };
 use faultwise_core::work::{self, on_all_cores};
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
-use crate::diagnosis::histories::Histories;
+use crate::diagnosis::histories::{Histories, LifetimeColumns};
 use crate::runtime::{bad_argument, long_call};
+
+/// Arrays hold a [`Start`] as its index here.
+const STARTS: [(&str, Start); 3] =
+    [("unknown", Start::Unknown), ("fresh", Start::Fresh), ("first_error", Start::FirstError)];
+
+/// The code of each way in which the observation of a part can begin.
+#[pyfunction]
+pub fn start_codes() -> HashMap<&'static str, usize> {
+    STARTS.iter().map(|&(name, _)| name).zip(0..).collect()
+}
+
+/// The index of each column in the table of parameters. Those of the signs have their names.
+#[pyfunction]
+pub fn parameter_columns() -> HashMap<&'static str, usize> {
+    let signs = SIGNS.iter().map(|sign| sign.name).zip(NAMED_COLUMNS.len()..);
+    NAMED_COLUMNS.into_iter().chain(signs).collect()
+}
+
+#[derive(IntoPyObject)]
+struct Maximum {
+    table: Vec<f64>,
+    log_likelihood: f64,
+    log_posterior: f64,
+    converged: bool,
+}
 
 #[pyclass(frozen, module = "faultwise._core")]
 pub struct Sample(fit::Sample);
@@ -34,28 +61,25 @@ impl Sample {
 #[pymethods]
 #[allow(clippy::needless_pass_by_value)]
 impl Sample {
-    /// A row of `lives` holds the range of its failed rounds, that of its time, and its start.
+    /// `thresholds` are those of the signs in use.
     #[new]
     fn new(
         histories: &Histories,
-        lives: PyReadonlyArray2<i64>,
+        lifetimes: LifetimeColumns,
         weights: PyReadonlyArray1<f64>,
-        many: u64,
-        crowd: u64,
+        thresholds: HashMap<String, u64>,
     ) -> PyResult<Self> {
-        let observed = |(&[first, stop, begin, end, start], &weight): (&[i64; 5], &f64)| Observed {
-            failed: first as usize..stop as usize,
-            rounds: begin..end,
-            start: [Start::Unknown, Start::Fresh, Start::FirstError][start as usize],
+        let (ends, starts) = (lifetimes.end.as_array(), lifetimes.start.as_array());
+        let rows =
+            lifetimes.to_lifetimes().into_iter().zip(ends).zip(starts).zip(weights.as_slice()?);
+        let observed = rows.map(|(((lifetime, &end), &start), &weight)| Observed {
+            failed: lifetime.failed,
+            rounds: lifetime.first_round..end,
+            start: STARTS[start as usize].1,
             weight,
-        };
-        let rows = lives.as_slice()?.as_chunks().0.iter().zip(weights.as_slice()?);
-        let signs = [Sign::Many(many), Sign::Repeated, Sign::Crowded(crowd)];
-        Ok(Self(fit::Sample::new(
-            &histories.0.rounds,
-            &rows.map(observed).collect::<Vec<_>>(),
-            signs,
-        )))
+        });
+        let threshold = |sign: &str| thresholds.get(sign).copied().unwrap_or(0);
+        Ok(Self(fit::Sample::new(&histories.0.rounds, &observed.collect::<Vec<_>>(), threshold)))
     }
 
     fn maximum(
@@ -65,7 +89,13 @@ impl Sample {
         free: Vec<usize>,
         steps: usize,
     ) -> PyResult<Option<Maximum>> {
-        self.solve(py, &table, &free, |problem| problem.maximum(steps))
+        let maximum = self.solve(py, &table, &free, |problem| problem.maximum(steps))?;
+        Ok(maximum.map(|(table, log_likelihood, log_posterior, converged)| Maximum {
+            table,
+            log_likelihood,
+            log_posterior,
+            converged,
+        }))
     }
 
     fn intervals(&self, py: Python, table: Vec<f64>, free: Vec<usize>) -> PyResult<Vec<[f64; 2]>> {

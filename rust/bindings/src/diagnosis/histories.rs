@@ -1,22 +1,75 @@
 //! Histories as arrays, and their replay.
 
-use faultwise_core::diagnosis::{FailedRound, Threshold};
+use faultwise_core::diagnosis::{self as core, FailedRound, SignDefinition};
 use faultwise_engine as engine;
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::diagnosis::model::Rules;
+use crate::runtime::bad_model;
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(frozen, module = "faultwise._core")]
 pub struct Histories(pub engine::Histories);
 
-fn fields(of: &FailedRound) -> [i64; 8] {
-    let count = |errors: u64| i64::try_from(errors).unwrap_or(i64::MAX);
-    let repeated = of.repeated.map_or(-1, i64::from);
-    let (shared, crowd) = (of.shared.into(), of.crowd.into());
-    [of.round, of.first, of.last, count(of.errors), count(of.uncorrected), shared, repeated, crowd]
+fn saturated(count: u64) -> i64 {
+    i64::try_from(count).unwrap_or(i64::MAX)
+}
+
+type Field = (&'static str, fn(&FailedRound) -> i64);
+
+/// A failed round as a row of integers. Python takes its dtype from the names.
+const ROUND_FIELDS: [Field; 8] = [
+    ("round", |round| round.round),
+    ("first", |round| round.first),
+    ("last", |round| round.last),
+    ("errors", |round| saturated(round.errors)),
+    ("uncorrected", |round| saturated(round.uncorrected)),
+    ("shared", |round| round.shared.into()),
+    ("repeated", |round| round.repeated.map_or(-1, i64::from)),
+    ("crowd", |round| round.crowd.into()),
+];
+
+#[derive(IntoPyObject)]
+struct Arrays<'py> {
+    round_fields: [&'static str; ROUND_FIELDS.len()],
+    rounds: Array<'py, i64>,
+    ticks: Array<'py, i64>,
+    runs: Array<'py, i64>,
+    round_counts: Array<'py, i64>,
+    tick_counts: Array<'py, i64>,
+    run_counts: Array<'py, i64>,
+}
+
+/// The columns of a structured array with a row for each lifetime.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct LifetimeColumns<'py> {
+    first: PyReadonlyArray1<'py, i64>,
+    stop: PyReadonlyArray1<'py, i64>,
+    begin: PyReadonlyArray1<'py, i64>,
+    pub end: PyReadonlyArray1<'py, i64>,
+    pub start: PyReadonlyArray1<'py, i64>,
+}
+
+impl LifetimeColumns<'_> {
+    pub fn to_lifetimes(&self) -> Vec<engine::Lifetime> {
+        let rows =
+            self.first.as_array().into_iter().zip(self.stop.as_array()).zip(self.begin.as_array());
+        rows.map(|((&first, &stop), &first_round)| engine::Lifetime {
+            failed: first as usize..stop as usize,
+            first_round,
+        })
+        .collect()
+    }
+}
+
+#[derive(IntoPyObject)]
+struct Replay<'py> {
+    forecasts: Array<'py, f64>,
+    /// -1 stands for none.
+    replacements: Array<'py, i64>,
 }
 
 #[pymethods]
@@ -26,63 +79,101 @@ impl Histories {
         self.0.names.iter().map(String::as_str).collect()
     }
 
-    fn came(&self) -> Vec<Option<i64>> {
-        self.0.came.clone()
+    fn installed(&self) -> Vec<Option<i64>> {
+        self.0.installed.clone()
     }
 
     fn until(&self) -> Option<i64> {
         self.0.until
     }
 
-    /// The sizes, rounds, ticks and runs, each flat.
-    fn arrays<'py>(&self, py: Python<'py>) -> [Array<'py, i64>; 4] {
-        let sizes = self.0.sizes.as_flattened().iter().map(|&size| size as i64).collect();
-        let flat = |rounds: &[FailedRound]| rounds.iter().flat_map(fields).collect();
-        [sizes, flat(&self.0.rounds), flat(&self.0.ticks), self.0.runs.clone()]
-            .map(|values: Vec<i64>| values.into_pyarray(py))
+    fn arrays<'py>(&self, py: Python<'py>) -> Arrays<'py> {
+        let row = |round: &FailedRound| ROUND_FIELDS.map(|(_, field)| field(round));
+        let flat = |rounds: &[FailedRound]| PyArray1::from_iter(py, rounds.iter().flat_map(row));
+        Arrays {
+            round_fields: ROUND_FIELDS.map(|(name, _)| name),
+            rounds: flat(&self.0.rounds),
+            ticks: flat(&self.0.ticks),
+            runs: PyArray1::from_slice(py, &self.0.runs),
+            round_counts: PyArray1::from_slice(py, &self.0.round_counts),
+            tick_counts: PyArray1::from_slice(py, &self.0.tick_counts),
+            run_counts: PyArray1::from_slice(py, &self.0.run_counts),
+        }
     }
 
-    /// `lives` has the rows that a sample takes.
+    /// A sign's measure of each failed round, or -1 where the input does not tell.
+    fn measures<'py>(&self, py: Python<'py>, sign: &str) -> PyResult<Array<'py, i64>> {
+        let measure = SignDefinition::named(sign).map_err(bad_model)?.measure;
+        Ok(PyArray1::from_iter(
+            py,
+            self.0.rounds.iter().map(|round| measure(round).map_or(-1, saturated)),
+        ))
+    }
+
     fn replay<'py>(
         &self,
         py: Python<'py>,
         rules: &Rules,
-        lives: PyReadonlyArray2<i64>,
-    ) -> PyResult<(Array<'py, f64>, Array<'py, i64>)> {
-        let life = |&[first, stop, begin, ..]: &[i64; 5]| (first as usize..stop as usize, begin);
-        let lives: Vec<_> = lives.as_slice()?.as_chunks().0.iter().map(life).collect();
-        let (forecasts, condemned) = py.detach(|| self.0.replay(&rules.0, &lives));
-        let condemned = condemned.into_iter().map(|at| at.map_or(-1, |at| at as i64));
-        Ok((forecasts.into_pyarray(py), PyArray1::from_iter(py, condemned)))
+        lifetimes: LifetimeColumns,
+    ) -> Replay<'py> {
+        let lifetimes = lifetimes.to_lifetimes();
+        let engine::Replay { forecasts, replacements } =
+            py.detach(|| self.0.replay(&rules.0, &lifetimes));
+        let replacements = replacements.into_iter().map(|at| at.map_or(-1, |at| at as i64));
+        Replay {
+            forecasts: forecasts.into_pyarray(py),
+            replacements: PyArray1::from_iter(py, replacements),
+        }
     }
 }
 
-/// A rule's name, its length of time, and its decay.
-type ThresholdFields = (String, i64, f64);
+/// A baseline's rule. Times are in microseconds.
+#[pyclass(frozen, module = "faultwise._core")]
+pub struct Threshold(core::Threshold);
+
+#[pymethods]
+impl Threshold {
+    #[staticmethod]
+    fn count() -> Self {
+        Self(core::Threshold::Count)
+    }
+
+    #[staticmethod]
+    fn bucket(length: i64) -> Self {
+        Self(core::Threshold::Bucket(length))
+    }
+
+    #[staticmethod]
+    fn window(length: i64) -> Self {
+        Self(core::Threshold::Window(length))
+    }
+
+    #[staticmethod]
+    fn alpha_count(decay: f64, round: i64) -> Self {
+        Self(core::Threshold::AlphaCount { decay, round })
+    }
+
+    #[staticmethod]
+    fn dispersion_frames(hour: i64) -> Self {
+        Self(core::Threshold::DispersionFrames(hour))
+    }
+}
 
 /// The score after each error. Those of one part lie between two of `bounds`.
 #[pyfunction]
 #[allow(clippy::needless_pass_by_value)]
 pub fn threshold_scores<'py>(
     py: Python<'py>,
-    rule: ThresholdFields,
+    rule: &Threshold,
     bounds: PyReadonlyArray1<i64>,
     times: PyReadonlyArray1<i64>,
     weights: PyReadonlyArray1<f64>,
 ) -> PyResult<Array<'py, f64>> {
-    let (name, length, decay) = rule;
-    let rule = match name.as_str() {
-        "count" => Threshold::Count,
-        "bucket" => Threshold::Bucket(length),
-        "window" => Threshold::Window(length),
-        "alpha" => Threshold::AlphaCount { decay, round: length },
-        _ => Threshold::DispersionFrames(length),
-    };
     let (bounds, times, weights) = (bounds.as_slice()?, times.as_slice()?, weights.as_slice()?);
     let mut scores = vec![0.0; times.len()];
     py.detach(|| {
-        for own in bounds.windows(2).map(|ends| ends[0] as usize..ends[1] as usize) {
-            rule.scores(&times[own.clone()], &weights[own.clone()], &mut scores[own]);
+        for part in bounds.windows(2).map(|ends| ends[0] as usize..ends[1] as usize) {
+            rule.0.scores(&times[part.clone()], &weights[part.clone()], &mut scores[part]);
         }
     });
     Ok(scores.into_pyarray(py))

@@ -3,26 +3,55 @@
 use std::sync::Arc;
 
 use faultwise_core::diagnosis::{
-    self as core, Category, Costs, Model, Policy, Scale, Series, Shares, Sign,
+    self as core, Category, Costs, Model, Policy, Requirement, SIGNS, Scale, Series, Shares,
+    SignDefinition,
 };
 use faultwise_engine::{self as engine, Progress, along_series};
 use numpy::{PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use crate::runtime::{bad_argument, bad_input, long_call};
+use crate::runtime::{bad_input, bad_model, long_call};
 
 /// A call on fewer results than this is over before a thread could start.
 const BRIEF: usize = 1 << 17;
 
-/// A sign's place among many, repeated and crowded, and the count from which it shows.
-type SignFields = (u8, u64);
+#[derive(IntoPyObject)]
+pub struct SignFields {
+    name: &'static str,
+    threshold_argument: Option<&'static str>,
+    description: &'static str,
+    label: &'static str,
+    needs_fleet: bool,
+}
 
-fn sign((place, least): SignFields) -> Sign {
-    match place {
-        0 => Sign::Many(least),
-        1 => Sign::Repeated,
-        _ => Sign::Crowded(least),
-    }
+#[pyfunction]
+pub fn signs() -> Vec<SignFields> {
+    let fields = |sign: &SignDefinition| SignFields {
+        name: sign.name,
+        threshold_argument: sign.threshold_argument,
+        description: sign.description,
+        label: sign.label,
+        needs_fleet: sign.requirement == Some(Requirement::Fleet),
+    };
+    SIGNS.iter().map(fields).collect()
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct CategoryFields {
+    arrives: f64,
+    hides: f64,
+    repaired: f64,
+    uncorrected: f64,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct SharesFields {
+    sign: String,
+    threshold: u64,
+    transient: f64,
+    permanent: Vec<f64>,
 }
 
 #[pyclass(frozen, module = "faultwise._core")]
@@ -34,25 +63,27 @@ impl Filter {
     #[pyo3(signature = (*, categories, transient, transient_hides, transient_persists, transient_uncorrected, miss, false_alarm, signs, join_bursts, prior))]
     #[allow(clippy::too_many_arguments)]
     fn new(
-        categories: Vec<(f64, f64, f64, f64)>,
+        categories: Vec<CategoryFields>,
         transient: f64,
         transient_hides: f64,
         transient_persists: f64,
         transient_uncorrected: f64,
         miss: f64,
         false_alarm: f64,
-        signs: Vec<(SignFields, f64, Vec<f64>)>,
+        signs: Vec<SharesFields>,
         join_bursts: bool,
         prior: Option<Vec<f64>>,
     ) -> PyResult<Self> {
-        let category = |(arrives, hides, repaired, uncorrected)| Category {
+        let category = |CategoryFields { arrives, hides, repaired, uncorrected }| Category {
             arrives,
             hides,
             repaired,
             uncorrected,
         };
-        let shares =
-            |(fields, transient, permanent)| Shares { sign: sign(fields), transient, permanent };
+        let shares = |SharesFields { sign, threshold, transient, permanent }| {
+            let sign = SignDefinition::named(&sign).map_err(bad_model)?.with_threshold(threshold);
+            Ok(Shares { sign, transient, permanent })
+        };
         let categories = categories.into_iter().map(category).collect();
         let model = Model {
             categories,
@@ -62,11 +93,11 @@ impl Filter {
             transient_uncorrected,
             miss,
             false_alarm,
-            signs: signs.into_iter().map(shares).collect(),
+            signs: signs.into_iter().map(shares).collect::<PyResult<_>>()?,
             join_bursts,
             prior,
         };
-        Ok(Self(Arc::new(core::Filter::new(model).map_err(bad_argument)?)))
+        Ok(Self(Arc::new(core::Filter::new(model).map_err(bad_model)?)))
     }
 
     fn floor(&self) -> f64 {
@@ -74,7 +105,7 @@ impl Filter {
     }
 
     fn failures_to(&self, probability: f64) -> PyResult<f64> {
-        self.0.failures_to(probability).map_err(bad_argument)
+        self.0.failures_to(probability).map_err(bad_model)
     }
 
     fn success_ratio_threshold(&self) -> f64 {
@@ -91,7 +122,7 @@ impl Filter {
         prior: Option<Vec<f64>>,
         log_odds: bool,
     ) -> PyResult<()> {
-        let start = prior.map(|prior| self.0.prior(&prior)).transpose().map_err(bad_argument)?;
+        let start = prior.map(|prior| self.0.prior(&prior)).transpose().map_err(bad_model)?;
         let scale = if log_odds { Scale::LogOdds } else { Scale::Probability };
         let series = Series::new(&self.0, start.unwrap_or_else(|| self.0.start().clone()), scale);
         let (rounds, failed, out) = (failed.shape()[1], failed.as_slice()?, out.as_slice_mut()?);
@@ -105,7 +136,7 @@ impl Filter {
 
 #[pyfunction]
 pub fn check_costs(keep_faulty: Vec<f64>, discard_healthy: f64, watch: f64) -> PyResult<()> {
-    Costs::new(keep_faulty, discard_healthy, watch).map(drop).map_err(bad_argument)
+    Costs::new(keep_faulty, discard_healthy, watch).map(drop).map_err(bad_model)
 }
 
 #[pyclass(frozen, module = "faultwise._core")]
@@ -124,9 +155,9 @@ impl Rules {
         round: i64,
         horizon: u64,
     ) -> PyResult<Self> {
-        let costs = Costs::new(keep_faulty, discard_healthy, watch).map_err(bad_argument)?;
+        let costs = Costs::new(keep_faulty, discard_healthy, watch).map_err(bad_model)?;
         let policy =
-            Policy::new(Arc::clone(&filter.0), costs, holds, horizon).map_err(bad_argument)?;
+            Policy::new(Arc::clone(&filter.0), costs, holds, horizon).map_err(bad_model)?;
         Ok(Self(engine::Rules { policy, round }))
     }
 }

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use faultwise_engine::{self as engine, Errors};
+use faultwise_engine::{self as engine, ErrorBatch};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
 use crate::diagnosis::diagnose::{Diagnosis, RulesByKind, policies};
 use crate::diagnosis::model::Rules;
 use crate::diagnosis::settings::Settings;
-use crate::runtime::{bad_argument, bad_input, long_call};
+use crate::runtime::{bad_argument, bad_input, bad_option, long_call};
 
 #[pyclass(module = "faultwise._core")]
 pub struct Monitor(engine::Monitor);
@@ -19,10 +19,11 @@ pub struct Monitor(engine::Monitor);
 impl Monitor {
     #[new]
     fn new(rules: &Rules, kind: &str) -> PyResult<Self> {
-        let kind = kind.parse().map_err(bad_argument)?;
+        let kind = kind.parse().map_err(bad_option)?;
         engine::Monitor::new(&rules.0, kind).map(Self).map_err(bad_input)
     }
 
+    #[allow(clippy::too_many_arguments)]
     fn update(
         &mut self,
         py: Python,
@@ -30,14 +31,16 @@ impl Monitor {
         components: PyReadonlyArray1<i64>,
         times: PyReadonlyArray1<i64>,
         counts: PyReadonlyArray1<u64>,
-        severities: PyReadonlyArray1<u8>,
+        uncorrected: PyReadonlyArray1<bool>,
+        fatal: PyReadonlyArray1<bool>,
     ) -> PyResult<()> {
-        let errors = Errors {
+        let errors = ErrorBatch {
             names: &names,
             components: components.as_slice()?,
             times: times.as_slice()?,
             counts: counts.as_slice()?,
-            severities: severities.as_slice()?,
+            uncorrected: uncorrected.as_slice()?,
+            fatal: fatal.as_slice()?,
         };
         py.detach(|| self.0.update(&errors)).map_err(bad_argument)
     }

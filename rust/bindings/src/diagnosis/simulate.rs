@@ -7,10 +7,16 @@ use faultwise_engine::Fleet;
 use pyo3::prelude::*;
 
 use crate::diagnosis::model::Filter;
-use crate::runtime::{bad_argument, long_call};
+use crate::diagnosis::results::{Truth, list};
+use crate::runtime::{bad_option, long_call};
 
-/// Component, kind, state, and a permanent fault's category and time of arrival.
-type TruthFields = (String, &'static str, &'static str, Option<(usize, String)>);
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct PartFields<'py> {
+    kind: String,
+    count: u32,
+    filter: PyRef<'py, Filter>,
+}
 
 #[pyfunction]
 #[pyo3(signature = (path, *, name, hosts, parts, start, round, rounds, noise, seed, as_table))]
@@ -20,16 +26,16 @@ pub fn simulate(
     path: Option<PathBuf>,
     name: &str,
     hosts: u32,
-    parts: Vec<(String, u32, PyRef<Filter>)>,
+    parts: Vec<PartFields>,
     start: i64,
     round: i64,
     rounds: u64,
     noise: f64,
     seed: u64,
     as_table: bool,
-) -> PyResult<Vec<TruthFields>> {
-    let parts = parts.iter().map(|(kind, count, filter)| {
-        Ok((kind.parse().map_err(bad_argument)?, *count, Arc::clone(&filter.0)))
+) -> PyResult<Vec<Truth>> {
+    let parts = parts.iter().map(|PartFields { kind, count, filter }| {
+        Ok((kind.parse().map_err(bad_option)?, *count, Arc::clone(&filter.0)))
     });
     let fleet = Fleet {
         hosts,
@@ -41,9 +47,5 @@ pub fn simulate(
         seed,
         as_table,
     };
-    let truths = long_call(py, None, |progress| fleet.write(path.as_deref(), name, progress))?;
-    Ok(truths
-        .into_iter()
-        .map(|truth| (truth.component, truth.kind.name(), truth.state, truth.fault))
-        .collect())
+    long_call(py, None, |progress| fleet.write(path.as_deref(), name, progress)).map(list)
 }

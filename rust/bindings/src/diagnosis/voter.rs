@@ -6,9 +6,18 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::diagnosis::model::Filter;
-use crate::runtime::{bad_argument, long_call};
+use crate::runtime::{bad_argument, bad_model, long_call};
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+#[derive(IntoPyObject)]
+struct Votes<'py> {
+    /// Per round: the chosen channel, and the probability that it is right.
+    channel: Array<'py, usize>,
+    p_correct: Array<'py, f64>,
+    /// Per round and channel.
+    p_permanent: Array<'py, f64>,
+}
 
 #[pyclass(module = "faultwise._core")]
 pub struct Voter(core::Voter);
@@ -17,17 +26,16 @@ pub struct Voter(core::Voter);
 impl Voter {
     #[new]
     fn new(filter: &Filter, channels: usize, spread: f64, alike: f64) -> PyResult<Self> {
-        core::Voter::new(&filter.0, channels, spread, alike).map(Self).map_err(bad_argument)
+        core::Voter::new(&filter.0, channels, spread, alike).map(Self).map_err(bad_model)
     }
 
-    /// Per round: the chosen channel, the chance that it is right, and each one's `p_permanent`.
     /// Rounds that are refused or interrupted change nothing.
     #[allow(clippy::needless_pass_by_value)]
     fn vote<'py>(
         &mut self,
         py: Python<'py>,
         outputs: PyReadonlyArray1<i64>,
-    ) -> PyResult<(Array<'py, usize>, Array<'py, f64>, Array<'py, f64>)> {
+    ) -> PyResult<Votes<'py>> {
         /// Fewer rounds than this are over before a thread could start.
         const BRIEF: usize = 64;
         let (outputs, channels, mut voter) =
@@ -55,21 +63,21 @@ impl Voter {
             )));
         }
         self.0 = voter;
-        Ok((
-            PyArray1::from_iter(py, chosen.iter().map(|vote| vote.channel)),
-            PyArray1::from_iter(py, chosen.iter().map(|vote| vote.p_correct)),
-            permanent.into_pyarray(py),
-        ))
+        Ok(Votes {
+            channel: PyArray1::from_iter(py, chosen.iter().map(|vote| vote.channel)),
+            p_correct: PyArray1::from_iter(py, chosen.iter().map(|vote| vote.p_correct)),
+            p_permanent: permanent.into_pyarray(py),
+        })
     }
 
-    /// The probability of each joint state, as a mantissa and an exponent of two.
+    /// The probability of each joint state, as a mantissa and an exponent of two, as pickles hold it.
     fn belief(&self) -> Vec<(f64, i64)> {
         self.0.belief().iter().map(|weight| (weight.mantissa, weight.exponent)).collect()
     }
 
     fn set_belief(&mut self, belief: Vec<(f64, i64)>) -> PyResult<()> {
         let weights = belief.into_iter().map(|(mantissa, exponent)| Wide { exponent, mantissa });
-        self.0.set_belief(weights.collect()).map_err(bad_argument)
+        self.0.set_belief(weights.collect()).map_err(bad_model)
     }
 
     fn replace(&mut self, channel: usize) {

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use faultwise_engine::{self as engine, Following, Mark};
+use faultwise_engine::{self as engine, Mark, WatchOptions};
 use pyo3::prelude::*;
 
 use crate::diagnosis::diagnose::{Diagnosis, RulesByKind, policies};
+use crate::diagnosis::results::{Poll, Remarks, Status};
 use crate::diagnosis::settings::{InputFields, Settings, input};
 use crate::runtime::{bad_input, long_call};
 
@@ -43,8 +44,8 @@ impl Follower {
         models: Vec<String>,
         options: BTreeMap<String, String>,
     ) -> PyResult<Self> {
-        let following = Following { state, late, by_log, models, options };
-        let follower = engine::Follower::new(&settings.0, policies(rules), following);
+        let options = WatchOptions { state, late, by_log, models, reading: options };
+        let follower = engine::Follower::new(&settings.0, policies(rules), options);
         Ok(Self(Some(follower.map_err(bad_input)?).into()))
     }
 
@@ -65,9 +66,8 @@ impl Follower {
         self.open().map(|follower| follower.set_marks(Mark::Cleared, rows))
     }
 
-    fn poll(&mut self, py: Python) -> PyResult<(bool, Vec<String>)> {
-        let (has_more, problems) = self.run(py, engine::Follower::poll)?;
-        Ok((has_more, problems.iter().map(ToString::to_string).collect()))
+    fn poll(&mut self, py: Python) -> PyResult<Poll> {
+        self.run(py, engine::Follower::poll).map(Poll::from)
     }
 
     fn catch_up(&mut self, py: Python) -> PyResult<()> {
@@ -87,19 +87,23 @@ impl Follower {
         long_call(py, None, |progress| follower.diagnose(until, progress)).map(Diagnosis)
     }
 
-    fn is_open(&mut self) -> PyResult<(bool, bool)> {
-        Ok(self.open()?.is_open())
+    fn has_open_pipe(&mut self) -> PyResult<bool> {
+        Ok(self.open()?.has_open_pipe())
+    }
+
+    fn has_files(&mut self) -> PyResult<bool> {
+        Ok(self.open()?.has_files())
     }
 
     fn is_saved(&mut self) -> PyResult<bool> {
         Ok(self.open()?.is_saved())
     }
 
-    fn remarks(&mut self, is_ending: bool) -> PyResult<String> {
-        Ok(self.open()?.remarks(is_ending))
+    fn remarks(&mut self, is_ending: bool) -> PyResult<Remarks> {
+        Ok(self.open()?.take_remarks(is_ending).into())
     }
 
-    fn status(&mut self, most: usize) -> PyResult<String> {
-        Ok(self.open()?.status(most))
+    fn status(&mut self, limit: usize) -> PyResult<Status<'_>> {
+        Ok(self.open()?.status(limit).into())
     }
 }

@@ -36,15 +36,17 @@ impl Costs {
         discard_healthy: f64,
         watch: f64,
     ) -> Result<Self, ModelError> {
-        let refuse = |cause: &str| Err(ModelError(cause.into()));
+        let refuse = |argument: &str, rule: &str| {
+            Err(ModelError::of(argument, format!("{argument} {rule}")))
+        };
         if !keep_faulty.iter().all(|cost| cost.abs() <= 1e100) {
-            return refuse("keep_faulty must be finite, and at most 1e100");
+            return refuse("keep_faulty", "must be finite, and at most 1e100");
         }
         if !(discard_healthy > 0.0 && discard_healthy <= 1e100) {
-            return refuse("discard_healthy must be above 0, and at most 1e100");
+            return refuse("discard_healthy", "must be above 0, and at most 1e100");
         }
         if !(watch > 0.0 && watch <= 1.0) {
-            return refuse("watch must be above 0 and at most 1");
+            return refuse("watch", "must be above 0 and at most 1");
         }
         let cost = |state: usize| match state.checked_sub(PERMANENT) {
             Some(category) => keep_faulty.get(category).copied().unwrap_or(0.0),

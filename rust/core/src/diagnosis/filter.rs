@@ -74,10 +74,13 @@ impl Filter {
         let categories = &self.model.categories;
         let total: f64 = permanent.iter().sum();
         if !(permanent.iter().all(|&p| p >= 0.0) && total < 1.0) {
-            return Err(ModelError("prior must be at least 0, and below 1 in total".into()));
+            return Err(ModelError::of("prior", "prior must be at least 0, and below 1 in total"));
         }
         if permanent.len() != 1 && permanent.len() != categories.len() {
-            return Err(ModelError("prior must be one probability, or one per category".into()));
+            return Err(ModelError::of(
+                "prior",
+                "prior must be one probability, or one per category",
+            ));
         }
         let mut weights = vec![Wide::ZERO; self.states()];
         weights[OK] = Wide::ONE;

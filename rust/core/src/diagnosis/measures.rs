@@ -25,9 +25,10 @@ impl Filter {
     /// interpolated in log-odds.
     pub fn failures_to(&self, probability: f64) -> Result<f64, ModelError> {
         if !(probability > 0.0 && probability < 1.0) {
-            return Err(ModelError(format!(
-                "the probability must be above 0 and below 1, not {probability}"
-            )));
+            return Err(ModelError::of(
+                "probability",
+                format!("the probability must be above 0 and below 1, not {probability}"),
+            ));
         }
         let target = probability / (1.0 - probability);
         let start = self.floor().odds();
@@ -67,7 +68,7 @@ impl Filter {
             }
             belief = next;
         }
-        Err(ModelError(format!("the belief is still moving after {MAX_FAILURES} failures")))
+        Err(ModelError::new(format!("the belief is still moving after {MAX_FAILURES} failures")))
     }
 
     /// The number of passed rounds per failure at which the evidence is level. Just below it, evenly

@@ -35,7 +35,7 @@ pub use past::{Past, Totals, Track};
 pub use policy::{Basis, FailedRound, History, Policy, Step, Timing, Verdict};
 pub use series::{Scale, Series};
 pub use siblings::mark_shared;
-pub use signs::{Shares, Sign};
+pub use signs::{Requirement, SIGNS, Shares, Sign, SignDefinition};
 pub use simulate::{Life, State};
 pub use thresholds::Threshold;
 pub use voter::{Vote, Voter};

@@ -18,8 +18,22 @@ const MAX_CATEGORIES: usize = 16;
 
 /// Parameters that describe no usable model.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct ModelError(pub String);
+#[error("{message}")]
+pub struct ModelError {
+    /// The keyword of the argument at fault, if there is one.
+    pub argument: Option<String>,
+    pub message: String,
+}
+
+impl ModelError {
+    pub(super) fn new(message: impl Into<String>) -> Self {
+        Self { argument: None, message: message.into() }
+    }
+
+    pub(super) fn of(argument: &str, message: impl Into<String>) -> Self {
+        Self { argument: Some(argument.into()), message: message.into() }
+    }
+}
 
 /// What one round showed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,8 +85,12 @@ pub struct Model {
     pub prior: Option<Vec<f64>>,
 }
 
-pub(super) fn require(condition: bool, cause: impl FnOnce() -> String) -> Result<(), ModelError> {
-    if condition { Ok(()) } else { Err(ModelError(cause())) }
+pub(super) fn require(
+    argument: &str,
+    condition: bool,
+    cause: impl FnOnce() -> String,
+) -> Result<(), ModelError> {
+    if condition { Ok(()) } else { Err(ModelError::of(argument, cause())) }
 }
 
 impl Model {
@@ -146,30 +164,34 @@ impl Model {
     }
 
     pub(super) fn check(&self) -> Result<(), ModelError> {
-        require((1..=MAX_CATEGORIES).contains(&self.categories.len()), || {
+        require("permanent", (1..=MAX_CATEGORIES).contains(&self.categories.len()), || {
             format!("permanent must give between 1 and {MAX_CATEGORIES} categories")
         })?;
         self.check_ranges()?;
         self.signs.iter().try_for_each(|shares| shares.check(self.categories.len()))?;
-        require(self.arrivals() > 0.0, || "permanent must be above 0".into())?;
-        require(self.arrivals() + self.transient < 1.0, || {
+        require("permanent", self.arrivals() > 0.0, || "permanent must be above 0".into())?;
+        require("permanent", self.arrivals() + self.transient < 1.0, || {
             "permanent and transient must add up to less than 1".into()
         })?;
-        require(self.healthy_likelihood(Outcome::Failed) > 0.0, || {
+        require("transient", self.healthy_likelihood(Outcome::Failed) > 0.0, || {
             "a healthy part can never fail under this model, so there is nothing to tell apart: \
              give a transient that can show, or a false_alarm above 0"
                 .into()
         })?;
         let (healthy, _) = eigenvalues(self.healthy_step(Outcome::Passed));
         for (index, category) in self.categories.iter().enumerate() {
-            require(self.likelihood(PERMANENT + index, Outcome::Passed) < healthy, || {
-                format!(
-                    "a permanent fault with permanent_hides = {} passes rounds as readily as a \
+            require(
+                "permanent_hides",
+                self.likelihood(PERMANENT + index, Outcome::Passed) < healthy,
+                || {
+                    format!(
+                        "a permanent fault with permanent_hides = {} passes rounds as readily as a \
                      healthy part, so silence alone would condemn a part: lower permanent_hides, \
                      miss or transient",
-                    category.hides
-                )
-            })?;
+                        category.hides
+                    )
+                },
+            )?;
         }
         Ok(())
     }
@@ -192,15 +214,15 @@ impl Model {
             ]
         });
         for (name, value) in per_category.chain(others).chain(below_one.clone()) {
-            require((0.0..=1.0).contains(&value), || {
+            require(name, (0.0..=1.0).contains(&value), || {
                 format!("{name} must be a probability between 0 and 1, not {value}")
             })?;
         }
         for (name, value) in below_one {
-            require(value < 1.0, || format!("{name} must be below 1"))?;
+            require(name, value < 1.0, || format!("{name} must be below 1"))?;
         }
         let share = self.transient_uncorrected;
-        require(share > 0.0 && share < 1.0, || {
+        require("transient_uncorrected", share > 0.0 && share < 1.0, || {
             format!("transient_uncorrected must be above 0 and below 1, not {share}")
         })
     }

@@ -142,10 +142,13 @@ impl Policy {
     ) -> Result<Self, ModelError> {
         let categories = filter.model().categories.len();
         if costs.categories() != categories {
-            return Err(ModelError(format!(
-                "keep_faulty has {} values, but the model has {categories} categories",
-                costs.categories()
-            )));
+            return Err(ModelError::of(
+                "keep_faulty",
+                format!(
+                    "keep_faulty has {} values, but the model has {categories} categories",
+                    costs.categories()
+                ),
+            ));
         }
         let ahead = filter.model().fails_within(horizon);
         Ok(Self { filter, costs, holds, ahead })

@@ -69,7 +69,11 @@ fn the_forecast_is_geometric_for_a_permanent_fault_and_keeps_small_digits() {
 #[test]
 fn signs_multiply_the_odds_by_their_likelihood_ratios() {
     let shares = |sign| Shares { sign, transient: 0.2, permanent: vec![0.6] };
-    let signs = [Sign::Many(3), Sign::Repeated, Sign::Crowded(2)].map(shares).to_vec();
+    let signs = [("many", 3), ("repeated", 1), ("crowded", 2)]
+        .map(|(name, threshold)| {
+            shares(SignDefinition::named(name).unwrap().with_threshold(threshold))
+        })
+        .to_vec();
     let filter = Filter::new(Model { signs, ..figure_3() }).unwrap();
     // The first sign is shown, the second absent, and the third unknown.
     let round = FailedRound { errors: 3, repeated: Some(false), ..FailedRound::default() };

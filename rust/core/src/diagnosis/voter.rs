@@ -48,7 +48,7 @@ impl Voter {
         let (model, states) = (filter.model(), filter.states());
         let fits = |channels: usize| states.pow(channels as u32) <= MAX_JOINT_STATES;
         let most = (1..=MAX_CHANNELS).take_while(|&channels| fits(channels)).count();
-        require((2..=most).contains(&channels), || {
+        require("channels", (2..=most).contains(&channels), || {
             format!("channels must be from 2 to {most} for a model with {states} states")
         })?;
         let prior = filter.start().probabilities(states);
@@ -81,7 +81,7 @@ impl Voter {
 
     /// Takes the belief of a voter with the same model and channels.
     pub fn set_belief(&mut self, belief: Vec<Wide>) -> Result<(), ModelError> {
-        require(belief.len() == self.belief.len(), || {
+        require("belief", belief.len() == self.belief.len(), || {
             format!("the belief has {} joint states, not {}", belief.len(), self.belief.len())
         })?;
         self.belief = belief;

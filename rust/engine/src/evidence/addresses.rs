@@ -13,7 +13,7 @@ use super::rounds::Source;
 const KEPT: usize = 16;
 
 /// The start of a round, and the hash of an address in it.
-pub type Sighting = (i64, u64);
+pub type AddressSample = (i64, u64);
 
 /// Hashes in order, by component, source and start of round.
 #[derive(Debug, Default)]
@@ -29,7 +29,7 @@ impl Addresses {
         );
     }
 
-    pub fn insert(&mut self, id: Id, source: usize, (round, hash): Sighting) {
+    pub fn insert(&mut self, id: Id, source: usize, (round, hash): AddressSample) {
         let kept = self.0.entry((id, source, round)).or_default();
         if let Err(place @ ..KEPT) = kept.binary_search(&hash) {
             kept.truncate(KEPT - 1);
@@ -52,9 +52,9 @@ impl Addresses {
     pub fn merge<'a>(
         all: impl Iterator<Item = &'a Self>,
         sources: &[Source],
-    ) -> HashMap<Id, Vec<Sighting>> {
-        let mut merged: HashMap<Id, Vec<Sighting>> = HashMap::new();
-        for (&(id, source, round), kept) in all.flat_map(|own| &own.0) {
+    ) -> HashMap<Id, Vec<AddressSample>> {
+        let mut merged: HashMap<Id, Vec<AddressSample>> = HashMap::new();
+        for (&(id, source, round), kept) in all.flat_map(|addresses| &addresses.0) {
             if !sources[source].abandoned {
                 merged.entry(id).or_default().extend(kept.iter().map(|&hash| (round, hash)));
             }
@@ -67,19 +67,35 @@ impl Addresses {
 /// `known` are of earlier rounds.
 pub fn mark_repeats(
     rounds: &mut [FailedRound],
-    mut sightings: Vec<Sighting>,
+    mut address_samples: Vec<AddressSample>,
     known: &[u64],
     length: i64,
 ) {
-    sightings.sort_unstable();
-    sightings.dedup();
+    address_samples.sort_unstable();
+    address_samples.dedup();
     let mut first_seen: HashMap<u64, i64> = known.iter().map(|&hash| (hash, i64::MIN)).collect();
-    for together in sightings.chunk_by(|a, b| a.0 == b.0) {
+    for together in address_samples.chunk_by(|a, b| a.0 == b.0) {
         let round = together[0].0.div_euclid(length);
         let Ok(at) = rounds.binary_search_by_key(&round, |failed| failed.round) else { continue };
         for &(_, hash) in together.iter().take(KEPT) {
             let is_old = *first_seen.entry(hash).or_insert(round) < round;
             rounds[at].repeated = rounds[at].repeated.max(Some(is_old));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_address_of_an_earlier_round_is_a_repeat() {
+        let mut rounds =
+            [0, 1, 2, 3, 4].map(|round| FailedRound { round, ..FailedRound::default() });
+        mark_repeats(&mut rounds, vec![(20, 7), (0, 7), (0, 7), (10, 8), (40, 9)], &[9], 10);
+        assert_eq!(
+            rounds.map(|round| round.repeated),
+            [Some(false), Some(false), Some(true), None, Some(true)]
+        );
     }
 }

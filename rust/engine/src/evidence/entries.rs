@@ -149,3 +149,79 @@ impl Entry {
         entries.extend(folded);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn entries(rows: &[(usize, i64, u64, Severity)]) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        for &(index, time, count, severity) in rows {
+            Entry::push(&mut entries, (index, 0), time, count, severity);
+        }
+        entries
+    }
+
+    #[test]
+    fn packing_keeps_every_field_and_any_count() {
+        for count in [0, 1, (1 << 18) - 1, 1 << 18, 1_000_000_000_000, u64::MAX] {
+            let mut entries = Vec::new();
+            Entry::push(&mut entries, (4_999_999, MAX_SOURCES - 1), -7, count, Severity::Fatal);
+            assert_eq!(entries.iter().map(|entry| entry.count()).sum::<u64>(), count);
+            for entry in entries {
+                assert_eq!(
+                    (entry.index(), entry.source(), entry.time, entry.severity()),
+                    (4_999_999, MAX_SOURCES - 1, -7, Severity::Fatal)
+                );
+                assert_eq!(Entry::from_bytes(entry.to_bytes()), entry);
+                let moved = entry.moved(1, 2);
+                assert_eq!((moved.index(), moved.source(), moved.count()), (1, 2, entry.count()));
+            }
+        }
+    }
+
+    #[test]
+    fn sorting_merges_any_number_of_runs() {
+        for runs in 0..12 {
+            let times = (0..runs).flat_map(|run| (0..20).map(move |step| step * 7 + run * 5 % 11));
+            let mut entries =
+                entries(&times.map(|time| (0, time, 1, Severity::Corrected)).collect::<Vec<_>>());
+            let mut expected = entries.clone();
+            expected.sort_by_key(|entry| entry.time);
+            Entry::sort(&mut entries, &mut Vec::new());
+            assert_eq!(entries, expected);
+        }
+    }
+
+    #[test]
+    fn folding_keeps_the_ends_and_counts_of_each_span() {
+        use Severity::{Corrected, Fatal, Uncorrected};
+        let mut all = entries(&[
+            (0, 7, 1, Corrected),
+            (0, 2, 2, Fatal),
+            (1, 3, 9, Corrected),
+            (0, 5, 4, Uncorrected),
+            (0, 10, 8, Corrected),
+            (0, -1, 3, Corrected),
+        ]);
+        Entry::fold(&mut all, 10, &[]);
+        assert_eq!(
+            all,
+            entries(&[
+                (0, -1, 3, Corrected),
+                (0, 2, 1, Corrected),
+                (0, 7, 6, Fatal),
+                (0, 10, 8, Corrected),
+                (1, 3, 9, Corrected)
+            ])
+        );
+    }
+
+    #[test]
+    fn folding_does_not_cross_a_cut() {
+        let mut all = entries(&[1, 2, 3, 4, 5, 6, 7].map(|time| (0, time, 1, Severity::Corrected)));
+        Entry::fold(&mut all, 10, &[4]);
+        let counts: Vec<_> = all.iter().map(|entry| (entry.time, entry.count())).collect();
+        assert_eq!(counts, [(1, 3), (3, 0), (4, 4), (7, 0)]);
+    }
+}

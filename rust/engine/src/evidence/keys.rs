@@ -18,9 +18,9 @@ const MAX_TEXT: usize = 1 << 30;
 
 /// A component, and whether its errors before some time are those of a part that was replaced.
 #[derive(Clone, Copy, Debug)]
-pub struct Found(u32);
+pub struct Resolved(u32);
 
-impl Found {
+impl Resolved {
     pub fn new(id: Id, was_replaced: bool) -> Self {
         Self(id.0 << 1 | u32::from(was_replaced))
     }
@@ -42,7 +42,7 @@ struct Slot {
     head: [u64; 3],
     /// Where a long key's length and bytes are in `long`.
     place: u32,
-    found: Found,
+    resolved: Resolved,
 }
 
 /// A key and its kind, made ready to look up.
@@ -113,38 +113,64 @@ impl Keys {
         &mut self,
         key: Key,
         &Probe { head, hash }: &Probe,
-        resolve: impl FnOnce() -> Result<Found, E>,
-    ) -> Result<Found, E> {
+        resolve: impl FnOnce() -> Result<Resolved, E>,
+    ) -> Result<Resolved, E> {
         let long = (key.length > INLINE).then(|| key.text());
         let is_same = |slot: &Slot| {
             (slot.head[0] ^ head[0]) | (slot.head[1] ^ head[1]) | (slot.head[2] ^ head[2]) == 0
                 && (long.is_none() || long_key(&self.long, slot) == long)
         };
         match self.slots.find(hash, is_same) {
-            Some(slot) => Ok(slot.found),
-            None => self.learn(hash, head, long, resolve),
+            Some(slot) => Ok(slot.resolved),
+            None => self.insert(hash, head, long, resolve),
         }
     }
 
     #[cold]
-    fn learn<E>(
+    fn insert<E>(
         &mut self,
-        own: u64,
+        key_hash: u64,
         head: [u64; 3],
         long: Option<&[u8]>,
-        resolve: impl FnOnce() -> Result<Found, E>,
-    ) -> Result<Found, E> {
-        let found = resolve()?;
+        resolve: impl FnOnce() -> Result<Resolved, E>,
+    ) -> Result<Resolved, E> {
+        let resolved = resolve()?;
         if self.long.len() < MAX_TEXT {
-            let slot = Slot { head, place: self.long.len() as u32, found };
+            let slot = Slot { head, place: self.long.len() as u32, resolved };
             if let Some(text) = long {
                 self.long.extend((text.len() as u32).to_le_bytes());
                 self.long.extend_from_slice(text);
             }
-            self.slots.insert_unique(own, slot, |slot| {
+            self.slots.insert_unique(key_hash, slot, |slot| {
                 hash(&self.hasher, slot.head, long_key(&self.long, slot))
             });
         }
-        Ok(found)
+        Ok(resolved)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_key_is_resolved_once_however_long() {
+        let (mut keys, mut calls) = (Keys::default(), 0);
+        for _ in 0..2 {
+            for length in 1..60 {
+                for (last, offset) in [('a', 0), ('b', 100)] {
+                    let padded = format!("{}{last}{}", "x".repeat(length - 1), Key::PADDING);
+                    let (key, id) =
+                        (Key { padded: padded.as_bytes(), length }, Id(length as u32 + offset));
+                    let probe = keys.probe(key, Kind::Disk);
+                    let resolved = keys.look_up(key, &probe, || {
+                        calls += 1;
+                        Ok::<_, ()>(Resolved::new(id, false))
+                    });
+                    assert_eq!(resolved.unwrap().id(), id);
+                }
+            }
+        }
+        assert_eq!(calls, 2 * 59);
     }
 }

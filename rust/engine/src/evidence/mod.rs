@@ -13,11 +13,11 @@ mod registry;
 mod rounds;
 mod runs;
 
-pub(crate) use addresses::{Addresses, Sighting, mark_repeats};
+pub(crate) use addresses::{AddressSample, Addresses, mark_repeats};
 pub(crate) use entries::{Entry, MAX_SOURCES};
-pub(crate) use keys::{Found, Probe};
+pub(crate) use keys::{Probe, Resolved};
 pub(crate) use recorder::Recorder;
-pub use registry::Overrides;
 pub(crate) use registry::{Component, Id, Identity, PARTITIONS, Partition, Registry};
+pub use registry::{Mark, Overrides};
 pub(crate) use rounds::{Source, reduce};
 pub(crate) use runs::{Run, Runs, TestHistory};

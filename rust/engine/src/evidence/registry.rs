@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use faultwise_logs::text::Naming;
-use faultwise_logs::{Kind, MAX_NAME};
+use faultwise_logs::{Kind, MAX_NAME, Problem, ProblemKind};
 use foldhash::fast::{FixedState, RandomState};
 use hashbrown::{HashMap, HashTable};
 
@@ -25,7 +25,21 @@ pub struct Overrides {
     pub cleared: HashMap<String, i64>,
 }
 
+/// One of the operator's two tables of parts and times.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mark {
+    Replaced,
+    Cleared,
+}
+
 impl Overrides {
+    pub(crate) fn marks_mut(&mut self, mark: Mark) -> &mut HashMap<String, i64> {
+        match mark {
+            Mark::Replaced => &mut self.replaced,
+            Mark::Cleared => &mut self.cleared,
+        }
+    }
+
     /// The name to show for a component whose host takes the first `parent` bytes.
     pub(crate) fn label(&self, name: &str, parent: usize) -> Option<String> {
         if self.labels.is_empty() {
@@ -118,18 +132,18 @@ impl Default for Registry {
 }
 
 impl Registry {
-    /// The id of a name. Where sources differ on the rest, the more telling stands.
+    /// The id of a name. Where sources differ on the rest, the more specific wins.
     pub fn register(
         &self,
         name: &str,
         parent: Option<usize>,
         kind: Kind,
         naming: Naming,
-    ) -> Result<Id, String> {
+    ) -> Result<Id, Problem> {
         if name.len() > 2 * MAX_NAME + 1 {
-            return Err(format!(
-                "a component's name is longer than the limit of {} bytes",
-                2 * MAX_NAME
+            return Err(Problem::of(
+                ProblemKind::Limit,
+                format!("a component's name is longer than the limit of {} bytes", 2 * MAX_NAME),
             ));
         }
         // One name must always land in one partition, whoever its source says its siblings are.
@@ -148,8 +162,11 @@ impl Registry {
             index
         } else {
             if self.count.fetch_add(1, Relaxed) >= MAX_COMPONENTS {
-                return Err(format!(
-                    "more than {MAX_COMPONENTS} components, which is the limit: is the right column the component?"
+                return Err(Problem::of(
+                    ProblemKind::Limit,
+                    format!(
+                        "more than {MAX_COMPONENTS} components, which is the limit: is the right column the component?"
+                    ),
                 ));
             }
             let index = components.len() as u32;
@@ -200,5 +217,53 @@ impl Registry {
             if wanted { lock(partition).clone() } else { Partition::default() }
         };
         self.partitions.iter().zip(wanted).map(copy).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_has_one_id_and_the_most_specific_description() {
+        let registry = Registry::default();
+        let id = registry.register("n1/dimm0", None, Kind::Other, Naming::Exact).unwrap();
+        assert_eq!(registry.register("n1/dimm0", Some(3), Kind::Memory, Naming::Vague), Ok(id));
+        let sibling = registry.register("n1/dimm1", Some(3), Kind::Memory, Naming::Exact).unwrap();
+        assert!(sibling != id && sibling.partition() == id.partition());
+        let component = &registry.into_partitions()[id.partition()].components[id.index()];
+        assert_eq!(
+            (component.kind, component.naming, component.host()),
+            (Kind::Memory, Naming::Exact, Some("n1/"))
+        );
+    }
+
+    #[test]
+    fn an_alias_of_two_parts_stands_for_neither() {
+        let registry = Registry::default();
+        let [alias, first, second] = ["n/a", "n/b", "n/c"]
+            .map(|name| registry.register(name, Some(2), Kind::Disk, Naming::Exact).unwrap());
+        let owner = || lock(&registry.partitions[alias.partition()]).owner(alias.index());
+        registry.alias(alias, Some(first));
+        assert_eq!(owner(), first.index());
+        registry.alias(alias, Some(second));
+        assert_eq!(owner(), alias.index());
+    }
+
+    #[test]
+    fn a_name_past_the_limit_is_refused() {
+        let name = "x".repeat(2 * MAX_NAME + 2);
+        let refused = Registry::default().register(&name, None, Kind::Other, Naming::Exact);
+        assert_eq!(refused.unwrap_err().kind, ProblemKind::Limit);
+    }
+
+    #[test]
+    fn the_most_specific_label_applies() {
+        let labels =
+            [("sda", "any"), ("n1/sda", "bay1")].map(|(key, label)| (key.into(), label.into()));
+        let overrides = Overrides { labels: labels.into(), ..Overrides::default() };
+        assert_eq!(overrides.label("n1/sda", 3).as_deref(), Some("n1/bay1"));
+        assert_eq!(overrides.label("n2/sda", 3).as_deref(), Some("n2/any"));
+        assert_eq!(overrides.label("n2/sdb", 3), None);
     }
 }

@@ -85,3 +85,38 @@ fn count_once(span: &mut [Entry], sources: &[Source], length: i64, failed: &mut 
     failed.errors = largest(|part| part.errors);
     failed.uncorrected = largest(|part| part.uncorrected);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The errors of each round of a minute, from sources, seconds and counts.
+    fn errors(rows: &[(usize, i64, u64)], slack: i64) -> Vec<(i64, u64)> {
+        let (mut entries, mut rounds) = (Vec::new(), Vec::new());
+        for &(source, second, count) in rows {
+            Entry::push(&mut entries, (0, source), second * SECOND, count, Severity::Corrected);
+        }
+        reduce(&mut entries, 60 * SECOND, &[Source { slack, ..Source::default() }; 3], &mut rounds);
+        rounds.iter().map(|failed| (failed.round, failed.errors)).collect()
+    }
+
+    #[test]
+    fn one_source_adds_up_by_round() {
+        assert_eq!(
+            errors(&[(0, -1, 1), (0, 0, 2), (0, 59, 3), (0, 60, 4)], 0),
+            [(-1, 1), (0, 5), (1, 4)]
+        );
+    }
+
+    #[test]
+    fn sources_add_up_only_where_they_do_not_overlap() {
+        assert_eq!(errors(&[(0, 1, 2), (1, 5, 3), (0, 9, 2)], 0), [(0, 4)]);
+        assert_eq!(errors(&[(0, 1, 2), (1, 3, 3)], 0), [(0, 5)]);
+        assert_eq!(errors(&[(0, 1, 2), (1, 3, 3)], 2 * SECOND), [(0, 3)]);
+    }
+
+    #[test]
+    fn two_short_sources_can_outweigh_the_long_one_that_spans_them() {
+        assert_eq!(errors(&[(0, 0, 2), (1, 10, 3), (2, 20, 3), (0, 30, 2)], 0), [(0, 6)]);
+    }
+}

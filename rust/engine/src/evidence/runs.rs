@@ -1,5 +1,5 @@
 //! Runs of tests. Each is a round, and they may come in any order, so they are sorted: in memory
-//! while they are few, and through a temporary file beyond that.
+//! while they are few, and by an external merge sort beyond that.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -17,7 +17,7 @@ use crate::input::read_at;
 
 const IN_MEMORY: usize = 1 << 19;
 const RUN_BYTES: usize = 40;
-/// Runs read back at a time from each sorted stretch.
+/// Runs read back at a time from each sorted chunk.
 const READ_AHEAD: usize = 512;
 
 /// The field order is the order of a history.
@@ -118,8 +118,8 @@ impl TestHistory {
 pub struct Runs {
     buffer: Vec<Run>,
     file: Option<File>,
-    /// The bytes of each sorted stretch in the file.
-    stretches: Vec<Range<u64>>,
+    /// The bytes of each sorted chunk in the file.
+    chunks: Vec<Range<u64>>,
 }
 
 impl Runs {
@@ -134,8 +134,8 @@ impl Runs {
             Some(file) => file,
             None => tempfile::tempfile()?,
         };
-        let start = self.stretches.last().map_or(0, |stretch| stretch.end);
-        self.stretches.push(start..start + (self.buffer.len() * RUN_BYTES) as u64);
+        let start = self.chunks.last().map_or(0, |chunk| chunk.end);
+        self.chunks.push(start..start + (self.buffer.len() * RUN_BYTES) as u64);
         let mut writer = BufWriter::with_capacity(1 << 16, self.file.insert(file));
         for word in self.buffer.drain(..).flat_map(Run::to_words) {
             writer.write_all(&word.to_ne_bytes())?;
@@ -151,10 +151,10 @@ impl Runs {
         keep_times: bool,
         progress: &Progress,
     ) -> io::Result<Vec<(Id, TestHistory)>> {
-        let mut folder = Folder { keep_times, ..Folder::default() };
+        let mut builder = HistoryBuilder { keep_times, ..HistoryBuilder::default() };
         let mut take = |run: Run| {
             if !sources[run.source as usize].abandoned {
-                folder.take(run);
+                builder.take(run);
             }
         };
         if self.file.is_some() {
@@ -163,34 +163,34 @@ impl Runs {
         self.buffer.sort_unstable();
         self.buffer.iter().copied().for_each(&mut take);
         if let Some(file) = &self.file {
-            let mut stretches: Vec<Stretch> = self
-                .stretches
+            let mut chunks: Vec<SortedChunk> = self
+                .chunks
                 .into_iter()
-                .map(|rest| Stretch { rest, ahead: Vec::new() })
+                .map(|rest| SortedChunk { rest, ahead: Vec::new() })
                 .collect();
             let mut heads = BinaryHeap::new();
-            for (index, stretch) in stretches.iter_mut().enumerate() {
-                heads.extend(stretch.next(file)?.map(|run| Reverse((run, index))));
+            for (index, chunk) in chunks.iter_mut().enumerate() {
+                heads.extend(chunk.next(file)?.map(|run| Reverse((run, index))));
             }
             while let Some(Reverse((run, index))) = heads.pop().filter(|_| progress.check().is_ok())
             {
                 take(run);
-                heads.extend(stretches[index].next(file)?.map(|run| Reverse((run, index))));
+                heads.extend(chunks[index].next(file)?.map(|run| Reverse((run, index))));
             }
         }
-        folder.close_source();
-        folder.close_time();
-        Ok(folder.histories)
+        builder.close_source();
+        builder.close_time();
+        Ok(builder.histories)
     }
 }
 
-struct Stretch {
+struct SortedChunk {
     rest: Range<u64>,
     /// The next runs, the first of them last.
     ahead: Vec<Run>,
 }
 
-impl Stretch {
+impl SortedChunk {
     fn next(&mut self, file: &File) -> io::Result<Option<Run>> {
         if self.ahead.is_empty() && !self.rest.is_empty() {
             let mut bytes =
@@ -207,7 +207,7 @@ impl Stretch {
 
 /// Builds histories from sorted runs.
 #[derive(Default)]
-struct Folder {
+struct HistoryBuilder {
     histories: Vec<(Id, TestHistory)>,
     previous: Option<Run>,
     /// The runs at the present time: of the present source, and of the best one before it.
@@ -216,7 +216,7 @@ struct Folder {
     keep_times: bool,
 }
 
-impl Folder {
+impl HistoryBuilder {
     fn take(&mut self, run: Run) {
         let previous = self.previous.replace(run);
         let same_test = previous.is_some_and(|previous| previous.id == run.id);
@@ -247,6 +247,40 @@ impl Folder {
     fn close_time(&mut self) {
         if let Some((_, history)) = self.histories.last_mut() {
             history.append(&mut self.best);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_external_sort_gives_the_histories_of_the_one_in_memory() {
+        for spills in [false, true] {
+            let mut runs = Runs::default();
+            // The second source repeats the first, and all come in reverse.
+            for source in [0, 1] {
+                let run = |time: i64| {
+                    Run::new(
+                        Id(9),
+                        time,
+                        source,
+                        0,
+                        u64::from(time % 400 == 1),
+                        Severity::Corrected,
+                    )
+                };
+                runs.extend((0..600).rev().map(run)).unwrap();
+                if spills {
+                    runs.spill().unwrap();
+                }
+            }
+            let histories =
+                runs.histories(&[Source::default(); 2], false, &Progress::default()).unwrap();
+            let [(Id(9), history)] = &histories[..] else { panic!("there is one test") };
+            let failed: Vec<i64> = history.failed.iter().map(|failed| failed.round).collect();
+            assert_eq!((history.runs, failed), (600, vec![1, 401]));
         }
     }
 }

@@ -1,22 +1,22 @@
-//! What all readers write to, and its handing over to the judge.
+//! What all readers write to, from any thread.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex};
 
-use faultwise_core::diagnosis::Sign;
-use faultwise_logs::Kind;
+use faultwise_core::diagnosis::Requirement;
 use faultwise_logs::text::Naming;
+use faultwise_logs::{Argument, Kind, Problem, ProblemKind, message};
 use hashbrown::{HashMap, HashSet};
 
-use super::{Outcome, Settings, notes};
-use crate::evidence::{Addresses, Found, Id, MAX_SOURCES, Recorder, Registry, Runs, Source};
-use crate::verdict::{Boots, Case, Diagnosis, Policies, Timeline};
+use super::{Ingested, InputStats, Settings, notes};
+use crate::evidence::{Addresses, Id, MAX_SOURCES, Recorder, Registry, Resolved, Runs, Source};
+use crate::verdict::{Boots, Observations, PartEvidence, Policies, TestEvidence, Timeline};
 use crate::work::lock;
 use crate::{Error, Progress, Result};
 
 const MAX_FILES: usize = MAX_SOURCES / 2;
 
-pub struct Ledger {
+pub struct Collector {
     pub settings: Settings,
     pub policies: Policies,
     pub parts: Registry,
@@ -28,7 +28,7 @@ pub struct Ledger {
     pub idle: Mutex<Vec<Recorder>>,
     /// Errors are recorded whatever their kind, and also if their part has been replaced since.
     pub records_all: bool,
-    /// Errors keep their own times, to be compared with those on record.
+    /// Errors keep their recorder times, to be compared with those on record.
     pub keeps_times: bool,
     /// The times that errors are not folded across, in order.
     pub cuts: Arc<[i64]>,
@@ -36,17 +36,15 @@ pub struct Ledger {
     replaced: Mutex<HashMap<(bool, Id), i64>>,
     /// The keys of the labels that have fitted a name.
     matched_labels: Mutex<HashSet<String>>,
-    /// In a share, the refusal that is due unless another share has a table.
-    pub unused_options: Option<String>,
 }
 
-/// A recorder on loan to one thread.
-pub struct Loan<'a> {
+/// A recorder that one thread uses, and that goes back to the pool when it is dropped.
+pub struct PooledRecorder<'a> {
     recorder: Option<Recorder>,
     idle: &'a Mutex<Vec<Recorder>>,
 }
 
-impl Deref for Loan<'_> {
+impl Deref for PooledRecorder<'_> {
     type Target = Recorder;
 
     fn deref(&self) -> &Recorder {
@@ -54,13 +52,13 @@ impl Deref for Loan<'_> {
     }
 }
 
-impl DerefMut for Loan<'_> {
+impl DerefMut for PooledRecorder<'_> {
     fn deref_mut(&mut self) -> &mut Recorder {
         self.recorder.as_mut().expect("held until dropped")
     }
 }
 
-impl Drop for Loan<'_> {
+impl Drop for PooledRecorder<'_> {
     fn drop(&mut self) {
         lock(self.idle).extend(self.recorder.take());
     }
@@ -76,12 +74,13 @@ pub struct Name<'a> {
     pub is_test: bool,
 }
 
-impl Ledger {
+impl Collector {
     pub fn new(settings: &Settings, policies: Policies, inputs: usize) -> Result<Self> {
         if inputs > MAX_FILES {
-            return Err(Error::Input(format!(
-                "{inputs} files are more than the limit of {MAX_FILES}"
-            )));
+            return Err(Error::new(
+                ProblemKind::Limit,
+                format!("{inputs} files are more than the limit of {MAX_FILES}"),
+            ));
         }
         Ok(Self {
             settings: settings.clone(),
@@ -97,17 +96,16 @@ impl Ledger {
             cuts: Arc::default(),
             replaced: Mutex::default(),
             matched_labels: Mutex::default(),
-            unused_options: None,
         })
     }
 
     /// A recorder whose remembered keys, if any, were met in `context`.
-    pub fn recorder(&self, context: &str) -> Loan<'_> {
+    pub fn recorder(&self, context: &str) -> PooledRecorder<'_> {
         let mut recorder = lock(&self.idle).pop().unwrap_or_else(|| Recorder::new(self.span()));
         recorder.keys.enter(context);
         recorder.span = if self.keeps_times { 1 } else { self.span() };
         recorder.cuts = Arc::clone(&self.cuts);
-        Loan { recorder: Some(recorder), idle: &self.idle }
+        PooledRecorder { recorder: Some(recorder), idle: &self.idle }
     }
 
     pub fn span(&self) -> i64 {
@@ -117,14 +115,14 @@ impl Ledger {
     /// The start of the round that holds `time`, if the addresses of this kind are of any use.
     pub fn round_for_addresses(&self, kind: Kind, time: i64) -> Option<i64> {
         let rules = self.policies.of(kind);
-        let is_used = self.settings.tick.is_some() || rules.uses(|sign| sign == Sign::Repeated);
+        let is_used = self.settings.tick.is_some() || rules.requires(Requirement::Addresses);
         is_used.then(|| time - time.rem_euclid(rules.round))
     }
 
-    pub fn add_source(&self, source: Source) -> std::result::Result<usize, String> {
+    pub fn add_source(&self, source: Source) -> std::result::Result<usize, Problem> {
         let mut sources = lock(&self.sources);
         if sources.len() == MAX_SOURCES {
-            return Err("there are too many files".into());
+            return Err(Problem::of(ProblemKind::Limit, "there are too many files"));
         }
         sources.push(source);
         Ok(sources.len() - 1)
@@ -135,7 +133,7 @@ impl Ledger {
     }
 
     /// The component of a name, after the user's labels, and whether it was ever replaced.
-    pub fn resolve(&self, name: &Name) -> std::result::Result<Found, String> {
+    pub fn resolve(&self, name: &Name) -> std::result::Result<Resolved, Problem> {
         let overrides = &self.settings.overrides;
         let label = overrides.label(name.text, name.parent.unwrap_or(0));
         if label.is_some() {
@@ -149,14 +147,14 @@ impl Ledger {
         if let Some(&time) = replaced {
             lock(&self.replaced).insert((name.is_test, id), time);
         }
-        Ok(Found::new(id, replaced.is_some()))
+        Ok(Resolved::new(id, replaced.is_some()))
     }
 
     /// Whether what happened at `time` is evidence on the part that is judged.
     #[inline]
-    pub fn counts(&self, found: Found, is_test: bool, time: i64) -> bool {
+    pub fn counts(&self, resolved: Resolved, is_test: bool, time: i64) -> bool {
         self.settings.until.is_none_or(|until| time <= until)
-            && (!found.was_replaced() || time >= self.replaced_at(found.id(), is_test))
+            && (!resolved.was_replaced() || time >= self.replaced_at(resolved.id(), is_test))
     }
 
     #[cold]
@@ -195,24 +193,29 @@ impl Ledger {
         tables.into_iter().filter_map(|(flag, names)| notes::unmatched(flag, names)).collect()
     }
 
-    /// Must be called with all cores at hand.
-    pub fn close(
+    /// Must be called within `on_all_cores`.
+    pub fn finish(
         self,
         names: &[&str],
-        outcomes: &[Outcome],
+        outcomes: &[InputStats],
         progress: &Progress,
-    ) -> Result<Diagnosis> {
-        let first =
-            |test: fn(&Outcome) -> bool| outcomes.iter().position(test).map(|index| names[index]);
+    ) -> Result<Ingested> {
+        let first = |test: fn(&InputStats) -> bool| {
+            outcomes.iter().position(test).map(|index| names[index])
+        };
         if let (Some(undated), Some(dated)) =
             (first(|o| o.undated_errors), first(|o| o.dated_errors))
         {
             return Err(Error::in_file(
                 undated,
-                format!(
-                    "its errors have uptimes or no stamps, and cannot be joined with the dated ones in {dated}: \
-                 give --boot-time, or diagnose it alone"
-                ),
+                ProblemKind::Conflict,
+                message![
+                    format!(
+                        "its errors have uptimes or no stamps, and cannot be joined with the dated ones in {dated}: give "
+                    ),
+                    Argument::new("boot_time"),
+                    ", or diagnose it alone"
+                ],
             ));
         }
         let Settings { until, overrides, .. } = &self.settings;
@@ -221,13 +224,23 @@ impl Ledger {
         if needs_dates && let Some(name) = first(|o| o.undated_errors || o.undated_runs) {
             return Err(Error::in_file(
                 name,
-                "it has no dates, which --until, --replaced and --cleared need \
-                 (--boot-time gives dates to uptimes)",
+                ProblemKind::Missing,
+                message![
+                    "it has no dates, which ",
+                    Argument::new("until"),
+                    ", ",
+                    Argument::new("replaced"),
+                    " and ",
+                    Argument::new("cleared"),
+                    " need (",
+                    Argument::new("boot_time"),
+                    " gives dates to uptimes)"
+                ],
             ));
         }
-        let mut account = notes::account(names, outcomes, &self.settings);
-        account.notes.extend(self.unmatched(false));
-        account.unused_options.clone_from(&self.unused_options);
+        let mut report = notes::read_report(names, outcomes, &self.settings);
+        report.notes.extend(self.unmatched(false));
+
         let sources = std::mem::take(&mut *lock(&self.sources));
         let tick = self.settings.tick.map(|_| self.span());
         let histories =
@@ -235,17 +248,26 @@ impl Ledger {
         let mut boots = std::mem::take(&mut *lock(&self.boots));
         boots.retain(|_, boots| !boots.starts.is_empty());
         let recorders = std::mem::take(&mut *lock(&self.idle));
-        let case = Case {
+        let parts = PartEvidence {
             partitions: self.parts.into_partitions(),
-            sightings: Addresses::merge(recorders.iter().map(|own| &own.addresses), &sources),
-            entries: recorders.into_iter().map(|own| own.entries).collect(),
-            settled: HashMap::new(),
+            address_samples: Addresses::merge(
+                recorders.iter().map(|recorder| &recorder.addresses),
+                &sources,
+            ),
+            entries: recorders.into_iter().map(|recorder| recorder.entries).collect(),
+            compacted: HashMap::new(),
             crowds: HashMap::new(),
             tick,
             sources,
-            tests: self.tests.into_partitions(),
+        };
+        let tests = TestEvidence {
+            partitions: self.tests.into_partitions(),
             histories: histories.map_err(|error| Error::io("the temporary file", &error))?,
-            tests_dated: !outcomes.iter().any(|outcome| outcome.undated_runs),
+            is_dated: !outcomes.iter().any(|outcome| outcome.undated_runs),
+        };
+        let observations = Observations {
+            parts,
+            tests,
             timeline: Timeline {
                 until: until.or(outcomes.iter().filter_map(|o| o.latest).max()),
                 boots,
@@ -253,10 +275,8 @@ impl Ledger {
             overrides: overrides.clone(),
             policies: self.policies,
         };
-        if self.settings.is_share {
-            Ok(case.unjudged(account))
-        } else {
-            case.judge(account, progress)
-        }
+        // An interruption leaves the histories incomplete.
+        progress.check()?;
+        Ok(Ingested { observations, report, unused_options: None })
     }
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use faultwise_logs::table::{Dialect, Plan, Purpose, Sample};
 use faultwise_logs::text::Survey;
 use faultwise_logs::time::DatesSeen;
-use faultwise_logs::{Problem, junit};
+use faultwise_logs::{Argument, Problem, ProblemKind, junit, message};
 
-use super::{Outcome, Settings};
+use super::{InputStats, Settings};
 use crate::input::{Body, Cut, HEAD};
 use crate::{Error, Input, Progress, Result};
 
@@ -37,7 +37,7 @@ pub enum Format {
     Nothing(String),
 }
 
-pub struct Surveyed {
+pub struct Detected {
     pub format: Format,
     pub size: Option<u64>,
     pub modified: i64,
@@ -45,12 +45,12 @@ pub struct Surveyed {
     open: Option<Body>,
 }
 
-impl Surveyed {
+impl Detected {
     pub fn of(input: &Input, settings: &Settings, progress: &Arc<Progress>) -> Result<Self> {
         let opened = match input.open(progress) {
-            Err(Error::Unsupported(_, cause)) if input.found => {
+            Err(Error::ForeignFormat(error)) if input.found => {
                 return Ok(Self {
-                    format: Format::Nothing(cause),
+                    format: Format::Nothing(error.message.to_string()),
                     size: Some(0),
                     modified: 0,
                     open: None,
@@ -81,11 +81,12 @@ impl Surveyed {
     }
 }
 
-/// A problem in a stretch of a table that begins after `before` lines or rows.
+/// A problem in a segment of a table that begins after `before` lines or rows.
 pub fn locate(name: &str, dialect: Dialect, problem: &Problem, before: u64) -> Error {
-    match problem.line.filter(|_| dialect.has_rows()) {
-        Some(row) => Error::Input(format!("{name}, row {}: {problem}", row + before)),
-        None => Error::at(name, problem, before),
+    if dialect.has_rows() {
+        Error::at_row(name, problem, before)
+    } else {
+        Error::at(name, problem, before)
     }
 }
 
@@ -94,25 +95,30 @@ pub fn refuse_log_options(name: &str, settings: &Settings) -> Result<()> {
     if settings.boot_time.is_none() {
         return Ok(());
     }
-    Err(Error::in_file(
-        name,
-        "--boot-time applies only to logs whose stamps are uptimes, and the input holds no log",
-    ))
+    let cause = " applies only to logs whose stamps are uptimes, and the input holds no log";
+    Err(Error::in_file(name, ProblemKind::Conflict, message![Argument::new("boot_time"), cause]))
 }
 
 pub fn unused_host(name: &str) -> Error {
     Error::in_file(
         name,
-        "every row names its host, so --host and --host-from-path do not apply: \
-         select rows with --where",
+        ProblemKind::Conflict,
+        message![
+            "every row names its host, so ",
+            Argument::new("host"),
+            " and ",
+            Argument::new("host_from_path"),
+            " do not apply: select rows with ",
+            Argument::new("where")
+        ],
     )
 }
 
 /// Refuses the options that apply to none of the inputs, as those are tables.
 pub fn refuse_unused_by_tables(
     inputs: &[Input],
-    surveys: &[Surveyed],
-    outcomes: &[Outcome],
+    surveys: &[Detected],
+    outcomes: &[InputStats],
     settings: &Settings,
 ) -> Result<()> {
     let read = || (0..inputs.len()).filter(|&at| outcomes[at].understood);
@@ -136,7 +142,7 @@ pub fn classify(head: &[u8], input: &Input, settings: &Settings) -> Result<Forma
         if input.found {
             Ok(Format::Nothing(cause.into()))
         } else {
-            Err(Error::in_file(&input.name, cause))
+            Err(Error::in_file(&input.name, ProblemKind::Unsupported, cause))
         }
     };
     if head.len() < 1024 && head.trim_ascii().is_empty() {

@@ -1,14 +1,15 @@
 //! Reads a data frame.
 
+use faultwise_logs::Problem;
 use faultwise_logs::table::{Frame, Plan};
 use faultwise_logs::time::DateOrder;
 use rayon::prelude::*;
 
-use super::Settings;
-use super::collector::Ledger;
+use super::collector::Collector;
 use super::format::{refuse_log_options, unused_host};
-use super::table::{Remains, Worker};
-use crate::verdict::{Diagnosis, Policies};
+use super::table::{TableStats, Worker};
+use super::{Ingested, Settings};
+use crate::verdict::Policies;
 use crate::{Error, Progress, Result};
 use faultwise_core::work::on_all_cores;
 
@@ -21,43 +22,41 @@ pub struct FrameInput<'a> {
     pub host: Option<&'a str>,
 }
 
-pub fn diagnose_frame(
+pub fn read_frame(
     input: &FrameInput,
     settings: &Settings,
     policies: Policies,
     progress: &Progress,
-) -> Result<Diagnosis> {
+) -> Result<Ingested> {
     on_all_cores(|| {
         refuse_log_options(NAME, settings)?;
-        let mut ledger = Ledger::new(settings, policies, 1)?;
-        let mut remains = read(input, &ledger, None, progress)?;
-        if remains.dates.day_first
-            && (remains.dates.month_first || remains.dates.ambiguous.is_some())
-        {
-            ledger = Ledger::new(settings, ledger.policies, 1)?;
-            remains = read(input, &ledger, Some(DateOrder::DayFirst), progress)?;
+        let mut collector = Collector::new(settings, policies, 1)?;
+        let mut stats = read(input, &collector, None, progress)?;
+        if stats.dates.day_first && (stats.dates.month_first || stats.dates.ambiguous.is_some()) {
+            collector = Collector::new(settings, collector.policies, 1)?;
+            stats = read(input, &collector, Some(DateOrder::DayFirst), progress)?;
         }
-        remains
-            .record_deferred(&ledger, input.plan, 0)
-            .map_err(|cause| Error::in_file(NAME, cause))?;
-        let outcome = remains.into_outcome(NAME, input.plan)?;
+        stats
+            .record_deferred(&collector, input.plan, 0)
+            .map_err(|problem| Error::at_row(NAME, &problem, 0))?;
+        let outcome = stats.into_outcome(NAME, input.plan)?;
         // Another share of the table may have rows without a host.
         if input.host.is_some() && outcome.names_all_hosts && !settings.is_share {
             return Err(unused_host(NAME));
         }
-        ledger.close(&[NAME], &[outcome], progress)
+        collector.finish(&[NAME], &[outcome], progress)
     })
 }
 
 fn read(
     input: &FrameInput,
-    ledger: &Ledger,
+    collector: &Collector,
     order: Option<DateOrder>,
     progress: &Progress,
-) -> Result<Remains> {
+) -> Result<TableStats> {
     let blocks = (0..input.frame.rows.div_ceil(BLOCK_ROWS)).into_par_iter().map_init(
         || {
-            let mut worker = Worker::new(ledger, input.plan, order, input.host, 0);
+            let mut worker = Worker::new(collector, input.plan, order, input.host, 0);
             worker.defers_repeated_hour = true;
             worker
         },
@@ -69,14 +68,14 @@ fn read(
                 .read_frame(&input.frame, rows)
                 .and_then(|()| worker.record(index as u64));
             read.map_err(|problem| {
-                let row = problem.line.unwrap_or(1) + (index * BLOCK_ROWS) as u64;
-                Error::Input(format!("{NAME}, row {row}: {problem}"))
+                let problem = Problem { line: problem.line.or(Some(1)), ..problem };
+                Error::at_row(NAME, &problem, (index * BLOCK_ROWS) as u64)
             })
         },
     );
-    let mut all = Remains::default();
-    for remains in blocks.collect::<Vec<_>>() {
-        all.append(remains?);
+    let mut all = TableStats::default();
+    for stats in blocks.collect::<Vec<_>>() {
+        all.append(stats?);
     }
     Ok(all)
 }

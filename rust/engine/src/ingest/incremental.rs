@@ -1,4 +1,4 @@
-//! Reads one log or table stretch by stretch, as it grows.
+//! Reads one log or table segment by segment, as it grows.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -6,15 +6,15 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
-use faultwise_logs::Problem;
 use faultwise_logs::text::{Memory, Origin, Reader, Sieve, Survey, Uptime};
+use faultwise_logs::{Argument, Problem, ProblemKind, message};
 
-use super::format::{Format, Surveyed, Table, classify, refuse_log_options};
+use super::format::{Detected, Format, Table, classify, refuse_log_options};
 use super::log::{Earlier, sift};
-use super::log_sink::Clerk;
-use super::table::{Remains, Worker};
+use super::log_sink::LogSink;
+use super::table::{TableStats, Worker};
 use super::years::Years;
-use super::{Job, Ledger, Outcome};
+use super::{Collector, InputStats, ReadTask};
 use crate::evidence::Source;
 use crate::input::{Block, Body, Cut, HEAD, MAX_LINE, in_order, now};
 use crate::{Error, Input, Result};
@@ -24,19 +24,19 @@ const TAIL: usize = 256;
 
 /// How far a text has been read.
 #[derive(Clone, Debug, Default)]
-pub struct Place {
+pub struct Position {
     pub offset: u64,
     pub lines: u64,
     /// The bytes just before.
     pub tail: Vec<u8>,
 }
 
-impl Place {
-    /// `stretch` tells of some more bytes.
-    fn advance(&mut self, stretch: Self) {
-        self.offset += stretch.offset;
-        self.lines += stretch.lines;
-        self.tail.extend(stretch.tail);
+impl Position {
+    /// `segment` tells of some more bytes.
+    fn advance(&mut self, segment: Self) {
+        self.offset += segment.offset;
+        self.lines += segment.lines;
+        self.tail.extend(segment.tail);
         self.tail.drain(..self.tail.len().saturating_sub(TAIL));
     }
 
@@ -69,7 +69,7 @@ impl FeedState {
     }
 }
 
-/// What is left of a stretch that has been read.
+/// What is left of a segment that has been read.
 #[derive(Default)]
 pub struct Rest {
     /// A last line that has not ended.
@@ -83,7 +83,7 @@ pub struct Feed {
     pub input: Input,
     pub among_others: bool,
     /// What has not been told to the user yet.
-    pub outcome: Outcome,
+    pub outcome: InputStats,
     /// The format, and the length and checksum of the head that showed it.
     format: Option<(Format, (usize, u32))>,
     reader: Option<Reader>,
@@ -92,11 +92,11 @@ pub struct Feed {
 }
 
 /// The text of a feed from some place on.
-pub struct Stretch<'a> {
+pub struct Segment<'a> {
     pub text: Box<dyn Read + Send>,
     /// Where the text can be read again, if it can, and the offset in that at which it has byte 0.
     pub file: Option<(File, u64)>,
-    pub place: &'a mut Place,
+    pub place: &'a mut Position,
     /// Nothing will follow, so a last line needs no newline.
     pub is_final: bool,
     /// Later stamps are of no use as the time.
@@ -104,13 +104,18 @@ pub struct Stretch<'a> {
 }
 
 impl Feed {
-    pub fn new(input: Input, ledger: &Ledger, state: FeedState, memory: Option<Memory>) -> Self {
+    pub fn new(
+        input: Input,
+        collector: &Collector,
+        state: FeedState,
+        memory: Option<Memory>,
+    ) -> Self {
         let reader = memory.map(|memory| {
-            let mut reader = new_reader(ledger, &Survey::default(), 0);
+            let mut reader = new_reader(collector, &Survey::default(), 0);
             reader.recall(memory);
             reader
         });
-        let (outcome, earlier) = (Outcome::default(), Earlier::Blocks(VecDeque::new()));
+        let (outcome, earlier) = (InputStats::default(), Earlier::Blocks(VecDeque::new()));
         Self { input, among_others: false, outcome, format: None, reader, earlier, state }
     }
 
@@ -138,8 +143,8 @@ impl Feed {
     }
 
     /// Ends the text so far. What comes next is read as a new one.
-    pub fn restart(&mut self, ledger: &Ledger) -> Result<()> {
-        self.expire(ledger, &(0..0), 0)?;
+    pub fn restart(&mut self, collector: &Collector) -> Result<()> {
+        self.expire(collector, &(0..0), 0)?;
         (self.reader, self.format) = (None, None);
         Ok(())
     }
@@ -149,7 +154,10 @@ impl Feed {
     }
 
     /// Refuses the options that apply to none of the `feeds`.
-    pub fn check_options<'a>(feeds: impl Iterator<Item = &'a Self>, ledger: &Ledger) -> Result<()> {
+    pub fn check_options<'a>(
+        feeds: impl Iterator<Item = &'a Self>,
+        collector: &Collector,
+    ) -> Result<()> {
         let (mut logs, mut tables) = (Vec::new(), Vec::new());
         for feed in feeds {
             match (feed.is_log(), feed.state.table_source) {
@@ -162,7 +170,7 @@ impl Feed {
         }
         let mut survey = Survey::default();
         survey.is_log = true;
-        let (format, settings) = (Format::Log(survey), &ledger.settings);
+        let (format, settings) = (Format::Log(survey), &collector.settings);
         logs.iter().try_for_each(|log| settings.check_format(log, &format))?;
         match (&logs[..], &tables[..]) {
             ([], [table, ..]) => refuse_log_options(&table.name, settings),
@@ -171,7 +179,7 @@ impl Feed {
         }
     }
 
-    fn take_in(&mut self, outcome: Outcome) {
+    fn merge(&mut self, outcome: InputStats) {
         self.state.latest = self.state.latest.max(outcome.latest);
         self.state.has_local_times |= outcome.without_zone;
         self.outcome.append(outcome);
@@ -181,26 +189,28 @@ impl Feed {
     /// has nothing to read yet.
     pub fn prepare(
         &mut self,
-        ledger: &Ledger,
+        collector: &Collector,
         head: &[u8],
         modified: i64,
-    ) -> Result<Option<Place>> {
-        let (settings, mark) = (&ledger.settings, (head.len(), crc32fast::hash(head)));
-        if self.format.as_ref().is_none_or(|(_, own)| *own != mark) {
-            let surveyed = Surveyed::new(classify(head, &self.input, settings)?, modified);
-            settings.check_format(&self.input, &surveyed.format)?;
-            if let Format::Nothing(cause) = &surveyed.format
+    ) -> Result<Option<Position>> {
+        let (settings, mark) = (&collector.settings, (head.len(), crc32fast::hash(head)));
+        if self.format.as_ref().is_none_or(|(_, known)| *known != mark) {
+            let detected = Detected::new(classify(head, &self.input, settings)?, modified);
+            settings.check_format(&self.input, &detected.format)?;
+            if let Format::Nothing(cause) = &detected.format
                 && !head.trim_ascii().is_empty()
             {
                 self.pass_over(cause);
             }
-            if let Format::Log(survey) = &surveyed.format {
-                let year = Years::guess(std::slice::from_ref(&surveyed), settings.year).first[0];
-                self.reader.get_or_insert_with(|| new_reader(ledger, survey, year)).expect(survey);
+            if let Format::Log(survey) = &detected.format {
+                let year = Years::guess(std::slice::from_ref(&detected), settings.year).first[0];
+                self.reader
+                    .get_or_insert_with(|| new_reader(collector, survey, year))
+                    .expect(survey);
             }
-            self.format = Some((surveyed.format, mark));
+            self.format = Some((detected.format, mark));
         }
-        let refuse = |cause| Err(Error::in_file(&self.input.name, cause));
+        let name = &self.input.name;
         match self.format.as_ref().map(|(format, _)| format) {
             Some(Format::Log(survey))
                 if !(survey.is_log || survey.stamped)
@@ -212,33 +222,46 @@ impl Feed {
                     self.pass_over("it holds no log lines yet");
                     return Ok(None);
                 }
-                refuse("nothing in it could be understood, as a log or as a table with a header")
+                Err(Error::in_file(
+                    name,
+                    ProblemKind::Invalid,
+                    "nothing in it could be understood, as a log or as a table with a header",
+                ))
             }
-            Some(Format::Log(_)) => Ok(Some(Place::default())),
+            Some(Format::Log(_)) => Ok(Some(Position::default())),
             Some(Format::Table(table)) if !table.plan.is_history() => {
                 let order = settings.date_order.or(table.dates.proven_order());
                 if order.is_none() && table.dates.ambiguous.is_some() {
-                    return refuse("its dates can be read in more than one way: give --date-order");
+                    return Err(Error::in_file(
+                        name,
+                        ProblemKind::Ambiguous,
+                        message![
+                            "its dates can be read in more than one way: give ",
+                            Argument::new("date_order")
+                        ],
+                    ));
                 }
-                Ok(Some(Place::after(&head[..table.header_bytes as usize], table.header_lines)))
+                Ok(Some(Position::after(&head[..table.header_bytes as usize], table.header_lines)))
             }
-            Some(Format::Table(_) | Format::Report) => {
-                refuse("it holds runs of tests, and only errors can be followed or kept in a state")
-            }
+            Some(Format::Table(_) | Format::Report) => Err(Error::in_file(
+                name,
+                ProblemKind::Unsupported,
+                "it holds runs of tests, and only errors can be followed or kept in a state",
+            )),
             _ => Ok(None),
         }
     }
 
-    /// Reads the whole lines of a stretch. Its place moves on by what was read, whatever goes wrong.
-    pub fn read(&mut self, ledger: &Ledger, mut stretch: Stretch) -> Result<Rest> {
+    /// Reads the whole lines of a segment. Its place moves on by what was read, whatever goes wrong.
+    pub fn read(&mut self, collector: &Collector, mut segment: Segment) -> Result<Rest> {
         let format = self.format.take();
-        let text = std::mem::replace(&mut stretch.text, Box::new(std::io::empty()));
+        let text = std::mem::replace(&mut segment.text, Box::new(std::io::empty()));
         let outcome = match &format {
             Some((Format::Log(survey), _)) => {
-                self.read_log(ledger, survey, Body::Stream(text), &mut stretch)
+                self.read_log(collector, survey, Body::Stream(text), &mut segment)
             }
             Some((Format::Table(table), _)) => {
-                self.read_table(ledger, table, Body::Stream(text), &mut stretch)
+                self.read_table(collector, table, Body::Stream(text), &mut segment)
             }
             _ => Ok(Rest::default()),
         };
@@ -247,50 +270,50 @@ impl Feed {
         match &rest.problem {
             // Only a line that is too long has a number. The rest of it will pass for a line.
             Some(problem) if problem.line.is_some() => {
-                self.outcome.skipped.add(stretch.place.lines + 1, problem.to_string(), String::new);
-                (stretch.place.offset, stretch.place.tail) =
-                    (stretch.place.offset + MAX_LINE as u64, vec![]);
+                self.outcome.skipped.add(segment.place.lines + 1, problem.to_string(), String::new);
+                (segment.place.offset, segment.place.tail) =
+                    (segment.place.offset + MAX_LINE as u64, vec![]);
                 Ok(Rest { is_interrupted: true, ..rest })
             }
-            Some(problem) => Err(Error::in_file(&self.input.name, problem)),
+            Some(problem) => Err(Error::at(&self.input.name, problem, 0)),
             None => Ok(rest),
         }
     }
 
-    /// Runs `work` on the reader, if there is one, with a clerk for its findings.
-    fn with_clerk(
+    /// Runs `work` on the reader, if there is one, with a sink for its findings.
+    fn with_sink(
         &mut self,
-        ledger: &Ledger,
-        work: impl FnOnce(&mut Reader, &mut Earlier, &mut Clerk) -> Result<u64>,
-    ) -> Result<Outcome> {
-        let Some(reader) = &mut self.reader else { return Ok(Outcome::default()) };
-        let job = Job { input: &self.input, number: 0, ledger, progress: &Arc::default() };
-        let mut clerk = Clerk::new(&job, self.among_others);
-        (clerk.sources, clerk.undated) = (std::mem::take(&mut self.state.sources), Some(0));
-        let lines = work(reader, &mut self.earlier, &mut clerk);
-        self.state.sources = std::mem::take(&mut clerk.sources);
-        self.state.has_unnamed_host |= clerk.used_default_host;
-        clerk.check()?;
+        collector: &Collector,
+        work: impl FnOnce(&mut Reader, &mut Earlier, &mut LogSink) -> Result<u64>,
+    ) -> Result<InputStats> {
+        let Some(reader) = &mut self.reader else { return Ok(InputStats::default()) };
+        let task = ReadTask { input: &self.input, number: 0, collector, progress: &Arc::default() };
+        let mut sink = LogSink::new(&task, self.among_others);
+        (sink.sources, sink.undated) = (std::mem::take(&mut self.state.sources), Some(0));
+        let lines = work(reader, &mut self.earlier, &mut sink);
+        self.state.sources = std::mem::take(&mut sink.sources);
+        self.state.has_unnamed_host |= sink.used_default_host;
+        sink.check()?;
         let summary = reader.summary();
         let latest = summary.latest;
-        Ok(Outcome { latest, ..clerk.close(summary, lines?)? })
+        Ok(InputStats { latest, ..sink.close(summary, lines?)? })
     }
 
     fn read_log(
         &mut self,
-        ledger: &Ledger,
+        collector: &Collector,
         survey: &Survey,
         body: Body,
-        stretch: &mut Stretch,
+        segment: &mut Segment,
     ) -> Result<Rest> {
-        let sieve = &Sieve::new(survey).in_zone(ledger.settings.zone.as_ref());
-        let (keep, mut rest) = (stretch.file.is_none(), Rest::default());
-        let (mut base, is_final) = (stretch.place.offset, stretch.is_final);
-        if let Some((file, start)) = stretch.file.take() {
+        let sieve = &Sieve::new(survey).in_zone(collector.settings.zone.as_ref());
+        let (keep, mut rest) = (segment.file.is_none(), Rest::default());
+        let (mut base, is_final) = (segment.place.offset, segment.is_final);
+        if let Some((file, start)) = segment.file.take() {
             (self.earlier, base) = (Earlier::File(file), base + start);
         }
         let new_worker = || {
-            let mut found = Vec::new();
+            let mut candidates = Vec::new();
             move |block: &Block| {
                 let (bytes, partial_line) = split_partial(block, Cut::Lines, is_final);
                 let block = Block {
@@ -299,19 +322,19 @@ impl Feed {
                     index: block.index + base / HEAD as u64,
                     ..*block
                 };
-                let sifted = sift(sieve, &block, &mut found, keep);
-                Ok((Place::after(bytes, sifted.newlines), sifted, partial_line))
+                let sifted = sift(sieve, &block, &mut candidates, keep);
+                Ok((Position::after(bytes, sifted.newlines), sifted, partial_line))
             }
         };
-        let outcome = self.with_clerk(ledger, |reader, earlier, clerk| {
-            let (before, place) = (stretch.place.lines, &mut *stretch.place);
-            (reader.now, reader.ceiling) = (now(), stretch.ceiling);
+        let outcome = self.with_sink(collector, |reader, earlier, sink| {
+            let (before, place) = (segment.place.lines, &mut *segment.place);
+            (reader.now, reader.ceiling) = (now(), segment.ceiling);
             in_order(body, Cut::Lines, &crate::Progress::default(), new_worker, |sifted| {
                 match sifted {
                     Ok((read, sifted, partial_line)) => {
                         rest.partial_line = partial_line;
                         sifted.read(reader, earlier, place.lines);
-                        reader.drain(|host, finding| clerk.take(host, finding));
+                        reader.drain(|host, finding| sink.take(host, finding));
                         place.advance(read);
                     }
                     Err(problem) => rest.problem = Some(problem),
@@ -323,79 +346,79 @@ impl Feed {
         if !keep {
             self.earlier = Earlier::Blocks(VecDeque::new());
         }
-        self.take_in(outcome?);
+        self.merge(outcome?);
         Ok(rest)
     }
 
     fn read_table(
         &mut self,
-        ledger: &Ledger,
+        collector: &Collector,
         table: &Table,
         body: Body,
-        stretch: &mut Stretch,
+        segment: &mut Segment,
     ) -> Result<Rest> {
         let source =
-            self.state.table_source.map_or_else(|| ledger.add_source(Source::default()), Ok);
-        let source = *self.state.table_source.insert(source.map_err(Error::Input)?);
+            self.state.table_source.map_or_else(|| collector.add_source(Source::default()), Ok);
+        let source = *self.state.table_source.insert(source?);
         let (order, host) = (table.dates.proven_order(), self.input.host.as_deref());
-        let is_final = stretch.is_final;
+        let is_final = segment.is_final;
         let new_worker = || {
-            let mut worker = Worker::new(ledger, &table.plan, order, host, source);
+            let mut worker = Worker::new(collector, &table.plan, order, host, source);
             (worker.rows.is_lenient, worker.defers_repeated_hour) = (true, true);
             move |block: &Block| {
                 let (bytes, partial_line) = split_partial(block, table.cut(), is_final);
-                let remains = worker.rows.read_block(bytes).and_then(|()| worker.record(0));
+                let stats = worker.rows.read_block(bytes).and_then(|()| worker.record(0));
                 let lines = memchr::memchr_iter(b'\n', bytes).count() as u64;
-                Ok((Place::after(bytes, lines), remains, partial_line))
+                Ok((Position::after(bytes, lines), stats, partial_line))
             }
         };
         let (before, mut all, mut rest) =
-            (stretch.place.lines, Remains::default(), Rest::default());
+            (segment.place.lines, TableStats::default(), Rest::default());
         let mut refused = None;
         all.lines = before;
         in_order(body, table.cut(), &crate::Progress::default(), new_worker, |block| {
             match block {
-                Ok((read, remains, partial_line)) => {
+                Ok((read, stats, partial_line)) => {
                     rest.partial_line = partial_line;
                     let lines = all.lines;
-                    stretch.place.advance(read);
-                    remains.map_or_else(
-                        |own| refused = Some(Error::at(&self.input.name, &own, lines)),
-                        |own| all.append(own),
+                    segment.place.advance(read);
+                    stats.map_or_else(
+                        |problem| refused = Some(Error::at(&self.input.name, &problem, lines)),
+                        |block| all.append(block),
                     );
                 }
                 Err(problem) => rest.problem = Some(problem),
             }
             Ok(())
         })?;
-        (all.record_deferred(ledger, &table.plan, source))
-            .map_err(|problem| Error::in_file(&self.input.name, problem))?;
-        let outcome = all.told(&table.plan);
-        let latest = outcome.latest.filter(|&time| time <= stretch.ceiling);
-        self.take_in(Outcome { lines: stretch.place.lines - before, latest, ..outcome });
+        (all.record_deferred(collector, &table.plan, source))
+            .map_err(|problem| Error::at(&self.input.name, &problem, 0))?;
+        let outcome = all.into_unchecked_outcome(&table.plan);
+        let latest = outcome.latest.filter(|&time| time <= segment.ceiling);
+        self.merge(InputStats { lines: segment.place.lines - before, latest, ..outcome });
         refused.map_or(Ok(rest), Err)
     }
 
     /// Records the reports that have waited long enough for more lines: see [`Reader::expire`].
-    pub fn expire(&mut self, ledger: &Ledger, kept: &Range<i64>, idle: i64) -> Result<()> {
-        let outcome = self.with_clerk(ledger, |reader, _, clerk| {
-            reader.expire(kept, idle, ledger.settings.boot_time);
-            reader.drain(|host, finding| clerk.take(host, finding));
+    pub fn expire(&mut self, collector: &Collector, kept: &Range<i64>, idle: i64) -> Result<()> {
+        let outcome = self.with_sink(collector, |reader, _, sink| {
+            reader.expire(kept, idle, collector.settings.boot_time);
+            reader.drain(|host, finding| sink.take(host, finding));
             Ok(0)
         })?;
-        self.take_in(outcome);
+        self.merge(outcome);
         Ok(())
     }
 
     /// Records what the reports that wait would come to, and a `partial_line` if it ended here. They
     /// will be recorded again.
-    pub fn preview(&mut self, ledger: &Ledger, partial_line: Option<Vec<u8>>) -> Result<()> {
-        let Some(line) = partial_line else { return self.preview_reports(ledger) };
+    pub fn preview(&mut self, collector: &Collector, partial_line: Option<Vec<u8>>) -> Result<()> {
+        let Some(line) = partial_line else { return self.preview_reports(collector) };
         let (memory, latest) = (self.memory(), self.state.latest);
         let outcome = std::mem::take(&mut self.outcome);
-        let (text, place) = (Box::new(std::io::Cursor::new(line)), &mut Place::default());
-        let stretch = Stretch { text, file: None, place, is_final: true, ceiling: i64::MAX };
-        let result = self.read(ledger, stretch).and_then(|_| self.preview_reports(ledger));
+        let (text, place) = (Box::new(std::io::Cursor::new(line)), &mut Position::default());
+        let segment = Segment { text, file: None, place, is_final: true, ceiling: i64::MAX };
+        let result = self.read(collector, segment).and_then(|_| self.preview_reports(collector));
         if let (Some(reader), Some(memory)) = (&mut self.reader, memory) {
             reader.recall(memory);
         }
@@ -403,17 +426,17 @@ impl Feed {
         result
     }
 
-    fn preview_reports(&mut self, ledger: &Ledger) -> Result<()> {
-        let work = |reader: &mut Reader, _: &mut Earlier, clerk: &mut Clerk| {
-            reader.preview(|host, finding| clerk.take(host, finding));
+    fn preview_reports(&mut self, collector: &Collector) -> Result<()> {
+        let work = |reader: &mut Reader, _: &mut Earlier, sink: &mut LogSink| {
+            reader.preview(|host, finding| sink.take(host, finding));
             Ok(0)
         };
-        self.with_clerk(ledger, work).map(drop)
+        self.with_sink(collector, work).map(drop)
     }
 }
 
-fn new_reader(ledger: &Ledger, survey: &Survey, year: i64) -> Reader {
-    let settings = &ledger.settings;
+fn new_reader(collector: &Collector, survey: &Survey, year: i64) -> Reader {
+    let settings = &collector.settings;
     Reader::new(survey, settings.dates(survey.date_order), year, settings.patterns.clone())
 }
 

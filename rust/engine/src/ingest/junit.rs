@@ -7,8 +7,8 @@ use faultwise_logs::text::Naming;
 use faultwise_logs::{Kind, Severity, junit};
 
 use super::collector::Name;
-use super::{Job, Outcome};
-use crate::error::describe;
+use super::{InputStats, ReadTask};
+use crate::error::temporary_file_problem;
 use crate::evidence::Run;
 use crate::input::{Body, peek};
 use crate::work::lock;
@@ -40,9 +40,9 @@ impl<R: Read> BufRead for Counting<R> {
     }
 }
 
-impl Job<'_> {
-    pub(super) fn read_report(&self, once: Option<Body>) -> Result<Outcome> {
-        let (ledger, name) = (self.ledger, &self.input.name);
+impl ReadTask<'_> {
+    pub(super) fn read_report(&self, once: Option<Body>) -> Result<InputStats> {
+        let (collector, name) = (self.collector, &self.input.name);
         let stream = self.open(once)?.into_stream().map_err(|error| Error::io(name, &error))?;
         let (head, mut stream) = peek(stream).map_err(|error| Error::io(name, &error))?;
         // A report that an editor has saved as UTF-8 keeps its old declaration.
@@ -52,8 +52,8 @@ impl Job<'_> {
                 Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream));
         }
         let mut source = Counting { source: BufReader::new(stream), lines: 0 };
-        let mut dates = ledger.settings.dates(None);
-        let mut outcome = Outcome { understood: true, ..Outcome::default() };
+        let mut dates = collector.settings.dates(None);
+        let mut outcome = InputStats { understood: true, ..InputStats::default() };
         let mut place = 0;
         let read = junit::read(
             &mut source,
@@ -61,31 +61,33 @@ impl Job<'_> {
             |source| source.lines,
             |run| {
                 self.progress.check().map_err(|error| error.to_string())?;
-                let kind = ledger.settings.kind.unwrap_or(Kind::Test);
+                let kind = collector.settings.kind.unwrap_or(Kind::Test);
                 let hosted = self.input.host.as_ref().map(|host| format!("{host}/{}", run.test));
-                let found = ledger.resolve(&Name {
-                    text: hosted.as_deref().unwrap_or(run.test),
-                    parent: None,
-                    kind,
-                    naming: Naming::Exact,
-                    is_test: true,
-                })?;
+                let resolved = collector
+                    .resolve(&Name {
+                        text: hosted.as_deref().unwrap_or(run.test),
+                        parent: None,
+                        kind,
+                        naming: Naming::Exact,
+                        is_test: true,
+                    })
+                    .map_err(|problem| problem.to_string())?;
                 let time = run.time.unwrap_or(Run::UNTIMED);
                 outcome.latest = outcome.latest.max(run.time);
                 outcome.undated_runs |= run.time.is_none();
                 place += 1;
                 let run = Run::new(
-                    found.id(),
+                    resolved.id(),
                     time,
                     self.number,
                     place,
                     run.failed.into(),
                     Severity::Corrected,
                 );
-                let counted = ledger.counts(found, true, time).then_some(run);
-                lock(&ledger.runs)
+                let counted = collector.counts(resolved, true, time).then_some(run);
+                lock(&collector.runs)
                     .extend(counted)
-                    .map_err(|error| format!("cannot write a temporary file: {}", describe(&error)))
+                    .map_err(|error| temporary_file_problem(&error).to_string())
             },
         );
         self.progress.check()?;
@@ -95,6 +97,6 @@ impl Job<'_> {
                 "runs have no time stamps, so they are taken in the order of the files' names",
             );
         }
-        Ok(Outcome { lines: source.lines, without_zone: dates.seen.without_zone, ..outcome })
+        Ok(InputStats { lines: source.lines, without_zone: dates.seen.without_zone, ..outcome })
     }
 }

@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use faultwise_logs::text::{Line, Reader, Sieve, Survey};
 
-use super::log_sink::Clerk;
+use super::log_sink::LogSink;
 use super::options::LOG;
-use super::{Job, Outcome};
+use super::{InputStats, ReadTask};
 use crate::input::{Block, Body, Cut, in_order, read_at};
 use crate::{Error, Result};
 
@@ -29,9 +29,10 @@ pub struct Sifted {
     whole: Option<(u64, Vec<u8>)>,
 }
 
-pub fn sift(sieve: &Sieve, block: &Block, found: &mut Vec<Line>, keep: bool) -> Sifted {
-    let newlines = sieve.sift(block.bytes, block.index < THOROUGH_BLOCKS || block.is_last, found);
-    let mut text = Vec::with_capacity(found.iter().map(|line| line.bytes.len() + 1).sum());
+pub fn sift(sieve: &Sieve, block: &Block, candidates: &mut Vec<Line>, keep: bool) -> Sifted {
+    let newlines =
+        sieve.sift(block.bytes, block.index < THOROUGH_BLOCKS || block.is_last, candidates);
+    let mut text = Vec::with_capacity(candidates.iter().map(|line| line.bytes.len() + 1).sum());
     let pack = |line: &Line| {
         let start = text.len();
         text.extend_from_slice(
@@ -42,7 +43,7 @@ pub fn sift(sieve: &Sieve, block: &Block, found: &mut Vec<Line>, keep: bool) -> 
             block.offset + (line.bytes.start - start) as u64,
         )
     };
-    let lines = found.iter().map(pack).collect();
+    let lines = candidates.iter().map(pack).collect();
     let unended = block.bytes.last().map(|&byte| byte != b'\n');
     Sifted {
         text,
@@ -99,7 +100,7 @@ impl Sifted {
     }
 }
 
-impl Job<'_> {
+impl ReadTask<'_> {
     /// `among_others` says that there are several logs, so one that names no host is a host of its own.
     pub(super) fn read_log(
         &self,
@@ -107,9 +108,9 @@ impl Job<'_> {
         survey: &Survey,
         year: i64,
         among_others: bool,
-    ) -> Result<Outcome> {
+    ) -> Result<InputStats> {
         let body = self.open(once)?;
-        let (settings, name) = (&self.ledger.settings, &self.input.name);
+        let (settings, name) = (&self.collector.settings, &self.input.name);
         let mut earlier = match &body {
             Body::Plain { file, .. } => {
                 Earlier::File(file.try_clone().map_err(|error| Error::io(name, &error))?)
@@ -120,25 +121,25 @@ impl Job<'_> {
         let sieve = &Sieve::new(survey).in_zone(settings.zone.as_ref());
         let mut reader =
             Reader::new(survey, settings.dates(survey.date_order), year, settings.patterns.clone());
-        let mut clerk = Clerk::new(self, among_others);
+        let mut sink = LogSink::new(self, among_others);
         let (mut lines, mut unended) = (0, false);
         let new_worker = || {
-            let mut found = Vec::new();
-            move |block: &Block| Ok(sift(sieve, block, &mut found, keep))
+            let mut candidates = Vec::new();
+            move |block: &Block| Ok(sift(sieve, block, &mut candidates, keep))
         };
         in_order(body, Cut::Lines, self.progress, new_worker, |sifted| {
             let sifted: Sifted = sifted.map_err(|problem| Error::at(name, &problem, lines))?;
             let before = lines;
             (lines, unended) = (lines + sifted.newlines, sifted.unended.unwrap_or(unended));
             sifted.read(&mut reader, &mut earlier, before);
-            reader.drain(|host, finding| clerk.take(host, finding));
+            reader.drain(|host, finding| sink.take(host, finding));
             reader
                 .overflow()
-                .map_or_else(|| clerk.check(), |problem| Err(Error::at(name, &problem, 0)))
+                .map_or_else(|| sink.check(), |problem| Err(Error::at(name, &problem, 0)))
         })?;
-        let summary = reader.finish(|host, finding| clerk.take(host, finding));
-        clerk.check()?;
-        let outcome = clerk.close(summary, lines + u64::from(unended))?;
+        let summary = reader.finish(|host, finding| sink.take(host, finding));
+        sink.check()?;
+        let outcome = sink.close(summary, lines + u64::from(unended))?;
         if outcome.understood {
             settings.check_filters(self.input, LOG)?;
         }

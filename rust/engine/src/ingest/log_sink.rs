@@ -1,22 +1,22 @@
-//! Enters one log's findings in the ledger.
+//! Receives one log's findings from its reader, and records them in the collector.
 
-use faultwise_logs::Kind;
 use faultwise_logs::table::Key;
 use faultwise_logs::text::{Event, Finding, Moment, Naming, Origin, Summary, Uptime};
 use faultwise_logs::time::{DateReader, SECOND};
+use faultwise_logs::{Argument, Kind, Problem, ProblemKind, message};
 
-use super::collector::{Loan, Name};
-use super::{Job, Outcome};
+use super::collector::{Name, PooledRecorder};
+use super::{InputStats, ReadTask};
 use crate::Result;
-use crate::evidence::{Found, Identity, Source};
+use crate::evidence::{Identity, Resolved, Source};
 use crate::work::lock;
 
 /// How far a daemon's stamp for an event may lie from the kernel's.
 const DAEMON_SLACK: i64 = 2 * SECOND;
 
-pub struct Clerk<'a> {
-    job: &'a Job<'a>,
-    recorder: Loan<'a>,
+pub struct LogSink<'a> {
+    task: &'a ReadTask<'a>,
+    recorder: PooledRecorder<'a>,
     /// For lines that name no host.
     default_host: &'a str,
     pub used_default_host: bool,
@@ -26,30 +26,30 @@ pub struct Clerk<'a> {
     pub undated: Option<u64>,
     name: String,
     other_kinds: u64,
-    outcome: Outcome,
-    problem: Option<String>,
+    outcome: InputStats,
+    problem: Option<Problem>,
 }
 
-impl<'a> Clerk<'a> {
-    pub fn new(job: &'a Job, among_others: bool) -> Self {
-        let by_file = if among_others { job.input.name.as_str() } else { "" };
+impl<'a> LogSink<'a> {
+    pub fn new(task: &'a ReadTask, among_others: bool) -> Self {
+        let by_file = if among_others { task.input.name.as_str() } else { "" };
         Self {
-            job,
-            recorder: job.ledger.recorder("log"),
-            default_host: job.input.host.as_deref().unwrap_or(by_file),
+            task,
+            recorder: task.collector.recorder("log"),
+            default_host: task.input.host.as_deref().unwrap_or(by_file),
             used_default_host: false,
             unstamped_errors: false,
             sources: Vec::new(),
             undated: None,
             name: String::new(),
             other_kinds: 0,
-            outcome: Outcome::default(),
+            outcome: InputStats::default(),
             problem: None,
         }
     }
 
     pub fn check(&mut self) -> Result<()> {
-        self.problem.take().map_or(Ok(()), |cause| Err(self.job.fail(cause)))
+        self.problem.take().map_or(Ok(()), |problem| Err(self.task.locate(&problem)))
     }
 
     /// Leaves the host and its slash in `name`.
@@ -67,7 +67,7 @@ impl<'a> Clerk<'a> {
         part: &str,
         kind: Kind,
         naming: Naming,
-    ) -> std::result::Result<Found, String> {
+    ) -> std::result::Result<Resolved, Problem> {
         self.begin_name(host);
         let parent = self.name.len();
         // The naming is part of the key, so that a better one is never lost to the cache.
@@ -83,20 +83,20 @@ impl<'a> Clerk<'a> {
         };
         let key = Key { padded: self.name.as_bytes(), length };
         let probe = self.recorder.keys.probe(key, kind);
-        self.recorder.keys.look_up(key, &probe, || self.job.ledger.resolve(&name))
+        self.recorder.keys.look_up(key, &probe, || self.task.collector.resolve(&name))
     }
 
     /// An uptime on the clock that lays a host's boots end to end. Two rounds lie between boots,
     /// so that errors before and after a reboot are never one burst.
     fn joined(&self, uptime: Uptime) -> i64 {
         let gaps =
-            i64::from(uptime.boot).saturating_mul(2 * self.job.ledger.policies.longest_round());
+            i64::from(uptime.boot).saturating_mul(2 * self.task.collector.policies.longest_round());
         uptime.earlier.saturating_add(gaps).min(1 << 61) + uptime.time
     }
 
     /// A moment's time, and whether that is a date.
     fn time(&self, moment: Moment) -> (i64, bool) {
-        match (moment, self.job.ledger.settings.boot_time) {
+        match (moment, self.task.collector.settings.boot_time) {
             (Moment::Dated(time), _) => (time, true),
             (Moment::Uptime(uptime), Some(boot)) => (boot + uptime.time, true),
             (Moment::Uptime(uptime), None) => (self.joined(uptime), false),
@@ -105,35 +105,35 @@ impl<'a> Clerk<'a> {
     }
 
     pub fn take(&mut self, host: &str, finding: Finding) {
-        let ledger = self.job.ledger;
-        let outcome = match finding {
+        let collector = self.task.collector;
+        let recorded = match finding {
             Finding::Event(event) => self.record(host, &event),
             Finding::Alias { kind, from, to } => {
                 self.resolve(host, &from, kind, Naming::Place).and_then(|from| {
                     self.resolve(host, &to, kind, Naming::Place)
-                        .map(|to| ledger.parts.alias(from.id(), Some(to.id())))
+                        .map(|to| collector.parts.alias(from.id(), Some(to.id())))
                 })
             }
             Finding::Identity { part, moment, uuid, serial } => {
                 let (time, _) = self.time(moment);
-                self.resolve(host, &part, Kind::Gpu, Naming::Exact).map(|found| {
-                    if ledger.counts(found, false, time) {
-                        ledger.parts.identify(
-                            found.id(),
+                self.resolve(host, &part, Kind::Gpu, Naming::Exact).map(|resolved| {
+                    if collector.counts(resolved, false, time) {
+                        collector.parts.identify(
+                            resolved.id(),
                             Identity { uuid, serial, first: time, last: time },
                         );
                     }
                 })
             }
         };
-        self.problem = self.problem.take().or(outcome.err());
+        self.problem = self.problem.take().or(recorded.err());
     }
 
-    fn record(&mut self, host: &str, event: &Event) -> std::result::Result<(), String> {
-        let ledger = self.job.ledger;
-        if ledger.settings.kind.is_some_and(|kind| kind != event.kind) {
+    fn record(&mut self, host: &str, event: &Event) -> std::result::Result<(), Problem> {
+        let collector = self.task.collector;
+        if collector.settings.kind.is_some_and(|kind| kind != event.kind) {
             self.other_kinds += 1;
-            if !ledger.records_all {
+            if !collector.records_all {
                 return Ok(());
             }
         }
@@ -152,32 +152,32 @@ impl<'a> Clerk<'a> {
             let uptime =
                 if let Moment::Uptime(uptime) = event.moment { uptime } else { Uptime::default() };
             self.begin_name(host);
-            let mut boots = lock(&ledger.boots);
+            let mut boots = lock(&collector.boots);
             let boots = boots.entry_ref(self.name.as_str()).or_default();
             boots.starts.insert(time - uptime.time, uptime.boot);
             boots.end = boots.end.max(time);
         }
-        let found = self.resolve(host, &event.part, event.kind, event.naming)?;
-        if ledger.counts(found, false, time) {
+        let resolved = self.resolve(host, &event.part, event.kind, event.naming)?;
+        if collector.counts(resolved, false, time) {
             let source = self.source(event.origin)?;
-            self.recorder.record(found.id(), source, time, event.count, event.severity);
+            self.recorder.record(resolved.id(), source, time, event.count, event.severity);
             if let Some(address) = event.address
-                && let Some(round) = ledger.round_for_addresses(event.kind, time)
+                && let Some(round) = collector.round_for_addresses(event.kind, time)
             {
-                self.recorder.addresses.add(found.id(), source, round, address);
+                self.recorder.addresses.add(resolved.id(), source, round, address);
             }
         }
         Ok(())
     }
 
-    fn source(&mut self, origin: Origin) -> std::result::Result<usize, String> {
-        if let Some(&(_, source)) = self.sources.iter().find(|(own, _)| *own == origin) {
+    fn source(&mut self, origin: Origin) -> std::result::Result<usize, Problem> {
+        if let Some(&(_, source)) = self.sources.iter().find(|(known, _)| *known == origin) {
             return Ok(source);
         }
         let slack =
             if matches!(origin, Origin::Kernel | Origin::Pattern) { 0 } else { DAEMON_SLACK };
         let source =
-            self.job.ledger.add_source(Source { slack, is_log: true, abandoned: false })?;
+            self.task.collector.add_source(Source { slack, is_log: true, abandoned: false })?;
         self.sources.push((origin, source));
         Ok(source)
     }
@@ -187,14 +187,19 @@ impl<'a> Clerk<'a> {
             let (end, dated) = self.time(Moment::Uptime(*uptime));
             if dated && uptime.boot > 0 {
                 let boots = u64::from(uptime.boot) + 1;
-                return Err(self.job.fail(format!(
-                    "it holds {boots} boots, and --boot-time can date only one: split it"
-                )));
+                return Err(self.task.fail(
+                    ProblemKind::Conflict,
+                    message![
+                        format!("it holds {boots} boots, and "),
+                        Argument::new("boot_time"),
+                        " can date only one: split it"
+                    ],
+                ));
             } else if dated && DateReader::is_plausible(end) {
                 self.outcome.latest = self.outcome.latest.max(Some(end));
             } else {
                 self.begin_name(host);
-                let mut boots = lock(&self.job.ledger.boots);
+                let mut boots = lock(&self.task.collector.boots);
                 let boots = boots.entry_ref(self.name.as_str()).or_default();
                 boots.end = boots.end.max(end);
             }
@@ -202,10 +207,10 @@ impl<'a> Clerk<'a> {
         Ok(())
     }
 
-    pub fn close(mut self, summary: Summary, lines: u64) -> Result<Outcome> {
-        let input = self.job.input;
+    pub fn close(mut self, summary: Summary, lines: u64) -> Result<InputStats> {
+        let input = self.task.input;
         self.close_uptimes(&summary.uptimes)?;
-        let mut outcome = Outcome {
+        let mut outcome = InputStats {
             lines,
             understood: summary.stamped > 0 || summary.recognised > 0 || self.undated.is_some(),
             latest: self.outcome.latest.max(summary.latest),
@@ -223,11 +228,14 @@ impl<'a> Clerk<'a> {
                     skip.line, skip.cause, skip.text
                 )
             });
-            return Err(self.job.fail(format!(
-                "nothing in it could be understood, as a log or as a table with a header{}; \
+            return Err(self.task.fail(
+                ProblemKind::Invalid,
+                format!(
+                    "nothing in it could be understood, as a log or as a table with a header{}; \
                  a [[pattern]] in a model file can describe another format",
-                example.unwrap_or_default()
-            )));
+                    example.unwrap_or_default()
+                ),
+            ));
         }
         if !outcome.understood {
             outcome.note("passed over: it holds no log or table");

@@ -1,4 +1,4 @@
-//! Reads inputs of every format into evidence, and has it judged.
+//! Reads inputs of every format into evidence.
 
 mod collector;
 mod format;
@@ -11,6 +11,8 @@ mod notes;
 mod options;
 mod overrides;
 mod table;
+#[cfg(test)]
+mod tests;
 mod years;
 
 use std::sync::Arc;
@@ -20,19 +22,20 @@ use std::sync::atomic::Ordering::Relaxed;
 use faultwise_logs::table::Options;
 use faultwise_logs::text::Pattern;
 use faultwise_logs::time::{DateOrder, DateReader, Zone};
-use faultwise_logs::{Kind, Skipped};
+use faultwise_logs::{Kind, Message, Problem, ProblemKind, Skipped};
 use rayon::prelude::*;
 
-pub(crate) use self::collector::Ledger;
-use self::format::{Format, Surveyed};
-pub use self::frame::{FrameInput, diagnose_frame};
-pub(crate) use self::incremental::{Feed, FeedState, Place, Stretch};
-pub(crate) use self::notes::account;
+pub(crate) use self::collector::Collector;
+use self::format::{Detected, Format};
+pub use self::frame::{FrameInput, read_frame};
+pub(crate) use self::incremental::{Feed, FeedState, Position, Segment};
+pub(crate) use self::notes::read_report;
 pub use self::overrides::{parse_marks, read_listing, read_marks};
 use self::years::Years;
 use crate::evidence::Overrides;
 use crate::input::Body;
-use crate::verdict::{Diagnosis, Policies};
+use crate::persist::{Shard, shards};
+use crate::verdict::{Diagnosis, Observations, Policies, ReadReport};
 use crate::{Error, Input, Progress, Result};
 use faultwise_core::work::on_all_cores;
 
@@ -54,7 +57,7 @@ pub struct Settings {
     /// Keeps all that [`Diagnosis::histories`] needs: errors in ticks of at most this length, their
     /// addresses, and the time of every run.
     pub tick: Option<i64>,
-    /// The input is a share of the whole, so it is not judged: see [`Diagnosis::shards`].
+    /// The input is a share of the whole, so an option that has no effect on it is not refused.
     pub is_share: bool,
     /// There are other logs beside the input, so one that names no host is a host of its own.
     pub among_others: bool,
@@ -72,7 +75,7 @@ impl Settings {
 /// How the reading of one input went.
 #[derive(Debug, Default)]
 #[allow(clippy::struct_excessive_bools)] // They are independent observations.
-pub(crate) struct Outcome {
+pub(crate) struct InputStats {
     lines: u64,
     skipped: Skipped,
     /// Something in it was understood.
@@ -94,12 +97,12 @@ pub(crate) struct Outcome {
     notes: Vec<(String, Option<u64>)>,
 }
 
-impl Outcome {
+impl InputStats {
     fn note(&mut self, text: impl Into<String>) {
         self.notes.push((text.into(), None));
     }
 
-    /// Takes in the outcome of a later stretch of the same input, whose lines are numbered already.
+    /// Takes in the outcome of a later segment of the same input, whose lines are numbered already.
     fn append(&mut self, later: Self) {
         self.lines += later.lines;
         self.skipped.append(later.skipped, 0);
@@ -107,7 +110,7 @@ impl Outcome {
         self.without_zone |= later.without_zone;
         self.assumed_years = later.assumed_years.or(self.assumed_years);
         for (text, count) in later.notes {
-            match self.notes.iter_mut().find(|(own, _)| *own == text) {
+            match self.notes.iter_mut().find(|(known, _)| *known == text) {
                 Some((_, total)) => *total = total.zip(count).map(|(a, b)| a + b),
                 None => self.notes.push((text, count)),
             }
@@ -115,7 +118,41 @@ impl Outcome {
     }
 }
 
+/// What has been read from some inputs, before it is judged.
+pub struct Ingested {
+    pub(crate) observations: Observations,
+    pub report: ReadReport,
+    /// In a share without tables: the error to raise if no other share has one either.
+    pub unused_options: Option<Error>,
+}
+
+impl Ingested {
+    pub fn judge(self, progress: &Progress) -> Result<Diagnosis> {
+        on_all_cores(|| Diagnosis::new(self.observations, self.report, progress))
+    }
+
+    /// The evidence in up to `count` shards.
+    pub fn shards(&self, count: usize) -> Result<Vec<Shard>> {
+        shards(&self.observations, count)
+    }
+
+    /// The time at which it would be judged.
+    pub fn until(&self) -> Option<i64> {
+        self.observations.timeline.until
+    }
+}
+
 /// Reads `inputs`, which must be in an order that does not depend on the caller's.
+pub fn read_files(
+    inputs: &[Input],
+    settings: &Settings,
+    policies: Policies,
+    progress: &Arc<Progress>,
+) -> Result<Ingested> {
+    on_all_cores(|| read_inputs(inputs, settings, policies, progress))
+}
+
+/// As [`read_files`] and then [`Ingested::judge`], with one pool of threads for both.
 pub fn diagnose_files(
     inputs: &[Input],
     settings: &Settings,
@@ -123,64 +160,77 @@ pub fn diagnose_files(
     progress: &Arc<Progress>,
 ) -> Result<Diagnosis> {
     on_all_cores(|| {
-        let surveys = inputs.par_iter().map(|input| Surveyed::of(input, settings, progress));
-        let mut surveys: Vec<Surveyed> =
-            surveys.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
-        let formats = || inputs.iter().zip(surveys.iter().map(|survey| &survey.format));
-        formats().try_for_each(|(input, format)| settings.check_format(input, format))?;
-        // Another share may hold the table.
-        let unused_options = match settings.check_columns(formats()) {
-            Err(error) if !settings.is_share => return Err(error),
-            checked => checked.err().map(|error| error.to_string()),
-        };
-        let can_read_again = !surveys.iter().any(Surveyed::is_pipe);
-        let mut years = Years::guess(&surveys, settings.year);
-        let mut ledger = Ledger::new(settings, policies, inputs.len())?;
-        let mut outcomes = read_all(inputs, &mut surveys, &years, &ledger, progress)?;
-        if can_read_again && years.correct(&surveys, &outcomes) {
-            ledger = Ledger::new(settings, ledger.policies, inputs.len())?;
-            outcomes = read_all(inputs, &mut surveys, &years, &ledger, progress)?;
-        }
-        let names: Vec<&str> = inputs.iter().map(|input| input.name.as_str()).collect();
-        if !outcomes.iter().any(|outcome| outcome.understood) {
-            return Err(match names[..] {
-                [name] => Error::in_file(name, "it is empty, or holds no log or table"),
-                _ => Error::Input(format!(
-                    "none of the {} files holds a log or a table",
-                    names.len()
-                )),
-            });
-        }
-        ledger.unused_options = unused_options;
-        format::refuse_unused_by_tables(inputs, &surveys, &outcomes, settings)?;
-        ledger.close(&names, &outcomes, progress)
+        let Ingested { observations, report, .. } =
+            read_inputs(inputs, settings, policies, progress)?;
+        Diagnosis::new(observations, report, progress)
     })
+}
+
+fn read_inputs(
+    inputs: &[Input],
+    settings: &Settings,
+    policies: Policies,
+    progress: &Arc<Progress>,
+) -> Result<Ingested> {
+    let surveys = inputs.par_iter().map(|input| Detected::of(input, settings, progress));
+    let mut surveys: Vec<Detected> =
+        surveys.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+    let formats = || inputs.iter().zip(surveys.iter().map(|survey| &survey.format));
+    formats().try_for_each(|(input, format)| settings.check_format(input, format))?;
+    // Another share may hold the table.
+    let unused_options = match settings.check_columns(formats()) {
+        Err(error) if !settings.is_share => return Err(error),
+        checked => checked.err(),
+    };
+    let can_read_again = !surveys.iter().any(Detected::is_pipe);
+    let mut years = Years::guess(&surveys, settings.year);
+    let mut collector = Collector::new(settings, policies, inputs.len())?;
+    let mut outcomes = read_all(inputs, &mut surveys, &years, &collector, progress)?;
+    if can_read_again && years.correct(&surveys, &outcomes) {
+        collector = Collector::new(settings, collector.policies, inputs.len())?;
+        outcomes = read_all(inputs, &mut surveys, &years, &collector, progress)?;
+    }
+    let names: Vec<&str> = inputs.iter().map(|input| input.name.as_str()).collect();
+    if !outcomes.iter().any(|outcome| outcome.understood) {
+        return Err(match names[..] {
+            [name] => {
+                Error::in_file(name, ProblemKind::Invalid, "it is empty, or holds no log or table")
+            }
+            _ => Error::new(
+                ProblemKind::Invalid,
+                format!("none of the {} files holds a log or a table", names.len()),
+            ),
+        });
+    }
+
+    format::refuse_unused_by_tables(inputs, &surveys, &outcomes, settings)?;
+    Ok(Ingested { unused_options, ..collector.finish(&names, &outcomes, progress)? })
 }
 
 fn read_all(
     inputs: &[Input],
-    surveys: &mut [Surveyed],
+    surveys: &mut [Detected],
     years: &Years,
-    ledger: &Ledger,
+    collector: &Collector,
     progress: &Arc<Progress>,
-) -> Result<Vec<Outcome>> {
+) -> Result<Vec<InputStats>> {
     let logs = surveys.iter().filter(|survey| matches!(survey.format, Format::Log(_))).count();
     progress.start(surveys.iter().map(|survey| survey.size).sum());
     let failed_at = AtomicUsize::new(usize::MAX);
     let outcomes = inputs.par_iter().zip(surveys).enumerate().map(|(number, (input, survey))| {
-        let (job, once) = (Job { input, number, ledger, progress }, survey.take_open());
-        let mut outcome = Outcome::default();
+        let (task, once) = (ReadTask { input, number, collector, progress }, survey.take_open());
+        let mut outcome = InputStats::default();
         match &survey.format {
             // Only the first error is reported, so there is no need to read on behind one.
             _ if failed_at.load(Relaxed) < number => Ok(outcome),
-            Format::Log(log) => job.read_log(
+            Format::Log(log) => task.read_log(
                 once,
                 log,
                 years.first[number],
-                logs > 1 || ledger.settings.among_others,
+                logs > 1 || collector.settings.among_others,
             ),
-            Format::Table(table) => job.read_table(once, table),
-            Format::Report => job.read_report(once),
+            Format::Table(table) => task.read_table(once, table),
+            Format::Report => task.read_report(once),
             Format::Nothing(cause) => {
                 outcome.note(format!("passed over: {cause}"));
                 Ok(outcome)
@@ -192,17 +242,21 @@ fn read_all(
 }
 
 /// The reading of one input.
-struct Job<'a> {
+struct ReadTask<'a> {
     input: &'a Input,
     /// Its place among the inputs.
     number: usize,
-    ledger: &'a Ledger,
+    collector: &'a Collector,
     progress: &'a Arc<Progress>,
 }
 
-impl Job<'_> {
-    fn fail(&self, cause: impl std::fmt::Display) -> Error {
-        Error::in_file(&self.input.name, cause)
+impl ReadTask<'_> {
+    fn fail(&self, kind: ProblemKind, message: impl Into<Message>) -> Error {
+        Error::in_file(&self.input.name, kind, message)
+    }
+
+    fn locate(&self, problem: &Problem) -> Error {
+        Error::at(&self.input.name, problem, 0)
     }
 
     fn open(&self, once: Option<Body>) -> Result<Body> {

@@ -3,8 +3,8 @@
 use faultwise_logs::time;
 use hashbrown::{HashMap, HashSet};
 
-use super::{Outcome, Settings};
-use crate::verdict::{Account, Example};
+use super::{InputStats, Settings};
+use crate::verdict::{ReadReport, SkippedLine};
 
 fn some_of(names: &[&str]) -> String {
     match names {
@@ -13,26 +13,26 @@ fn some_of(names: &[&str]) -> String {
     }
 }
 
-pub fn account(names: &[&str], outcomes: &[Outcome], settings: &Settings) -> Account {
-    let mut account = Account::default();
+pub fn read_report(names: &[&str], outcomes: &[InputStats], settings: &Settings) -> ReadReport {
+    let mut report = ReadReport::default();
     // Each note with its files and its count, in the order of first appearance.
     let mut notes: Vec<(&str, Vec<&str>, Option<u64>)> = Vec::new();
     let mut places = HashMap::new();
     for (&name, outcome) in names.iter().zip(outcomes) {
-        account.lines += outcome.lines;
-        account.skipped += outcome.skipped.count;
+        report.lines += outcome.lines;
+        report.skipped += outcome.skipped.count;
         let examples = outcome
             .skipped
             .examples
             .iter()
-            .take(Account::EXAMPLES - account.skipped_examples.len());
-        let examples = examples.map(|s| Example {
+            .take(ReadReport::EXAMPLES - report.skipped_examples.len());
+        let examples = examples.map(|s| SkippedLine {
             file: name.into(),
             line: s.line,
             cause: s.cause.to_string(),
             text: s.text.clone(),
         });
-        account.skipped_examples.extend(examples);
+        report.skipped_examples.extend(examples);
         for (text, count) in &outcome.notes {
             let place = *places.entry(text).or_insert_with(|| {
                 notes.push((text, Vec::new(), None));
@@ -45,19 +45,19 @@ pub fn account(names: &[&str], outcomes: &[Outcome], settings: &Settings) -> Acc
     for (text, files, count) in notes {
         let count =
             count.map(|count| format!(" ({count} line{})", if count == 1 { "" } else { "s" }));
-        account.notes.push(format!("{}: {text}{}", some_of(&files), count.unwrap_or_default()));
+        report.notes.push(format!("{}: {text}{}", some_of(&files), count.unwrap_or_default()));
     }
     let spans = outcomes.iter().filter_map(|outcome| outcome.assumed_years);
     if let Some((first, last)) = spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
         && settings.year.is_none()
     {
         let [first, last] = [first, last].map(|time| time::format(time)[..10].to_owned());
-        account.notes.push(format!(
+        report.notes.push(format!(
             "stamps without a year were taken to run from {first} to {last} (--year)"
         ));
     }
     if settings.zone.is_none() && outcomes.iter().any(|outcome| outcome.without_zone) {
-        account.notes.push("times without a zone were taken as UTC (--timezone)".into());
+        report.notes.push("times without a zone were taken as UTC (--timezone)".into());
     }
     let now = crate::input::now();
     let latest = names
@@ -69,9 +69,9 @@ pub fn account(names: &[&str], outcomes: &[Outcome], settings: &Settings) -> Acc
         latest.filter(|&(latest, _)| settings.until.is_none() && latest > now + 2 * time::DAY)
     {
         let latest = time::format(latest);
-        account.notes.push(format!("{name}: its last time, {latest}, is in the future, and all parts are judged then (--until)"));
+        report.notes.push(format!("{name}: its last time, {latest}, is in the future, and all parts are judged then (--until)"));
     }
-    account
+    report
 }
 
 /// The note on the `names` in one of the operator's tables that match nothing, which may be slips.

@@ -1,5 +1,7 @@
 //! Refuses the options for tables where they would have no effect.
 
+use faultwise_logs::{Argument, Message, ProblemKind, message};
+
 use super::Settings;
 use super::format::Format;
 use crate::{Error, Input, Result};
@@ -12,10 +14,13 @@ impl Settings {
         }
         Err(Error::in_file(
             &input.name,
-            format!(
-                "--where selects the rows of a table, and this is {description}, which has no \
-                 columns: leave out the option, or this input"
-            ),
+            ProblemKind::Conflict,
+            message![
+                Argument::new("where"),
+                format!(
+                    " selects the rows of a table, and this is {description}, which has no columns: leave out the option, or this input"
+                )
+            ],
         ))
     }
 
@@ -37,17 +42,19 @@ impl Settings {
     ) -> Result<()> {
         let table = &self.table;
         let options = [
-            ("--component", !table.component.is_empty() && !self.has_override_table),
-            ("--time", table.time.is_some()),
-            ("--result", table.result.is_some()),
-            ("--failed", table.failed.is_some()),
-            ("--count", table.count.is_some()),
-            ("--uncorrected", table.uncorrected.is_some()),
-            ("--fatal", table.fatal.is_some()),
-            ("--address", !table.address.is_empty()),
+            ("component", !table.component.is_empty() && !self.has_override_table),
+            ("time", table.time.is_some()),
+            ("result", table.result.is_some()),
+            ("failed", table.failed.is_some()),
+            ("count", table.count.is_some()),
+            ("uncorrected", table.uncorrected.is_some()),
+            ("fatal", table.fatal.is_some()),
+            ("address", !table.address.is_empty()),
         ];
-        let given: Vec<&str> =
-            options.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag)).collect();
+        let given = options.into_iter().filter(|(_, is_given)| *is_given);
+        let given = given
+            .map(|(name, _)| Message::from(Argument::new(name)))
+            .reduce(|list, next| message![list, ", ", next]);
         let mut example = None;
         for (input, format) in inputs {
             match format {
@@ -60,14 +67,14 @@ impl Settings {
                 _ => {}
             }
         }
-        let Some((input, description)) = example.filter(|_| !given.is_empty()) else {
+        let Some(((input, description), given)) = example.zip(given) else {
             return Ok(());
         };
-        Err(Error::Input(format!(
-            "{} can only be used on a table, and no input is one: {} is read as {description}",
-            given.join(", "),
+        let cause = format!(
+            " can only be used on a table, and no input is one: {} is read as {description}",
             input.name
-        )))
+        );
+        Err(Error::new(ProblemKind::Conflict, message![given, cause]))
     }
 }
 

@@ -1,10 +1,10 @@
-//! Reads the operator's own small tables: when parts were replaced or cleared, and their labels.
+//! Reads the operator's small tables: when parts were replaced or cleared, and their labels.
 
 use std::io::Read;
 use std::sync::Arc;
 
-use faultwise_logs::Problem;
 use faultwise_logs::table::{Listed, Options, Plan, Purpose, Rows, Sample, listing};
+use faultwise_logs::{Problem, ProblemKind};
 
 use super::Settings;
 use super::format::locate;
@@ -21,6 +21,7 @@ fn whole_text(input: &Input) -> Result<Vec<u8>> {
     if text.len() as u64 > MAX_BYTES {
         return Err(Error::in_file(
             &input.name,
+            ProblemKind::Limit,
             format!("it is larger than the limit of {} MiB", MAX_BYTES >> 20),
         ));
     }
@@ -38,7 +39,11 @@ pub fn parse_marks(name: &str, text: &[u8], settings: &Settings) -> Result<Vec<(
         return Ok(Vec::new());
     }
     let sample = Sample::of(text, &[]).ok_or_else(|| {
-        Error::in_file(name, "it must be a table with a header such as component,time")
+        Error::in_file(
+            name,
+            ProblemKind::Invalid,
+            "it must be a table with a header such as component,time",
+        )
     })?;
     let fail = |problem: Problem, lines| locate(name, sample.dialect, &problem, lines);
     // The columns may be named as in the evidence.
@@ -53,13 +58,8 @@ pub fn parse_marks(name: &str, text: &[u8], settings: &Settings) -> Result<Vec<(
     let body = &text[sample.header_bytes..];
     rows.read_block(body).map_err(|problem| fail(problem, sample.header_lines))?;
     if let Some(date) = rows.dates.seen.ambiguous.clone() {
-        let cause = || {
-            format!(
-                "a date such as '{date}' can be read in more than one way: give --date-order dmy, mdy or ymd"
-            )
-        };
-        rows.dates.order =
-            Some(rows.dates.seen.proven_order().ok_or_else(|| fail(Problem::new(cause()), 0))?);
+        let ambiguous = || fail(Problem::ambiguous_date(format!("a date such as '{date}'")), 0);
+        rows.dates.order = Some(rows.dates.seen.proven_order().ok_or_else(ambiguous)?);
         rows.read_block(body).map_err(|problem| fail(problem, sample.header_lines))?;
     }
     let skipped =

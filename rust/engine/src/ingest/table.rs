@@ -5,13 +5,13 @@ use std::io;
 use faultwise_logs::table::{Batch, Plan, RepeatedHour, Row, Rows};
 use faultwise_logs::text::Naming;
 use faultwise_logs::time::{DateOrder, DatesSeen};
-use faultwise_logs::{Kind, Problem, Skipped};
+use faultwise_logs::{Argument, Kind, Problem, ProblemKind, Skipped, message};
 
-use super::collector::{Ledger, Loan, Name};
+use super::collector::{Collector, Name, PooledRecorder};
 use super::format::{Table, locate};
-use super::{Job, Outcome};
-use crate::error::describe;
-use crate::evidence::{Found, Id, Probe, Recorder, Run, Source};
+use super::{InputStats, ReadTask};
+use crate::error::temporary_file_problem;
+use crate::evidence::{Id, Probe, Recorder, Resolved, Run, Source};
 use crate::input::{Block, Body, in_order};
 use crate::work::lock;
 use crate::{Error, Result};
@@ -21,15 +21,15 @@ const AT_ONCE: usize = 128;
 
 /// What is needed to record a row later.
 struct Deferred {
-    found: Found,
+    resolved: Resolved,
     place: u64,
     build: u64,
     addresses: Vec<u64>,
 }
 
-/// What is left of a block once its rows are recorded.
+/// Counts and observations on some rows that have been recorded.
 #[derive(Default)]
-pub struct Remains {
+pub struct TableStats {
     pub lines: u64,
     pub rows: u64,
     skipped: Skipped,
@@ -40,7 +40,7 @@ pub struct Remains {
     pub dates: DatesSeen,
     open_quote: Option<u64>,
     default_hosts: u64,
-    /// Rows whose local time comes twice. They wait for [`Remains::record_deferred`].
+    /// Rows whose local time comes twice. They wait for [`TableStats::record_deferred`].
     repeated_hour: RepeatedHour<Id, Deferred>,
     /// How many of those could be in either pass.
     undecided: u64,
@@ -48,7 +48,7 @@ pub struct Remains {
     has_kind: bool,
 }
 
-impl Remains {
+impl TableStats {
     pub fn append(&mut self, later: Self) {
         self.skipped.append(later.skipped, self.lines);
         self.open_quote = self.open_quote.or(later.open_quote.map(|line| self.lines + line));
@@ -67,7 +67,7 @@ impl Remains {
     /// Records the rows of repeated hours, now that the order of all rows is known.
     pub fn record_deferred(
         &mut self,
-        ledger: &Ledger,
+        collector: &Collector,
         plan: &Plan,
         source: usize,
     ) -> std::result::Result<(), Problem> {
@@ -75,12 +75,13 @@ impl Remains {
         if rows.is_empty() {
             return Ok(());
         }
-        let mut sink = Sink { ledger, plan, source, recorder: &mut ledger.recorder("deferred") };
+        let mut sink =
+            Sink { collector, plan, source, recorder: &mut collector.recorder("deferred") };
         self.failures +=
-            sink.rows(rows.iter().map(|(row, d)| (row, d.found, || (d.place, d.build))))?;
+            sink.rows(rows.iter().map(|(row, d)| (row, d.resolved, || (d.place, d.build))))?;
         for (row, deferred) in &rows {
             for &address in &deferred.addresses {
-                sink.address(row, deferred.found, address);
+                sink.address(row, deferred.resolved, address);
             }
             self.latest = self.latest.max(Some(row.time));
         }
@@ -88,15 +89,14 @@ impl Remains {
         Ok(())
     }
 
-    pub fn into_outcome(self, name: &str, plan: &Plan) -> Result<Outcome> {
+    pub fn into_outcome(self, name: &str, plan: &Plan) -> Result<InputStats> {
         if let Some(date) =
             self.dates.ambiguous.as_ref().filter(|_| self.dates.proven_order().is_none())
         {
-            return Err(Error::in_file(
+            return Err(Error::at(
                 name,
-                format!(
-                    "a date such as '{date}' can be read in more than one way: give --date-order dmy, mdy or ymd"
-                ),
+                &Problem::ambiguous_date(format!("a date such as '{date}'")),
+                0,
             ));
         }
         if let Some(skip) =
@@ -106,14 +106,18 @@ impl Remains {
             return Err(locate(name, plan.dialect, &Problem::at(skip.line, cause), 0));
         }
         if self.rows == 0 && self.not_run > 0 {
-            return Err(Error::in_file(name, "no row has a result: all are blank or skipped"));
+            return Err(Error::in_file(
+                name,
+                ProblemKind::Missing,
+                "no row has a result: all are blank or skipped",
+            ));
         }
-        Ok(self.told(plan))
+        Ok(self.into_unchecked_outcome(plan))
     }
 
-    /// What to tell of the rows, if they are not refused.
-    pub fn told(self, plan: &Plan) -> Outcome {
-        let mut outcome = Outcome {
+    /// As [`Self::into_outcome`], with no checks.
+    pub fn into_unchecked_outcome(self, plan: &Plan) -> InputStats {
+        let mut outcome = InputStats {
             lines: self.lines,
             skipped: self.skipped,
             understood: true,
@@ -122,7 +126,7 @@ impl Remains {
             undated_runs: plan.is_history() && !plan.is_dated(),
             without_zone: self.dates.without_zone,
             names_all_hosts: plan.names_hosts() && self.default_hosts == 0,
-            ..Outcome::default()
+            ..InputStats::default()
         };
         outcome.note(format!("read as {}", plan.describe()));
         for note in &plan.notes {
@@ -155,7 +159,7 @@ impl Remains {
 
 /// Where the rows of one table go.
 struct Sink<'a> {
-    ledger: &'a Ledger,
+    collector: &'a Collector,
     plan: &'a Plan,
     source: usize,
     recorder: &'a mut Recorder,
@@ -167,38 +171,36 @@ impl Sink<'_> {
     #[inline]
     fn rows<'r>(
         &mut self,
-        rows: impl Iterator<Item = (&'r Row, Found, impl Fn() -> (u64, u64))>,
+        rows: impl Iterator<Item = (&'r Row, Resolved, impl Fn() -> (u64, u64))>,
     ) -> std::result::Result<u64, Problem> {
-        let (ledger, plan, source) = (self.ledger, self.plan, self.source);
+        let (collector, plan, source) = (self.collector, self.plan, self.source);
         let is_test = plan.is_history();
-        let rows = rows.filter(|(row, found, _)| ledger.counts(*found, is_test, row.time));
+        let rows = rows.filter(|(row, resolved, _)| collector.counts(*resolved, is_test, row.time));
         if !is_test {
-            rows.for_each(|(row, found, _)| {
-                self.recorder.record(found.id(), source, row.time, row.count, row.severity);
+            rows.for_each(|(row, resolved, _)| {
+                self.recorder.record(resolved.id(), source, row.time, row.count, row.severity);
             });
             return Ok(0);
         }
         let mut failures = 0;
-        let runs = rows.map(|(row, found, detail)| {
+        let runs = rows.map(|(row, resolved, detail)| {
             failures += u64::from(row.count > 0);
             let time = if plan.has_order() { row.time } else { Run::UNTIMED };
             let (place, build) = detail();
             let place = if plan.is_newest_first { !place } else { place };
-            Run::new(found.id(), time, source, place, row.count, row.severity).of_build(build)
+            Run::new(resolved.id(), time, source, place, row.count, row.severity).of_build(build)
         });
         let runs: Vec<Run> = runs.collect();
-        lock(&ledger.runs).extend(runs).map_err(|error| {
-            Problem::new(format!("cannot write a temporary file: {}", describe(&error)))
-        })?;
+        lock(&collector.runs).extend(runs).map_err(|error| temporary_file_problem(&error))?;
         Ok(failures)
     }
 
-    fn address(&mut self, row: &Row, found: Found, address: u64) {
-        let kind = self.ledger.settings.kind.or(row.kind).unwrap_or(Kind::Other);
-        if let Some(round) = self.ledger.round_for_addresses(kind, row.time)
-            && self.ledger.counts(found, false, row.time)
+    fn address(&mut self, row: &Row, resolved: Resolved, address: u64) {
+        let kind = self.collector.settings.kind.or(row.kind).unwrap_or(Kind::Other);
+        if let Some(round) = self.collector.round_for_addresses(kind, row.time)
+            && self.collector.counts(resolved, false, row.time)
         {
-            self.recorder.addresses.add(found.id(), self.source, round, address);
+            self.recorder.addresses.add(resolved.id(), self.source, round, address);
         }
     }
 }
@@ -206,79 +208,80 @@ impl Sink<'_> {
 /// One thread's part in the reading of a table.
 pub struct Worker<'a> {
     pub rows: Rows<'a>,
-    /// Rows whose local time comes twice are left to [`Remains::record_deferred`]. Otherwise they
+    /// Rows whose local time comes twice are left to [`TableStats::record_deferred`]. Otherwise they
     /// are taken for the first pass.
     pub defers_repeated_hour: bool,
     plan: &'a Plan,
-    ledger: &'a Ledger,
-    recorder: Loan<'a>,
+    collector: &'a Collector,
+    recorder: PooledRecorder<'a>,
     host: Option<&'a str>,
     source: usize,
     probes: Vec<Probe>,
-    found: Vec<Found>,
+    resolved: Vec<Resolved>,
 }
 
 impl<'a> Worker<'a> {
     pub fn new(
-        ledger: &'a Ledger,
+        collector: &'a Collector,
         plan: &'a Plan,
         order: Option<DateOrder>,
         host: Option<&'a str>,
         source: usize,
     ) -> Self {
-        let mut rows = Rows::new(plan, ledger.settings.dates(order));
-        (rows.host, rows.reads_kind) = (host, ledger.settings.kind.is_none());
+        let mut rows = Rows::new(plan, collector.settings.dates(order));
+        (rows.host, rows.reads_kind) = (host, collector.settings.kind.is_none());
         let host = host.filter(|_| !plan.names_hosts());
         Self {
             rows,
             defers_repeated_hour: false,
             plan,
-            ledger,
-            recorder: ledger.recorder(&format!("table {} {host:?}", plan.is_history())),
+            collector,
+            recorder: collector.recorder(&format!("table {} {host:?}", plan.is_history())),
             host,
             source,
             probes: Vec::new(),
-            found: Vec::new(),
+            resolved: Vec::new(),
         }
     }
 
     /// Records the batch that has just been read, which is block `index` of its source.
-    pub fn record(&mut self, index: u64) -> std::result::Result<Remains, Problem> {
+    pub fn record(&mut self, index: u64) -> std::result::Result<TableStats, Problem> {
         self.look_up()?;
-        let (batch, found) = (&self.rows.batch, &self.found);
+        let (batch, resolved) = (&self.rows.batch, &self.resolved);
         let detail = |position: usize| {
             let place = index << 32 | u64::from(batch.rows()[position].line);
             (place, batch.builds.get(position).copied().unwrap_or(0))
         };
         let mut repeated_hour = RepeatedHour::default();
-        let defers = self.defers_repeated_hour && self.ledger.settings.zone.is_some();
+        let defers = self.defers_repeated_hour && self.collector.settings.zone.is_some();
         if defers {
-            for (position, (row, &found)) in batch.rows().iter().zip(found).enumerate() {
-                repeated_hour.push(found.id(), row, || {
+            for (position, (row, &resolved)) in batch.rows().iter().zip(resolved).enumerate() {
+                repeated_hour.push(resolved.id(), row, || {
                     let first = batch.addresses.partition_point(|&(at, _)| at < position);
                     let addresses = batch.addresses[first..].iter().take_while(|a| a.0 == position);
                     let (place, build) = detail(position);
-                    Deferred { found, place, build, addresses: addresses.map(|a| a.1).collect() }
+                    Deferred { resolved, place, build, addresses: addresses.map(|a| a.1).collect() }
                 });
             }
         }
         let is_due = |row: &Row| !defers || row.repeat_minutes == 0;
-        let (ledger, plan, source) = (self.ledger, self.plan, self.source);
-        let mut sink = Sink { ledger, plan, source, recorder: &mut self.recorder };
-        let rows = batch.rows().iter().zip(found).enumerate().filter(|(_, (row, _))| is_due(row));
+        let (collector, plan, source) = (self.collector, self.plan, self.source);
+        let mut sink = Sink { collector, plan, source, recorder: &mut self.recorder };
+        let rows =
+            batch.rows().iter().zip(resolved).enumerate().filter(|(_, (row, _))| is_due(row));
         let failures =
-            sink.rows(rows.map(|(at, (row, &found))| (row, found, move || detail(at))))?;
+            sink.rows(rows.map(|(at, (row, &resolved))| (row, resolved, move || detail(at))))?;
         for &(position, address) in &batch.addresses {
             if is_due(&batch.rows()[position]) {
-                sink.address(&batch.rows()[position], found[position], address);
+                sink.address(&batch.rows()[position], resolved[position], address);
             }
         }
         let batch = &mut self.rows.batch;
         let Batch { lines, filtered, not_run, latest, open_quote, default_hosts, .. } = *batch;
         let (skipped, dates) = (std::mem::take(&mut batch.skipped), self.rows.dates.seen.clone());
-        Ok(Remains {
+        Ok(TableStats {
             lines,
-            rows: self.found.len() as u64,
+            rows: self.resolved.len() as u64,
             skipped,
             filtered,
             not_run,
@@ -297,17 +300,17 @@ impl<'a> Worker<'a> {
     fn look_up(&mut self) -> std::result::Result<(), Problem> {
         let is_test = self.plan.is_history();
         let (chosen, usual) =
-            (self.ledger.settings.kind, if is_test { Kind::Test } else { Kind::Other });
+            (self.collector.settings.kind, if is_test { Kind::Test } else { Kind::Other });
         let kind = |row: &Row| chosen.or(row.kind).unwrap_or(usual);
         let (keys, batch) = (&mut self.recorder.keys, &self.rows.batch);
-        self.found.clear();
+        self.resolved.clear();
         for start in (0..batch.rows().len()).step_by(AT_ONCE) {
             let rows = || batch.keyed(start).take(AT_ONCE);
             self.probes.clear();
             self.probes.extend(rows().map(|(key, row)| keys.probe(key, kind(row))));
             keys.warm(&self.probes);
             for ((key, row), probe) in rows().zip(&self.probes) {
-                let found = keys.look_up(key, probe, || {
+                let resolved = keys.look_up(key, probe, || {
                     let text = self
                         .host
                         .map_or_else(|| key.name(), |host| format!("{host}/{}", key.name()).into());
@@ -321,22 +324,22 @@ impl<'a> Worker<'a> {
                         naming: Naming::Exact,
                         is_test,
                     };
-                    self.ledger
+                    self.collector
                         .resolve(&name)
-                        .map_err(|cause| Box::new(Problem::at(u64::from(row.line) + 1, cause)))
+                        .map_err(|problem| Box::new(problem.on_line(u64::from(row.line) + 1)))
                 });
-                self.found.push(found.map_err(|problem| *problem)?);
+                self.resolved.push(resolved.map_err(|problem| *problem)?);
             }
         }
         Ok(())
     }
 }
 
-impl Job<'_> {
-    pub(super) fn read_table(&self, mut once: Option<Body>, table: &Table) -> Result<Outcome> {
+impl ReadTask<'_> {
+    pub(super) fn read_table(&self, mut once: Option<Body>, table: &Table) -> Result<InputStats> {
         let io_error = |error: io::Error| Error::io(&self.input.name, &error);
-        let mut order = self.ledger.settings.date_order.or(table.dates.proven_order());
-        // The row that settles the order of dates may come late, and a pipe is read only once.
+        let mut order = self.collector.settings.date_order.or(table.dates.proven_order());
+        // The row that decides the order of dates may come late, and a pipe is read only once.
         let may_restart = order.is_none() && table.dates.ambiguous.is_some();
         let spool = once.take_if(|_| may_restart).map(Body::spool).transpose().map_err(io_error)?;
         let can_restart = once.is_none();
@@ -351,9 +354,9 @@ impl Job<'_> {
                 body = Body::Stream(body.into_stream().map_err(io_error)?);
             }
             let in_parallel = matches!(body, Body::Plain { .. });
-            let (mut remains, outcome) = self.read_rows(body, table, order, source);
-            let seen = &remains.dates;
-            if let Some(line) = remains.open_quote {
+            let (mut stats, outcome) = self.read_rows(body, table, order, source);
+            let seen = &stats.dates;
+            if let Some(line) = stats.open_quote {
                 // Blocks were cut at any newline, and one was inside a cell.
                 if !in_parallel {
                     return Err(Error::at(
@@ -367,19 +370,26 @@ impl Job<'_> {
                 && (seen.month_first || (seen.ambiguous.is_some() && !can_restart))
             {
                 return Err(self.fail(
-                    "its dates do not keep to one order of day and month: give --date-order",
+                    ProblemKind::Ambiguous,
+                    message![
+                        "its dates do not keep to one order of day and month: give ",
+                        Argument::new("date_order")
+                    ],
                 ));
             } else if seen.day_first && seen.ambiguous.is_some() {
                 order = Some(DateOrder::DayFirst);
             } else {
                 outcome?;
-                remains
-                    .record_deferred(self.ledger, &table.plan, source)
-                    .map_err(|cause| self.fail(cause))?;
-                return remains.into_outcome(&self.input.name, &table.plan);
+                stats
+                    .record_deferred(self.collector, &table.plan, source)
+                    .map_err(|problem| self.locate(&problem))?;
+                return stats.into_outcome(&self.input.name, &table.plan);
             }
-            self.ledger.abandon(source);
-            source = self.ledger.add_source(Source::default()).map_err(|cause| self.fail(cause))?;
+            self.collector.abandon(source);
+            source = self
+                .collector
+                .add_source(Source::default())
+                .map_err(|problem| self.locate(&problem))?;
         }
     }
 
@@ -389,23 +399,23 @@ impl Job<'_> {
         table: &Table,
         order: Option<DateOrder>,
         source: usize,
-    ) -> (Remains, Result<()>) {
+    ) -> (TableStats, Result<()>) {
         let new_worker = || {
             let mut worker =
-                Worker::new(self.ledger, &table.plan, order, self.input.host.as_deref(), source);
+                Worker::new(self.collector, &table.plan, order, self.input.host.as_deref(), source);
             worker.defers_repeated_hour = true;
             move |block: &Block| {
                 worker.rows.read_block(block.bytes)?;
-                let mut remains = worker.record(block.index)?;
-                remains.lines += u64::from(
+                let mut stats = worker.record(block.index)?;
+                stats.lines += u64::from(
                     block.is_last && block.bytes.last().is_some_and(|&byte| byte != b'\n'),
                 );
-                Ok(remains)
+                Ok(stats)
             }
         };
-        let mut all = Remains { lines: table.header_lines, ..Remains::default() };
-        let outcome = in_order(body, table.cut(), self.progress, new_worker, |remains| {
-            all.append(remains.map_err(|problem| {
+        let mut all = TableStats { lines: table.header_lines, ..TableStats::default() };
+        let outcome = in_order(body, table.cut(), self.progress, new_worker, |stats| {
+            all.append(stats.map_err(|problem| {
                 locate(&self.input.name, table.plan.dialect, &problem, all.lines)
             })?);
             if all.open_quote.is_some() { Err(Error::Interrupted) } else { Ok(()) }

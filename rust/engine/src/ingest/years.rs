@@ -3,8 +3,8 @@
 use faultwise_logs::text::YearlessStart;
 use faultwise_logs::time::{DAY, year_of};
 
-use super::Outcome;
-use super::format::{Format, Surveyed};
+use super::InputStats;
+use super::format::{Detected, Format};
 
 /// A log cannot be later than its file, but for zones and clocks that disagree.
 const LEEWAY: i64 = 2 * DAY;
@@ -38,12 +38,12 @@ pub struct Years {
 
 impl Years {
     /// Unless `given`, a log's year is that of the logs with years beside it, or else the latest
-    /// that the file's own age allows.
-    pub fn guess(surveys: &[Surveyed], given: Option<i64>) -> Self {
+    /// that the file's start_time age allows.
+    pub fn guess(surveys: &[Detected], given: Option<i64>) -> Self {
         let logs = || {
-            surveys.iter().map(|surveyed| match &surveyed.format {
-                Format::Log(log) => (log.yearless_start, log.dated_start, surveyed.modified),
-                _ => (None, None, surveyed.modified),
+            surveys.iter().map(|detected| match &detected.format {
+                Format::Log(log) => (log.yearless_start, log.dated_start, detected.modified),
+                _ => (None, None, detected.modified),
             })
         };
         let starts: Vec<_> =
@@ -61,9 +61,10 @@ impl Years {
                 continue;
             };
             let beside = dated.iter().filter_map(|&time| {
-                let (year, own) = nearest(start, time)?;
-                let fits = (own - time).abs() < ONE_SET && own <= modified.max(time) + LEEWAY;
-                fits.then_some(((own - time).abs(), year))
+                let (year, start_time) = nearest(start, time)?;
+                let fits = (start_time - time).abs() < ONE_SET
+                    && start_time <= modified.max(time) + LEEWAY;
+                fits.then_some(((start_time - time).abs(), year))
             });
             let beside = beside.min().map(|(_, year)| year).filter(|_| given.is_none());
             years.by_age.extend((beside.is_none() && given.is_none()).then_some(number));
@@ -75,7 +76,7 @@ impl Years {
 
     /// Only its end shows that a log ran past the age of its file. Moves such logs back, and says
     /// whether there were any. A file from before 1990 has lost its age.
-    pub fn correct(&mut self, surveys: &[Surveyed], outcomes: &[Outcome]) -> bool {
+    pub fn correct(&mut self, surveys: &[Detected], outcomes: &[InputStats]) -> bool {
         let excess = |&number: &usize| {
             let (last, modified) = (outcomes[number].assumed_years?.1, surveys[number].modified);
             let beyond = u64::try_from(last - modified - LEEWAY)

@@ -8,6 +8,7 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+use faultwise_logs::ProblemKind;
 use faultwise_logs::time::DateReader;
 
 use super::format1::Head;
@@ -74,7 +75,7 @@ impl Checkpoint {
 
     /// `name` is what errors call the bytes.
     pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Self> {
-        let fail = |cause: &str| Error::in_file(name, cause);
+        let fail = |cause: &str| Error::in_file(name, ProblemKind::Unreadable, cause);
         if !bytes.starts_with(MAGIC.as_bytes()) {
             return Err(fail("it is not a faultwise checkpoint"));
         }
@@ -84,22 +85,80 @@ impl Checkpoint {
         if let Some(Ok(format)) = header.split(' ').nth(1).map(str::parse::<u64>)
             && format > FORMAT
         {
-            return Err(fail(&format!(
-                "it has format {format}, which is newer than this faultwise reads: upgrade"
-            )));
+            return Err(Error::in_file(
+                name,
+                ProblemKind::Unsupported,
+                format!(
+                    "it has format {format}, which is newer than this faultwise reads: upgrade"
+                ),
+            ));
         }
         let intact = header == first_line(body);
-        let found =
+        let checkpoint =
             intact.then(|| decode(body)).flatten().map(|(head, entries)| Self { head, entries });
-        found.filter(Self::is_sound).ok_or_else(|| fail("the checkpoint is damaged"))
+        checkpoint.filter(Self::is_consistent).ok_or_else(|| fail("the checkpoint is damaged"))
     }
 
-    fn is_sound(&self) -> bool {
+    fn is_consistent(&self) -> bool {
         let mut times = self.entries.iter().map(|entry| entry.time).chain(self.head.latest);
-        times.all(DateReader::is_plausible) && self.head.evidence.holds(&self.entries)
+        times.all(DateReader::is_plausible) && self.head.evidence.is_consistent_with(&self.entries)
     }
 }
 
 fn first_line(body: &[u8]) -> String {
     format!("{MAGIC} {FORMAT} {:08x}\n", crc32fast::hash(body))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Progress;
+    use crate::testing::{json, monitor};
+
+    #[test]
+    fn a_checkpoint_restores_the_verdicts_through_a_file() {
+        let (original, mut restored) = (monitor(&[("n/a", &[0, 2, 4]), ("b", &[3])]), monitor(&[]));
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("state");
+        Checkpoint::from_bytes("bytes", &original.to_bytes("model".into()))
+            .unwrap()
+            .save(&path)
+            .unwrap();
+        let checkpoint = Checkpoint::load(&path).unwrap();
+        restored.restore(&checkpoint).unwrap();
+        let [before, after] = [original, restored]
+            .map(|monitor| json(&monitor.diagnose(None, &Progress::default()).unwrap()));
+        assert_eq!((checkpoint.settings(), before), ("model", after));
+    }
+
+    #[test]
+    fn any_truncation_or_flipped_bit_is_refused() {
+        let bytes = monitor(&[("a", &[0, 2])]).to_bytes(String::new());
+        for position in 0..bytes.len() {
+            let mut flipped = bytes.clone();
+            flipped[position] ^= 1;
+            assert!(Checkpoint::from_bytes("bytes", &flipped).is_err());
+            assert!(Checkpoint::from_bytes("bytes", &bytes[..position]).is_err());
+        }
+    }
+
+    #[test]
+    fn a_newer_format_is_unsupported() {
+        let Err(Error::Input(error)) =
+            Checkpoint::from_bytes("bytes", b"faultwise-checkpoint 2 0\n")
+        else {
+            panic!("it was not refused")
+        };
+        assert_eq!(error.kind, ProblemKind::Unsupported);
+    }
+
+    #[test]
+    fn kinds_keep_their_stored_names_and_order() {
+        use crate::persist::format1::{Kind, Stored};
+        let kinds: Vec<Kind> = Stored::store(&Kind::stored_order()[..7].to_vec());
+        assert_eq!(
+            serde_json::to_string(&kinds).unwrap(),
+            r#"["Memory","Cpu","Disk","Gpu","Pcie","Test","Other"]"#
+        );
+    }
 }

@@ -1,11 +1,12 @@
 //! Evidence as bytes: a line of JSON with the components, and then their entries, 16 bytes each.
 
+use faultwise_logs::ProblemKind;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::format1::{Component, Evidence, Stored};
 use crate::evidence::{Entry, Id, PARTITIONS};
-use crate::verdict::{Case, Diagnosis};
+use crate::verdict::{Observations, PartEvidence};
 use crate::{Error, Result};
 
 pub fn encode(head: &impl Serialize, entries: &[Entry]) -> Vec<u8> {
@@ -26,76 +27,82 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<(T, Vec<Entry>)> {
 }
 
 impl Evidence {
-    /// Whether everything that is named by its place is there.
-    pub fn holds(&self, entries: &[Entry]) -> bool {
+    /// Whether everything that is named by its position is there.
+    pub fn is_consistent_with(&self, entries: &[Entry]) -> bool {
         let aliased = self.aliases.iter().flat_map(|&(from, to)| to.into_iter().chain([from]));
-        let mut places = (entries.iter().map(|entry| entry.index()).chain(aliased))
-            .chain(self.identities.iter().map(|own| own.0))
-            .chain(self.sightings.iter().map(|own| own.0))
-            .chain(self.settled.iter().map(|own| own.0));
-        let has_host = |own: &Component| own.name.is_char_boundary(own.parent.unwrap_or(0).into());
-        places.all(|place| place < self.components.len())
+        let mut positions = (entries.iter().map(|entry| entry.index()).chain(aliased))
+            .chain(self.identities.iter().map(|(position, _)| *position))
+            .chain(self.sightings.iter().map(|(position, _)| *position))
+            .chain(self.settled.iter().map(|(position, _)| *position));
+        let has_host = |component: &Component| {
+            component.name.is_char_boundary(component.parent.unwrap_or(0).into())
+        };
+        positions.all(|position| position < self.components.len())
             && entries.iter().all(|entry| entry.source() < self.sources.len())
             && self.components.iter().all(has_host)
     }
 }
 
-impl Case {
-    /// The evidence in some partitions.
-    pub(crate) fn stored(
-        &self,
-        numbers: impl Iterator<Item = usize>,
-        span: i64,
-    ) -> (Evidence, Vec<Entry>) {
-        let (mut evidence, mut entries) = (Evidence::default(), Vec::new());
-        evidence.sources = Stored::store(&self.sources);
-        for number in numbers {
-            let (partition, base) = (&self.partitions[number], evidence.components.len());
-            evidence.components.extend(partition.components.iter().map(Stored::store));
-            for index in 0..partition.components.len() {
-                let (id, place) = (Id::new(number, index), base + index);
-                let alias = partition.aliases.get(&index);
-                evidence.aliases.extend(alias.map(|to| (place, to.map(|to| base + to))));
-                evidence
-                    .identities
-                    .extend(partition.identities.get(&index).map(|x| (place, Stored::store(x))));
-                evidence.sightings.extend(self.sightings.get(&id).map(|x| (place, x.clone())));
-                evidence
-                    .settled
-                    .extend(self.settled.get(&id).map(|x| (place, Stored::store(&**x))));
-            }
-            let mut own: Vec<Entry> =
-                self.entries.iter().flat_map(|all| &all[number]).copied().collect();
-            own.retain(|entry| !self.sources[entry.source()].abandoned);
-            if span > 0 {
-                Entry::fold(&mut own, span, &[]);
-            }
-            entries
-                .extend(own.iter().map(|entry| entry.moved(base + entry.index(), entry.source())));
+/// The stored form of some partitions, with entries folded into spans of `span` if that is above 0.
+pub fn snapshot(
+    parts: &PartEvidence,
+    numbers: impl Iterator<Item = usize>,
+    span: i64,
+) -> (Evidence, Vec<Entry>) {
+    let (mut evidence, mut entries) = (Evidence::default(), Vec::new());
+    evidence.sources = Stored::store(&parts.sources);
+    for number in numbers {
+        let (partition, base) = (&parts.partitions[number], evidence.components.len());
+        evidence.components.extend(partition.components.iter().map(Stored::store));
+        for index in 0..partition.components.len() {
+            let (id, position) = (Id::new(number, index), base + index);
+            let alias = partition.aliases.get(&index);
+            evidence.aliases.extend(alias.map(|to| (position, to.map(|to| base + to))));
+            evidence
+                .identities
+                .extend(partition.identities.get(&index).map(|x| (position, Stored::store(x))));
+            evidence
+                .sightings
+                .extend(parts.address_samples.get(&id).map(|x| (position, x.clone())));
+            evidence
+                .settled
+                .extend(parts.compacted.get(&id).map(|x| (position, Stored::store(&**x))));
         }
-        (evidence, entries)
+        let mut partition_entries: Vec<Entry> =
+            parts.entries.iter().flat_map(|all| &all[number]).copied().collect();
+        partition_entries.retain(|entry| !parts.sources[entry.source()].abandoned);
+        if span > 0 {
+            Entry::fold(&mut partition_entries, span, &[]);
+        }
+        entries.extend(
+            partition_entries.iter().map(|entry| entry.moved(base + entry.index(), entry.source())),
+        );
     }
+    (evidence, entries)
 }
 
-/// A number, and the evidence on all the families that have that number.
-type Shard = (usize, Vec<u8>);
+/// The evidence on all the hosts that hash to one number, for [`crate::Store::add_shard`].
+pub struct Shard {
+    pub number: usize,
+    pub bytes: Vec<u8>,
+}
 
-impl Diagnosis {
-    /// The evidence, reduced to failed rounds, in up to `count` shards for [`crate::Store::add_shard`];
-    /// and the last time in the input.
-    pub fn shards(&self, count: usize) -> Result<(Vec<Shard>, Option<i64>)> {
-        let case = &self.case;
-        if !case.histories.is_empty() || !case.timeline.boots.is_empty() {
-            return Err(Error::Input(
-                "on Spark, the input must be errors with dates: not uptimes, and not runs of tests"
-                    .into(),
-            ));
-        }
-        let shard = |number: usize| {
-            let (evidence, entries) =
-                case.stored((number..PARTITIONS).step_by(count), case.policies.span(0));
-            (!evidence.components.is_empty()).then(|| (number, encode(&evidence, &entries)))
-        };
-        Ok(((0..count.min(PARTITIONS)).filter_map(shard).collect(), case.timeline.until))
+/// The evidence, reduced to failed rounds, in up to `count` shards.
+pub fn shards(observations: &Observations, count: usize) -> Result<Vec<Shard>> {
+    if !observations.tests.histories.is_empty() || !observations.timeline.boots.is_empty() {
+        return Err(Error::new(
+            ProblemKind::Unsupported,
+            "on Spark, the input must be errors with dates: not uptimes, and not runs of tests",
+        ));
     }
+    let shard = |number: usize| {
+        let (evidence, entries) = snapshot(
+            &observations.parts,
+            (number..PARTITIONS).step_by(count),
+            observations.policies.span(0),
+        );
+        (!evidence.components.is_empty())
+            .then(|| Shard { number, bytes: encode(&evidence, &entries) })
+    };
+    Ok((0..count.min(PARTITIONS)).filter_map(shard).collect())
 }

@@ -1,54 +1,58 @@
 //! How the belief in one component moved.
 
 use faultwise_core::diagnosis::{FailedRound, Sign};
-use serde::Serialize;
 
-use super::failed_rounds::Workspace;
-use super::record::{Record, to_json};
-use super::trajectory::Course;
-use super::{Diagnosis, Subject};
+use super::Diagnosis;
+use super::failed_rounds::RoundBuilder;
+use super::observations::Subject;
+use super::record::Record;
+use super::trajectory::{Trajectory, trajectory};
 
-#[derive(Serialize)]
-struct Evidence {
-    time: Option<String>,
-    uptime: Option<String>,
-    run: Option<i64>,
-    errors: u64,
-    uncorrected: u64,
-    fatal: bool,
-    shared: bool,
-    signs: Vec<&'static str>,
-    passed_before: u64,
-    p_before: f64,
-    p_after: f64,
-    action: &'static str,
+/// A failed round, or two that one burst straddles, and the posterior before and after it.
+pub struct ExplainedRound {
+    pub time: Option<String>,
+    pub uptime: Option<String>,
+    pub run: Option<i64>,
+    pub errors: u64,
+    pub uncorrected: u64,
+    pub fatal: bool,
+    pub shared: bool,
+    pub signs: Vec<&'static str>,
+    pub passed_before: u64,
+    pub p_before: f64,
+    pub p_after: f64,
+    pub action: &'static str,
 }
 
-#[derive(Serialize)]
-struct Explanation<'a> {
-    component: Record<'a>,
-    evidence: Vec<Evidence>,
-    passed_since: i64,
-    course: Course,
+pub struct Explanation<'a> {
+    pub component: Record<'a>,
+    pub evidence: Vec<ExplainedRound>,
+    pub passed_since: i64,
+    pub trajectory: Trajectory,
 }
 
 impl Diagnosis {
-    /// The evidence on the component at `position`, as JSON: its course, and if asked its steps.
-    pub fn explain(&self, position: usize, lists_steps: bool) -> Option<String> {
-        let (case, row) = (&self.case, self.rows.get(position)?);
+    /// The evidence on the component at `position`: its trajectory, and if asked its rounds.
+    pub fn explain(&self, position: usize, lists_steps: bool) -> Option<Explanation<'_>> {
+        let (observations, row) = (&self.observations, self.rows.get(position)?);
         let mut rounds: Vec<FailedRound> = Vec::new();
         match row.subject {
-            Subject::Test(index) => rounds.clone_from(&case.histories[index].1.failed),
+            Subject::Test(index) => {
+                rounds.clone_from(&observations.tests.histories[index].1.failed)
+            }
             Subject::Part(wanted) => {
-                let space = &mut Workspace::default();
-                case.each_dossier(wanted.partition(), Some(&[wanted]), space, |_, own, _| {
-                    rounds.extend_from_slice(own);
-                });
+                RoundBuilder::new(observations).for_each_part(
+                    wanted.partition(),
+                    Some(&[wanted]),
+                    |_, failed, _| {
+                        rounds.extend_from_slice(failed);
+                    },
+                );
             }
         }
-        let policy = &case.policies.of(case.component(row.subject).kind).policy;
+        let policy = &observations.rules(row.subject).policy;
         let (filter, mut steps) = (policy.filter(), Vec::new());
-        let history = case.history(row.subject, &rounds);
+        let history = observations.history(row.subject, &rounds);
         policy.judge(&history, &mut steps);
         let start = policy.before(&history, rounds.first().map_or(0, |first| first.round));
         let earlier = [&start].into_iter().chain(steps.iter().map(|step| &step.after));
@@ -56,8 +60,8 @@ impl Diagnosis {
             steps.iter().zip(earlier).skip(history.past_steps()).map(|(step, earlier)| {
                 let FailedRound { round, first, errors, uncorrected, fatal, shared, .. } =
                     step.evidence;
-                let (time, uptime) = case.show(row.subject, Some(first));
-                Evidence {
+                let (time, uptime) = observations.format_time(row.subject, Some(first));
+                ExplainedRound {
                     time,
                     uptime,
                     run: matches!(row.subject, Subject::Test(_)).then_some(round + 1),
@@ -75,11 +79,11 @@ impl Diagnosis {
                     action: step.action.name(),
                 }
             });
-        Some(to_json(&Explanation {
-            component: case.record(row),
+        Some(Explanation {
+            component: Record::new(observations, row),
             evidence: if lists_steps { evidence.collect() } else { Vec::new() },
             passed_since: row.passed,
-            course: case.course(row.subject, policy, &history, &steps),
-        }))
+            trajectory: trajectory(observations, row.subject, policy, &history, &steps),
+        })
     }
 }

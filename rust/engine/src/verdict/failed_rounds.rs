@@ -7,15 +7,15 @@ use faultwise_logs::Kind;
 use faultwise_logs::text::Naming;
 use faultwise_logs::time::SECOND;
 
-use super::Case;
-use crate::evidence::{Component, Entry, Id, Identity, Partition, Sighting, mark_repeats, reduce};
+use super::observations::Observations;
+use crate::evidence::{Entry, Id, mark_repeats, reduce};
 
 /// How far apart two records may date one event, when they name its part differently.
 const SLACK: i64 = 5 * SECOND;
 
-/// Buffers that one thread uses again for each partition.
-#[derive(Default)]
-pub struct Workspace {
+/// One thread's buffers, which it reuses for each partition.
+pub struct RoundBuilder<'a> {
+    observations: &'a Observations,
     /// Grouped by component: those of index i lie between `bounds[i]` and `bounds[i + 1]`.
     entries: Vec<Entry>,
     bounds: Vec<usize>,
@@ -23,57 +23,59 @@ pub struct Workspace {
     rounds: Vec<FailedRound>,
 }
 
-/// The device now in a slot, and when it came if another was there before.
-pub fn occupant(partition: &Partition, index: usize) -> Option<(&Identity, Option<i64>)> {
-    let identities = partition.identities.get(&index)?;
-    let latest = identities.iter().max_by_key(|identity| (identity.last, &identity.uuid))?;
-    let others = identities.iter().filter(|other| other.uuid != latest.uuid);
-    // Devices that come and go are not told apart.
-    let came = others.map(|other| other.last).max().filter(|&left| left < latest.first);
-    Some((latest, came.map(|_| latest.first)))
-}
+impl<'a> RoundBuilder<'a> {
+    pub fn new(observations: &'a Observations) -> Self {
+        Self {
+            observations,
+            entries: Vec::new(),
+            bounds: Vec::new(),
+            spare: Vec::new(),
+            rounds: Vec::new(),
+        }
+    }
 
-impl Case {
     /// Calls `take` with the failed rounds and the entries of each component of a partition that has
     /// any, or of those among them that are `wanted`.
-    pub(super) fn each_dossier(
-        &self,
+    pub fn for_each_part(
+        &mut self,
         number: usize,
         wanted: Option<&[Id]>,
-        space: &mut Workspace,
         mut take: impl FnMut(Id, &[FailedRound], &[Entry]),
     ) {
-        let partition = &self.partitions[number];
-        self.group(number, wanted, space);
-        let Workspace { entries, bounds, spare, rounds } = space;
+        self.group(number, wanted);
+        let (observations, Self { entries, bounds, spare, rounds, .. }) = (self.observations, self);
+        let partition = &observations.parts.partitions[number];
         let family =
             |&index: &usize| (partition.components[index].host(), partition.components[index].kind);
-        let settled = |index: usize| self.settled.get(&Id::new(number, index));
+        let compacted = |index: usize| observations.parts.compacted.get(&Id::new(number, index));
         let has_errors = |&index: &usize| {
-            bounds[index] < bounds[index + 1] || settled(index).is_some_and(|s| !s.lead.is_empty())
+            bounds[index] < bounds[index + 1]
+                || compacted(index).is_some_and(|s| !s.lead.is_empty())
         };
         let mut indices: Vec<usize> = (0..partition.components.len()).filter(has_errors).collect();
         indices.sort_by_key(family);
         let mut ranges: Vec<Range<usize>> = Vec::new();
         for siblings in indices.chunk_by(|a, b| family(a).0.is_some() && family(a) == family(b)) {
             let kind = partition.components[siblings[0]].kind;
-            let length = self.policies.of(kind).round;
-            let boundaries = siblings.iter().filter_map(|&index| Some(settled(index)?.boundary));
+            let length = observations.policies.of(kind).round;
+            let boundaries = siblings.iter().filter_map(|&index| Some(compacted(index)?.boundary));
             let from = boundaries.max().map_or(i64::MIN, |time| time.div_euclid(length));
             rounds.clear();
             ranges.clear();
             for &index in siblings {
                 let start = rounds.len();
-                rounds.extend(settled(index).iter().flat_map(|settled| &settled.lead));
-                let own = &mut entries[bounds[index]..bounds[index + 1]];
-                Entry::sort(own, spare);
-                reduce(own, length, &self.sources, rounds);
+                rounds.extend(compacted(index).iter().flat_map(|compacted| &compacted.lead));
+                let part_entries = &mut entries[bounds[index]..bounds[index + 1]];
+                Entry::sort(part_entries, spare);
+                reduce(part_entries, length, &observations.parts.sources, rounds);
                 // Evidence that is kept in full is cut by whoever takes it.
-                if let (Some(since), None) = (self.replaced(partition, index), self.tick) {
+                if let (Some(since), None) =
+                    (observations.replaced(partition, index), observations.parts.tick)
+                {
                     let gone = rounds[start..].partition_point(|round| round.last < since);
                     rounds.drain(start..start + gone);
                 }
-                self.add_signs(number, index, &mut rounds[start..]);
+                add_signs(observations, number, index, &mut rounds[start..]);
                 ranges.push(start..rounds.len());
             }
             let naming: Vec<Naming> =
@@ -82,7 +84,7 @@ impl Case {
                 let sources = siblings
                     .iter()
                     .map(|&index| sources_of(&entries[bounds[index]..bounds[index + 1]]));
-                credit_better_names(
+                merge_duplicate_reports(
                     rounds,
                     &mut ranges,
                     &naming,
@@ -90,7 +92,7 @@ impl Case {
                     from,
                 );
             }
-            if siblings.len() > 1 && kind != Kind::Test && self.can_tell_seconds(rounds) {
+            if siblings.len() > 1 && kind != Kind::Test && resolves_seconds(observations, rounds) {
                 mark_shared(rounds, &ranges, length, from);
             }
             for (&index, range) in
@@ -104,78 +106,17 @@ impl Case {
         }
     }
 
-    /// Sets `repeated` and `crowd`, where they were gathered.
-    fn add_signs(&self, number: usize, index: usize, rounds: &mut [FailedRound]) {
-        let partition = &self.partitions[number];
-        let (id, kind) = (Id::new(number, index), partition.components[index].kind);
-        if !self.sightings.is_empty() {
-            let known = self.settled.get(&id).map_or(&[][..], |settled| &settled.addresses);
-            mark_repeats(rounds, self.sightings_of(id), known, self.policies.of(kind).round);
-        }
-        if !self.crowds.is_empty() {
-            for round in rounds {
-                round.crowd = self.crowds.get(&(kind, round.round)).copied().unwrap_or(0);
-            }
-        }
-    }
-
-    /// Those under any of its names.
-    pub(super) fn sightings_of(&self, id: Id) -> Vec<Sighting> {
-        let aliases = self.partitions[id.partition()].aliases.iter();
-        let others = aliases.filter(|(_, to)| **to == Some(id.index())).map(|(&from, _)| from);
-        let names = others.map(|index| Id::new(id.partition(), index)).chain([id]);
-        names.filter_map(|name| self.sightings.get(&name)).flatten().copied().collect()
-    }
-
-    /// A table whose times are all whole minutes cannot show errors in the same seconds.
-    fn can_tell_seconds(&self, rounds: &[FailedRound]) -> bool {
-        self.sources.iter().any(|source| source.is_log)
-            || rounds.iter().any(|round| round.first % (60 * SECOND) != 0)
-    }
-
-    /// Leaves out the evidence on parts that the operator has replaced.
-    pub fn drop_replaced(&mut self) {
-        if self.overrides.replaced.is_empty() {
-            return;
-        }
-        for (number, partition) in self.partitions.iter_mut().enumerate() {
-            let time = |part: &Component| self.overrides.replaced.get(&*part.name).copied();
-            let times: Vec<Option<i64>> = partition.components.iter().map(time).collect();
-            for recorder in &mut self.entries {
-                recorder[number].retain(|entry| Some(entry.time) >= times[entry.index()]);
-            }
-            for (&index, identities) in &mut partition.identities {
-                identities.retain(|identity| Some(identity.last) >= times[index]);
-            }
-            for (index, &time) in times.iter().enumerate().filter(|(_, time)| time.is_some()) {
-                let length = self.policies.of(partition.components[index].kind).round;
-                if let Some(sightings) = self.sightings.get_mut(&Id::new(number, index)) {
-                    sightings.retain(|(round, _)| Some(round + length) > time);
-                }
-            }
-        }
-    }
-
-    /// When the part now under this name took its place.
-    pub(super) fn replaced(&self, partition: &Partition, index: usize) -> Option<i64> {
-        if self.overrides.replaced.is_empty() && partition.identities.is_empty() {
-            return None;
-        }
-        let told = self.overrides.replaced.get(&*partition.components[index].name).copied();
-        told.max(occupant(partition, index).and_then(|(_, came)| came))
-    }
-
     /// A counting sort of all recorders' entries by component, with aliases resolved. Only the
     /// families of those that are `wanted` are kept.
-    fn group(&self, number: usize, wanted: Option<&[Id]>, space: &mut Workspace) {
-        let Workspace { entries, bounds, .. } = space;
-        let partition = &self.partitions[number];
+    fn group(&mut self, number: usize, wanted: Option<&[Id]>) {
+        let (observations, Self { entries, bounds, .. }) = (self.observations, self);
+        let partition = &observations.parts.partitions[number];
         let mut owners: Vec<usize> = (0..partition.components.len()).collect();
         for (&from, to) in &partition.aliases {
             owners[from] = to.unwrap_or(from);
         }
-        let any_abandoned = self.sources.iter().any(|source| source.abandoned);
-        let all = self.entries.iter().flat_map(|recorder| &recorder[number]);
+        let any_abandoned = observations.parts.sources.iter().any(|source| source.abandoned);
+        let all = observations.parts.entries.iter().flat_map(|recorder| &recorder[number]);
         let is_kept = |&owner: &usize| {
             let host = partition.components[owner].host();
             wanted.into_iter().flatten().any(|id| {
@@ -185,7 +126,7 @@ impl Case {
         };
         let kept: Option<Vec<bool>> = wanted.map(|_| owners.iter().map(is_kept).collect());
         let all = all.filter(|entry| {
-            (!any_abandoned || !self.sources[entry.source()].abandoned)
+            (!any_abandoned || !observations.parts.sources[entry.source()].abandoned)
                 && kept.as_ref().is_none_or(|kept| kept[entry.index()])
         });
         bounds.clear();
@@ -203,6 +144,33 @@ impl Case {
     }
 }
 
+/// Sets `repeated` and `crowd`, where they were gathered.
+fn add_signs(observations: &Observations, number: usize, index: usize, rounds: &mut [FailedRound]) {
+    let partition = &observations.parts.partitions[number];
+    let (id, kind) = (Id::new(number, index), partition.components[index].kind);
+    if !observations.parts.address_samples.is_empty() {
+        let known =
+            observations.parts.compacted.get(&id).map_or(&[][..], |compacted| &compacted.addresses);
+        mark_repeats(
+            rounds,
+            observations.parts.address_samples_of(id),
+            known,
+            observations.policies.of(kind).round,
+        );
+    }
+    if !observations.parts.crowds.is_empty() {
+        for round in rounds {
+            round.crowd = observations.parts.crowds.get(&(kind, round.round)).copied().unwrap_or(0);
+        }
+    }
+}
+
+/// A table whose times are all whole minutes cannot show errors in the same seconds.
+fn resolves_seconds(observations: &Observations, rounds: &[FailedRound]) -> bool {
+    observations.parts.sources.iter().any(|source| source.is_log)
+        || rounds.iter().any(|round| round.first % (60 * SECOND) != 0)
+}
+
 fn sources_of(entries: &[Entry]) -> Vec<usize> {
     let mut sources: Vec<usize> = entries.iter().map(|entry| entry.source()).collect();
     sources.dedup();
@@ -214,7 +182,7 @@ fn sources_of(entries: &[Entry]) -> Vec<usize> {
 /// One event may stand in two records under two names, such as a socket's memory in mcelog and a
 /// module in the kernel's log. A round of the vaguer name is dropped when errors under a better one,
 /// from other sources, were going on at its first and at its last time. Rounds before `from` stay.
-fn credit_better_names(
+fn merge_duplicate_reports(
     rounds: &mut Vec<FailedRound>,
     ranges: &mut [Range<usize>],
     naming: &[Naming],
@@ -231,22 +199,26 @@ fn credit_better_names(
         let better: Vec<Range<usize>> =
             (0..ranges.len()).filter(is_better).map(|other| ranges[other].clone()).collect();
         for index in ranges[vague].clone() {
-            let going_on = |time: i64| {
+            let overlapping = |time: i64| {
                 better.iter().find_map(|range| {
                     let at = range.start
                         + rounds[range.clone()].partition_point(|round| round.last + SLACK < time);
                     (at < range.end && rounds[at].first - SLACK <= time).then_some(at)
                 })
             };
-            let own = rounds[index];
-            if let (Some(first), Some(last)) = (going_on(own.first), going_on(own.last))
-                && own.round >= from
+            let duplicate = rounds[index];
+            if let (Some(first), Some(last)) =
+                (overlapping(duplicate.first), overlapping(duplicate.last))
+                && duplicate.round >= from
             {
                 let other = &mut rounds[first];
-                other.errors =
-                    other.errors.max(if first == last { own.errors } else { own.uncorrected });
-                other.uncorrected = other.uncorrected.max(own.uncorrected);
-                other.fatal |= own.fatal;
+                other.errors = other.errors.max(if first == last {
+                    duplicate.errors
+                } else {
+                    duplicate.uncorrected
+                });
+                other.uncorrected = other.uncorrected.max(duplicate.uncorrected);
+                other.fatal |= duplicate.fatal;
                 rounds[index].errors = 0;
             }
         }

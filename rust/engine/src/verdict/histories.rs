@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use faultwise_core::diagnosis::{FailedRound, History, Step, Timing};
 use faultwise_core::work::on_all_cores;
-use faultwise_logs::Kind;
+use faultwise_logs::{Argument, Kind, ProblemKind, message};
 use rayon::prelude::*;
 
-use super::failed_rounds::Workspace;
-use super::{Case, Diagnosis, Rules, Subject};
+use super::failed_rounds::RoundBuilder;
+use super::observations::{Observations, Subject};
+use super::{Diagnosis, Rules};
 use crate::evidence::{Entry, PARTITIONS, reduce};
 use crate::{Error, Result};
 
@@ -16,10 +17,12 @@ use crate::{Error, Result};
 #[derive(Debug, Default)]
 pub struct Histories {
     pub names: Vec<String>,
-    /// When each took the place of another device, by the log.
-    pub came: Vec<Option<i64>>,
-    /// The length of each one's share of `rounds`, `ticks` and `runs`.
-    pub sizes: Vec<[usize; 3]>,
+    /// When each took the position of another device, by the log.
+    pub installed: Vec<Option<i64>>,
+    /// How many of `rounds`, of `ticks` and of `runs` each component has.
+    pub round_counts: Vec<i64>,
+    pub tick_counts: Vec<i64>,
+    pub run_counts: Vec<i64>,
     pub rounds: Vec<FailedRound>,
     /// The same errors, more finely. The `round` of a tick is that which holds it.
     pub ticks: Vec<FailedRound>,
@@ -29,116 +32,144 @@ pub struct Histories {
     pub until: Option<i64>,
 }
 
-struct Own<'a> {
+/// The time in which one part was in service.
+pub struct Lifetime {
+    /// Its failed rounds, as a range of [`Histories::rounds`].
+    pub failed: Range<usize>,
+    pub first_round: i64,
+}
+
+/// What a policy would have said as the histories unfolded.
+pub struct Replay {
+    /// The forecast after each failed round. A round that only begins a burst has NaN.
+    pub forecasts: Vec<f64>,
+    /// For each lifetime, the failed round at which the part is first to be replaced.
+    pub replacements: Vec<Option<usize>>,
+}
+
+struct ComponentHistory<'a> {
     name: &'a str,
-    came: Option<i64>,
+    installed: Option<i64>,
     rounds: Vec<FailedRound>,
     ticks: Vec<FailedRound>,
     runs: &'a [i64],
 }
 
-impl Case {
-    fn own_of_parts(&self, kind: Kind, number: usize, space: &mut Workspace) -> Vec<Own<'_>> {
-        let (mut all, length) = (Vec::new(), self.policies.of(kind).round);
-        self.each_dossier(number, None, space, |id, rounds, entries| {
-            let component = self.component(Subject::Part(id));
-            if component.kind != kind {
-                return;
-            }
-            let (mut entries, mut ticks): (Vec<Entry>, _) = (entries.to_vec(), Vec::new());
-            entries.sort_by_key(|entry| entry.time);
-            reduce(&mut entries, self.tick.unwrap_or(length), &self.sources, &mut ticks);
-            ticks.retain_mut(|tick| {
-                tick.round = tick.first.div_euclid(length);
-                rounds.binary_search_by_key(&tick.round, |failed| failed.round).is_ok()
-            });
-            let came = self.replaced(&self.partitions[number], id.index());
-            all.push(Own {
-                name: &component.name,
-                came,
-                rounds: rounds.to_vec(),
-                ticks,
-                runs: &[],
-            });
+fn part_histories<'a>(
+    observations: &'a Observations,
+    builder: &mut RoundBuilder,
+    kind: Kind,
+    number: usize,
+) -> Vec<ComponentHistory<'a>> {
+    let (mut all, length) = (Vec::new(), observations.policies.of(kind).round);
+    builder.for_each_part(number, None, |id, rounds, entries| {
+        let component = observations.component(Subject::Part(id));
+        if component.kind != kind {
+            return;
+        }
+        let (mut entries, mut ticks): (Vec<Entry>, _) = (entries.to_vec(), Vec::new());
+        entries.sort_by_key(|entry| entry.time);
+        reduce(
+            &mut entries,
+            observations.parts.tick.unwrap_or(length),
+            &observations.parts.sources,
+            &mut ticks,
+        );
+        ticks.retain_mut(|tick| {
+            tick.round = tick.first.div_euclid(length);
+            rounds.binary_search_by_key(&tick.round, |failed| failed.round).is_ok()
         });
-        all
-    }
+        let installed = observations.replaced(&observations.parts.partitions[number], id.index());
+        all.push(ComponentHistory {
+            name: &component.name,
+            installed,
+            rounds: rounds.to_vec(),
+            ticks,
+            runs: &[],
+        });
+    });
+    all
 }
 
 impl Diagnosis {
     pub fn histories(&self, kind: Kind) -> Result<Histories> {
-        let (case, name) = (&self.case, kind.name());
-        let mut all: Vec<Own> = on_all_cores(|| {
-            let each = |space: &mut Workspace, number| case.own_of_parts(kind, number, space);
-            let parts = (0..PARTITIONS).into_par_iter().map_init(Workspace::default, each);
+        let (observations, name) = (&self.observations, kind.name());
+        let mut all: Vec<ComponentHistory> = on_all_cores(|| {
+            let parts = (0..PARTITIONS).into_par_iter().map_init(
+                || RoundBuilder::new(observations),
+                |builder, number| part_histories(observations, builder, kind, number),
+            );
             Result::Ok(parts.flatten_iter().collect())
         })?;
         let parts = all.len();
-        for (index, (_, history)) in case.histories.iter().enumerate() {
-            let component = case.component(Subject::Test(index));
-            all.extend((component.kind == kind).then(|| Own {
+        for (index, (_, history)) in observations.tests.histories.iter().enumerate() {
+            let component = observations.component(Subject::Test(index));
+            all.extend((component.kind == kind).then(|| ComponentHistory {
                 name: &component.name,
-                came: None,
+                installed: None,
                 rounds: history.failed.clone(),
                 ticks: history.failed.clone(),
                 runs: &history.times,
             }));
         }
         if parts > 0 && all.len() > parts {
-            return Err(Error::Input(format!(
-                "kind {name} has both errors and runs of tests: take one of them at a time"
-            )));
-        } else if parts > 0 && !case.timeline.boots.is_empty() {
-            return Err(Error::Input(
-                "the errors have no dates, so it is not known how long the parts were observed \
-                 (--boot-time gives dates to uptimes)"
-                    .into(),
+            return Err(Error::new(
+                ProblemKind::Conflict,
+                format!(
+                    "kind {name} has both errors and runs of tests: take one of them at a time"
+                ),
+            ));
+        } else if parts > 0 && !observations.timeline.boots.is_empty() {
+            return Err(Error::new(
+                ProblemKind::Missing,
+                message![
+                    "the errors have no dates, so it is not known how long the parts were observed (",
+                    Argument::new("boot_time"),
+                    " gives dates to uptimes)"
+                ],
             ));
         }
-        all.sort_unstable_by_key(|own| own.name);
-        let until = case.timeline.until.filter(|_| parts > 0 || case.tests_dated);
+        all.sort_unstable_by_key(|history| history.name);
+        let until =
+            observations.timeline.until.filter(|_| parts > 0 || observations.tests.is_dated);
         let mut histories = Histories { until, ..Histories::default() };
-        for own in all {
-            histories.names.push(own.name.into());
-            histories.came.push(own.came);
-            histories.sizes.push([own.rounds.len(), own.ticks.len(), own.runs.len()]);
-            histories.rounds.extend(own.rounds);
-            histories.ticks.extend(own.ticks);
-            histories.runs.extend(own.runs);
+        for history in all {
+            histories.names.push(history.name.into());
+            histories.installed.push(history.installed);
+            histories.round_counts.push(history.rounds.len() as i64);
+            histories.tick_counts.push(history.ticks.len() as i64);
+            histories.run_counts.push(history.runs.len() as i64);
+            histories.rounds.extend(history.rounds);
+            histories.ticks.extend(history.ticks);
+            histories.runs.extend(history.runs);
         }
         Ok(histories)
     }
 }
 
 impl Histories {
-    /// Follows each life, a range of `rounds` and the round in which it began. Gives the forecast
-    /// after each round, and for each life the round at which it is first to be replaced. A round that
-    /// only begins a burst has no forecast.
-    pub fn replay(
-        &self,
-        rules: &Rules,
-        lives: &[(Range<usize>, i64)],
-    ) -> (Vec<f64>, Vec<Option<usize>>) {
+    pub fn replay(&self, rules: &Rules, lifetimes: &[Lifetime]) -> Replay {
         let (mut forecasts, mut steps) = (vec![f64::NAN; self.rounds.len()], Vec::new());
-        let follow = |(life, begin): &(Range<usize>, i64)| {
+        let replay = |lifetime: &Lifetime| {
             let timing = if self.runs.is_empty() {
                 Timing::Clock(rules.round)
             } else {
-                Timing::Runs(*begin)
+                Timing::Runs(lifetime.first_round)
             };
-            let rounds = &self.rounds[life.clone()];
+            let rounds = &self.rounds[lifetime.failed.clone()];
             let (last_round, until) = rounds.last().map(|last| (last.round, last.last))?;
             let history = History { past: None, rounds, timing, last_round, until, cleared: None };
             rules.policy.judge(&history, &mut steps);
-            let place = |step: &Step| {
-                life.start + rounds.partition_point(|failed| failed.round < step.evidence.round)
+            let position = |step: &Step| {
+                lifetime.failed.start
+                    + rounds.partition_point(|failed| failed.round < step.evidence.round)
             };
             steps
                 .iter()
-                .for_each(|step| forecasts[place(step)] = rules.policy.forecast(&step.after));
-            rules.policy.condemns(&steps).map(|index| place(&steps[index]))
+                .for_each(|step| forecasts[position(step)] = rules.policy.forecast(&step.after));
+            rules.policy.condemns(&steps).map(|index| position(&steps[index]))
         };
-        let condemned = lives.iter().map(follow).collect();
-        (forecasts, condemned)
+        let replacements = lifetimes.iter().map(replay).collect();
+        Replay { forecasts, replacements }
     }
 }

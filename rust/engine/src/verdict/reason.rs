@@ -3,7 +3,7 @@
 use faultwise_core::diagnosis::Basis;
 use faultwise_logs::time::{DAY, SECOND};
 
-use super::Row;
+use super::row::Row;
 
 const MINUTE: i64 = 60 * SECOND;
 const HOUR: i64 = 60 * MINUTE;
@@ -14,7 +14,7 @@ fn counted(count: impl Into<i128>, noun: &str) -> String {
 }
 
 /// A span in the largest unit that it fills twice, rounded up or down.
-fn lasting(span: i64, up: bool) -> String {
+fn format_span(span: i64, up: bool) -> String {
     let units = [(DAY, "day"), (HOUR, "hour"), (MINUTE, "minute")];
     let (unit, noun) =
         units.into_iter().find(|&(unit, _)| span >= 2 * unit).unwrap_or((SECOND, "second"));
@@ -54,7 +54,7 @@ pub fn of_part(row: &Row, round: i64, quiet: i64) -> String {
         _ => format!(
             "errors in {} separate {noun} of {}",
             row.failed_rounds,
-            lasting(span + 1, true)
+            format_span(span + 1, true)
         ),
     }];
     match row.uncorrected {
@@ -71,17 +71,17 @@ pub fn of_part(row: &Row, round: i64, quiet: i64) -> String {
         pieces.push(format!("{share}together with its siblings{cause}"));
     }
     if quiet >= DAY.max(round) {
-        pieces.push(format!("none for {}", lasting(quiet, false)));
+        pieces.push(format!("none for {}", format_span(quiet, false)));
     }
     format!("{}{}", hold(row), pieces.join(", "))
 }
 
 pub fn of_test(row: &Row, runs: i64) -> String {
     let runs = counted(runs, "run");
-    let story = match (row.failed_rounds, row.passed) {
+    let outcome = match (row.failed_rounds, row.passed) {
         (0, _) => format!("never failed in {runs}"),
         (failed, 0) => format!("failed {failed} of {runs}, including the last"),
         (failed, passed) => format!("failed {failed} of {runs}, passed the last {passed}"),
     };
-    format!("{}{story}", hold(row))
+    format!("{}{outcome}", hold(row))
 }

@@ -1,41 +1,41 @@
-//! Verdicts as users see them, in JSON.
+//! Verdicts as users see them.
 
 use std::ops::Range;
 
-use faultwise_logs::time;
+use faultwise_core::work::on_all_cores;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::failed_rounds::occupant;
-use super::{Case, Diagnosis, Row, Subject, reason};
+use super::observations::{Observations, Subject, occupant};
+use super::row::Row;
+use super::{Diagnosis, reason};
 use crate::Result;
-use faultwise_core::work::on_all_cores;
 
 /// Fewer records than this take less time than starting threads.
 const FEW: usize = 2000;
 
 #[derive(Serialize)]
-pub(super) struct Record<'a> {
-    component: &'a str,
-    kind: &'static str,
-    errors: u64,
-    uncorrected: u64,
-    failed_rounds: u64,
-    p_permanent: f64,
-    log_odds: f64,
+pub struct Record<'a> {
+    pub component: &'a str,
+    pub kind: &'static str,
+    pub errors: u64,
+    pub uncorrected: u64,
+    pub failed_rounds: u64,
+    pub p_permanent: f64,
+    pub log_odds: f64,
     pub action: &'static str,
     pub reason: String,
-    action_since: Option<String>,
-    peak: f64,
-    serial: Option<&'a str>,
-    first: Option<String>,
-    last: Option<String>,
-    expected_loss: f64,
-    forecast: f64,
-    shared_rounds: u64,
-    first_uptime: Option<String>,
-    last_uptime: Option<String>,
-    states: Vec<f64>,
+    pub action_since: Option<String>,
+    pub peak: f64,
+    pub serial: Option<&'a str>,
+    pub first: Option<String>,
+    pub last: Option<String>,
+    pub expected_loss: f64,
+    pub forecast: f64,
+    pub shared_rounds: u64,
+    pub first_uptime: Option<String>,
+    pub last_uptime: Option<String>,
+    pub states: Vec<f64>,
 }
 
 /// Numbers that are not finite become null.
@@ -43,39 +43,21 @@ pub(super) fn to_json(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("the keys are strings")
 }
 
-impl Case {
-    /// A time as a date, and as an uptime. At most one of them is given.
-    pub(super) fn show(
-        &self,
-        subject: Subject,
-        time: Option<i64>,
-    ) -> (Option<String>, Option<String>) {
-        match (subject, time) {
-            (Subject::Test(_), Some(time))
-                if self.tests_dated && time::DateReader::is_plausible(time) =>
-            {
-                (Some(time::format(time)), None)
-            }
-            (Subject::Part(_), Some(time)) => {
-                match self.timeline.uptime(self.component(subject), time) {
-                    Some(uptime) => (None, Some(uptime)),
-                    None => (Some(time::format(time)), None),
-                }
-            }
-            _ => (None, None),
-        }
-    }
-
-    pub(super) fn record(&self, row: &Row) -> Record<'_> {
-        let component = self.component(row.subject);
-        let (first, first_uptime) = self.show(row.subject, row.span.map(|span| span.0));
-        let (last, last_uptime) = self.show(row.subject, row.span.map(|span| span.1));
+impl<'a> Record<'a> {
+    pub(super) fn new(observations: &'a Observations, row: &Row) -> Self {
+        let component = observations.component(row.subject);
+        let (first, first_uptime) =
+            observations.format_time(row.subject, row.span.map(|span| span.0));
+        let (last, last_uptime) =
+            observations.format_time(row.subject, row.span.map(|span| span.1));
         let (identity, runs) = match row.subject {
-            Subject::Part(id) => (occupant(&self.partitions[id.partition()], id.index()), None),
-            Subject::Test(index) => (None, Some(self.histories[index].1.runs)),
+            Subject::Part(id) => {
+                (occupant(&observations.parts.partitions[id.partition()], id.index()), None)
+            }
+            Subject::Test(index) => (None, Some(observations.tests.histories[index].1.runs)),
         };
-        let quiet = row.span.map_or(0, |(_, last)| self.timeline.until(component) - last);
-        Record {
+        let quiet = row.span.map_or(0, |(_, last)| observations.timeline.until(component) - last);
+        Self {
             component: &component.name,
             kind: component.kind.name(),
             errors: row.errors,
@@ -86,9 +68,9 @@ impl Case {
             action: row.action.name(),
             reason: match runs {
                 Some(runs) => reason::of_test(row, runs),
-                None => reason::of_part(row, self.policies.of(component.kind).round, quiet),
+                None => reason::of_part(row, observations.policies.of(component.kind).round, quiet),
             },
-            action_since: self.show(row.subject, row.since).0,
+            action_since: observations.format_time(row.subject, row.since).0,
             peak: row.peak,
             serial: identity
                 .map(|(identity, _)| identity.serial.as_deref().unwrap_or(&identity.uuid)),
@@ -101,17 +83,29 @@ impl Case {
             last_uptime,
             states: row
                 .belief
-                .probabilities(self.policies.of(component.kind).policy.filter().states()),
+                .probabilities(observations.policies.of(component.kind).policy.filter().states()),
         }
     }
 }
 
 impl Diagnosis {
-    /// Some of the verdicts, as a JSON array with one on each line.
-    pub fn records(&self, range: Range<usize>) -> Result<String> {
-        let rows = self.rows.get(range.start..range.end.min(self.len())).unwrap_or_default();
+    fn rows_in(&self, range: Range<usize>) -> &[Row] {
+        self.rows.get(range.start..range.end.min(self.len())).unwrap_or_default()
+    }
+
+    /// The verdicts at those positions of `range` that exist.
+    pub fn records(&self, range: Range<usize>) -> impl Iterator<Item = Record<'_>> {
+        self.rows_in(range).iter().map(|row| Record::new(&self.observations, row))
+    }
+
+    /// The same as a JSON array, with one on each line: the fast path for output in bulk.
+    pub fn json_records(&self, range: Range<usize>) -> Result<String> {
+        let rows = self.rows_in(range);
         let lines = |rows: &[Row]| {
-            rows.iter().map(|row| to_json(&self.case.record(row))).collect::<Vec<_>>().join(",\n")
+            rows.iter()
+                .map(|row| to_json(&Record::new(&self.observations, row)))
+                .collect::<Vec<_>>()
+                .join(",\n")
         };
         let body = if rows.len() <= FEW {
             lines(rows)

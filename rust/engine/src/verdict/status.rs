@@ -1,15 +1,17 @@
-//! Verdicts as one who follows them over time needs them.
+//! What `watch` needs of a diagnosis: the status of each part, and the line for a change.
 
 use faultwise_core::diagnosis::Action;
 use faultwise_logs::Kind;
 use serde::Serialize;
 
+use super::Diagnosis;
+use super::observations::Subject;
 use super::record::{Record, to_json};
-use super::{Diagnosis, Subject};
+use super::row::Row;
 use crate::evidence::Id;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Standing<'a> {
+pub struct PartStatus<'a> {
     pub id: Id,
     pub name: &'a str,
     pub kind: Kind,
@@ -30,12 +32,12 @@ struct Change<'a> {
 }
 
 impl Diagnosis {
-    /// Those of the parts, each with its position.
-    pub(crate) fn standings(&self) -> impl Iterator<Item = (usize, Standing<'_>)> {
+    /// The status of each part, with its position.
+    pub(crate) fn part_statuses(&self) -> impl Iterator<Item = (usize, PartStatus<'_>)> {
         self.rows.iter().enumerate().filter_map(|(position, row)| {
             let Subject::Part(id) = row.subject else { return None };
-            let component = self.case.component(row.subject);
-            let standing = Standing {
+            let component = self.observations.component(row.subject);
+            let status = PartStatus {
                 id,
                 name: &component.name,
                 kind: component.kind,
@@ -45,20 +47,27 @@ impl Diagnosis {
                 errors: row.errors,
                 passed: row.passed,
             };
-            Some((position, standing))
+            Some((position, status))
         })
     }
 
     /// A line of JSON that tells of a new action. A part with no errors left has no position.
     pub(crate) fn change(&self, id: Id, position: Option<usize>, previous: Action) -> String {
         let record = if let Some(position) = position {
-            self.case.record(&self.rows[position])
+            Record::new(&self.observations, &self.rows[position])
         } else {
-            let mut record = self.case.record(&self.case.row(Subject::Part(id), &[], &mut vec![]));
+            let mut record = Record::new(
+                &self.observations,
+                &Row::new(&self.observations, Subject::Part(id), &[], &mut vec![]),
+            );
             record.action = Action::Keep.name();
             record.reason = "it was replaced, or its errors now stand under another name".into();
             record
         };
-        to_json(&Change { time: self.case.timeline.date(), previous: previous.name(), record })
+        to_json(&Change {
+            time: self.observations.timeline.date(),
+            previous: previous.name(),
+            record,
+        })
     }
 }

@@ -8,7 +8,7 @@ use std::fs::{File, Metadata};
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::path::PathBuf;
 
-use crate::ingest::Place;
+use crate::ingest::Position;
 use crate::input::{Opened, microseconds};
 
 pub const FIRST_BYTES: usize = 1024;
@@ -47,7 +47,7 @@ impl Signature {
 pub struct KnownFile {
     pub first: Vec<u8>,
     /// `None` if it is not to be read: it is a copy, or was rotated before the following began.
-    pub place: Option<Place>,
+    pub place: Option<Position>,
     /// Of one that is not to be read: the length and CRC-32 of its head.
     pub head: Option<(usize, u32)>,
     pub is_copy: bool,
@@ -67,7 +67,7 @@ pub struct KnownFile {
 
 impl KnownFile {
     pub fn unread() -> Self {
-        Self { place: Some(Place::default()), ..Self::default() }
+        Self { place: Some(Position::default()), ..Self::default() }
     }
 
     pub fn ignored(head: &[u8], is_copy: bool) -> Self {
@@ -88,7 +88,9 @@ impl KnownFile {
     /// Whether this is an ignored file, and has this head.
     pub fn is_ignored_with(&self, head: &[u8]) -> bool {
         self.place.is_none()
-            && self.head.map_or_else(|| head.starts_with(&self.first), |own| own == checksum(head))
+            && self
+                .head
+                .map_or_else(|| head.starts_with(&self.first), |known| known == checksum(head))
     }
 
     /// The text of `file` from the offset reached, if it holds all that was read of this one.

@@ -13,7 +13,7 @@ use super::log::{Log, age};
 use super::matching::Matching;
 use super::piped::Piped;
 use super::rotation::Folders;
-use crate::ingest::{Feed, FeedState, Ledger};
+use crate::ingest::{Collector, Feed, FeedState};
 use crate::{Error, Input, Result};
 
 /// Files are held open for this many names at most, which leaves room under the usual limit.
@@ -49,7 +49,7 @@ impl Inputs {
     }
 
     /// Follows these. A file that has gone from a folder may come back.
-    pub fn follow(&mut self, inputs: Vec<Input>, ledger: &Ledger) {
+    pub fn follow(&mut self, inputs: Vec<Input>, collector: &Collector) {
         for log in &mut self.logs {
             log.given.take_if(|given| given.found && !log.path.exists());
         }
@@ -57,7 +57,7 @@ impl Inputs {
             let path = key_of(&input);
             let number = *self.by_path.entry(path.clone()).or_insert(self.logs.len());
             if number == self.logs.len() {
-                let feed = Feed::new(input.clone(), ledger, FeedState::default(), None);
+                let feed = Feed::new(input.clone(), collector, FeedState::default(), None);
                 self.logs.push(Log::new(path, feed));
             }
             let log = &mut self.logs[number];
@@ -172,7 +172,8 @@ fn read_files(
 ) -> bool {
     for &(index, candidate) in files {
         let is_live = log.files[index].is_live;
-        let id = |file: &std::fs::File| file.metadata().ok().map(|own| Signature::of(&own).id);
+        let id =
+            |file: &std::fs::File| file.metadata().ok().map(|metadata| Signature::of(&metadata).id);
         if is_live
             && may_hold
             && cfg!(unix)
@@ -202,8 +203,8 @@ fn read_files(
         match outcome {
             Ok(true) => return true,
             Ok(false) => {}
-            Err(Error::Unsupported(_, cause)) if log.feed.input.found => {
-                log.feed.pass_over(&cause);
+            Err(Error::ForeignFormat(error)) if log.feed.input.found => {
+                log.feed.pass_over(&error.message.to_string());
                 log.files[index].is_finished = true;
             }
             Err(error) => problems.push(error),

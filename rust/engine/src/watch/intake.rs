@@ -1,11 +1,10 @@
 //! Moves what has been read into the store, but for errors that are too late or too early.
 
 use faultwise_logs::time::{self, DAY, SECOND};
-use serde::Serialize;
 
 use super::repeats::Repeats;
 use crate::evidence::{Entry, Id, Recorder};
-use crate::ingest::{Feed, Ledger};
+use crate::ingest::{Collector, Feed};
 use crate::work::lock;
 use crate::{Result, Store};
 
@@ -15,8 +14,8 @@ pub const FUTURE: i64 = DAY;
 pub const SKEW: i64 = 300 * SECOND;
 
 /// Numbers of errors.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Tally {
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ErrorCounts {
     pub accepted: u64,
     pub late: u64,
     pub future: u64,
@@ -28,12 +27,12 @@ pub struct Tally {
 pub struct Intake {
     /// Errors from before this are late.
     pub horizon: Option<i64>,
-    pub tally: Tally,
+    pub tally: ErrorCounts,
     /// The time of the latest error, and of the latest that was not ahead of the clock.
     pub last_error: Option<i64>,
     pub last_due: Option<i64>,
     /// The tally when the user was last told, and the times of a late and of a future error since.
-    reported: Tally,
+    reported: ErrorCounts,
     examples: [i64; 2],
     repeats: Repeats,
 }
@@ -48,8 +47,8 @@ pub struct Sink<'a> {
 }
 
 impl Sink<'_> {
-    pub fn ledger(&self) -> &Ledger {
-        &self.store.ledger
+    pub fn collector(&self) -> &Collector {
+        &self.store.collector
     }
 
     /// Later stamps are of no use as the time.
@@ -64,7 +63,7 @@ impl Sink<'_> {
     /// Says that a feed begins a new text, which may tell of errors that it has had already.
     pub fn expect_repeats(&mut self, feed: &mut Feed) -> Result<()> {
         let has_read =
-            feed.restart(self.ledger()).map(|()| feed.state.all_sources().count() > 0)?;
+            feed.restart(self.collector()).map(|()| feed.state.all_sources().count() > 0)?;
         self.accept();
         let state = &mut feed.state;
         let until = state.latest.take().max(state.repeats_until).unwrap_or(i64::MAX);
@@ -80,13 +79,13 @@ impl Sink<'_> {
             repeats.forget(source);
             repeats.until.extend(feed.state.repeats_until.map(|until| (source, until)));
         }
-        self.store.ledger.keeps_times = !repeats.until.is_empty();
+        self.store.collector.keeps_times = !repeats.until.is_empty();
     }
 
     /// Records the waiting reports that may be repeats, as only recording compares them.
     pub fn flush_repeats(&mut self, feed: &mut Feed, is_last: bool) -> Result<()> {
         let Some(until) = feed.state.repeats_until else { return Ok(()) };
-        feed.expire(self.ledger(), &(until.saturating_add(1)..i64::MAX), i64::MIN)?;
+        feed.expire(self.collector(), &(until.saturating_add(1)..i64::MAX), i64::MIN)?;
         self.accept();
         if is_last {
             (feed.state.latest, feed.state.repeats_until) =
@@ -101,16 +100,16 @@ impl Intake {
     /// What an earlier run had to report is forgotten.
     pub fn resume(
         horizon: Option<i64>,
-        tally: Tally,
+        tally: ErrorCounts,
         last_error: Option<i64>,
         last_due: Option<i64>,
     ) -> Self {
         Self { horizon, tally, last_error, last_due, reported: tally, ..Self::default() }
     }
 
-    /// Empties the ledger's recorders into the store, and notes the partitions that have `changed`.
+    /// Empties the collector's recorders into the store, and notes the partitions that have `changed`.
     fn accept(&mut self, store: &mut Store, now: i64, changed: &mut [bool]) {
-        let mut recorders = std::mem::take(&mut *lock(&store.ledger.idle));
+        let mut recorders = std::mem::take(&mut *lock(&store.collector.idle));
         for recorder in &mut recorders {
             for (number, entries) in recorder.entries.iter_mut().enumerate() {
                 if !self.repeats.until.is_empty() {
@@ -139,14 +138,14 @@ impl Intake {
             self.keep_timely_addresses(recorder, store, now);
             store.kept.addresses.append(&mut recorder.addresses);
         }
-        *lock(&store.ledger.idle) = recorders;
+        *lock(&store.collector.idle) = recorders;
         store.latest = store.latest.max(self.last_error);
     }
 
-    /// Empties the ledger's recorders into a new one, and counts nothing.
+    /// Empties the collector's recorders into a new one, and counts nothing.
     pub fn preview(&mut self, store: &mut Store, now: i64) -> Recorder {
-        let mut all = Recorder::new(store.ledger.span());
-        for recorder in &mut *lock(&store.ledger.idle) {
+        let mut all = Recorder::new(store.collector.span());
+        for recorder in &mut *lock(&store.collector.idle) {
             for (number, entries) in recorder.entries.iter_mut().enumerate() {
                 let is_timely = |entry: &Entry| {
                     self.is_timely(store, Id::new(number, entry.index()), entry.time, now)
@@ -189,10 +188,11 @@ impl Intake {
             ),
             (new.ahead - old.ahead, "lay hours or minutes ahead of the clock (--timezone)".into()),
         ];
-        let each = words.into_iter().filter(|(count, _)| *count > 0);
-        each.map(|(count, text)| {
-            format!("{count} error{} {text}", if count == 1 { "" } else { "s" })
-        })
-        .collect()
+        let nonzero = words.into_iter().filter(|(count, _)| *count > 0);
+        nonzero
+            .map(|(count, text)| {
+                format!("{count} error{} {text}", if count == 1 { "" } else { "s" })
+            })
+            .collect()
     }
 }

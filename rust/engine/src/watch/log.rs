@@ -11,7 +11,7 @@ use super::files::{FIRST_BYTES, KnownFile, Signature, reopen, text_from};
 use super::intake::Sink;
 use super::journal::Cursors;
 use super::piped::Piped;
-use crate::ingest::{Feed, Stretch};
+use crate::ingest::{Feed, Segment};
 use crate::input::{Body, HEAD, Opened, now};
 use crate::{Error, Input, Result};
 
@@ -109,7 +109,7 @@ impl Log {
         if std::mem::take(&mut known.may_repeat) {
             // Files that came together are all compared with what was on record before them.
             if std::mem::replace(&mut self.has_later_repeats, has_later_repeats) {
-                feed.restart(sink.ledger())?;
+                feed.restart(sink.collector())?;
             } else {
                 sink.expect_repeats(feed)?;
             }
@@ -128,7 +128,7 @@ impl Log {
         // Within one tick of its clock, a file may change again and look the same.
         let is_settled = age(known) > SECOND / 20;
         known.partial_line = head[lines.len()..].into();
-        let Some(header) = feed.prepare(sink.ledger(), lines, modified)? else {
+        let Some(header) = feed.prepare(sink.collector(), lines, modified)? else {
             known.partial_line.retain(|_| lines.is_empty());
             known.is_finished = is_settled;
             return Ok(false);
@@ -140,14 +140,14 @@ impl Log {
         }
         // What is decoded would have to be decoded again up to each slice, so it is read whole.
         let is_sliced = plain.is_some_and(|(_, length)| length > place.offset + SLICE);
-        let stretch = Stretch {
+        let segment = Segment {
             text: if is_sliced { Box::new(text.take(SLICE)) } else { text },
             file: plain.map(|(start, _)| (file, start)),
             place,
             is_final: is_final && !is_sliced,
             ceiling: sink.ceiling(),
         };
-        let outcome = feed.read(sink.ledger(), stretch);
+        let outcome = feed.read(sink.collector(), segment);
         known.first = head[..head.len().min(FIRST_BYTES).min(known.offset() as usize)].into();
         let rest = outcome?;
         let has_more = is_sliced || rest.is_interrupted;

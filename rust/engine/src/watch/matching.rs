@@ -126,7 +126,9 @@ impl<'a> Matching<'a> {
         let mut by_id: HashMap<_, Vec<FileRef>> = HashMap::new();
         for (log, files) in self.logs.iter().map(|log| &log.files).enumerate() {
             for (index, known) in files.iter().enumerate().rev() {
-                if let Some(signature) = known.signature.filter(|own| own.has_identity()) {
+                if let Some(signature) =
+                    known.signature.filter(|signature| signature.has_identity())
+                {
                     by_id.entry(signature.id).or_default().push((log, index));
                 }
             }
@@ -256,8 +258,9 @@ impl<'a> Matching<'a> {
         }
         let (known, name) = (known.clone(), self.logs[log].file_name().to_owned());
         let Some(home) = self.logs[log].path.parent().map(Path::to_owned) else { return };
-        let (id, modified) = known.signature.map_or((None, 0), |own| (Some(own.id), own.modified));
-        let signature = |path: &Path| path.metadata().map(|own| Signature::of(&own));
+        let (id, modified) =
+            known.signature.map_or((None, 0), |signature| (Some(signature.id), signature.modified));
+        let signature = |path: &Path| path.metadata().map(|metadata| Signature::of(&metadata));
         let live = self.candidates.live.get(&log).map(|&live| self.candidate(live).signature.id);
         if live != id {
             let has_id = |path: &&PathBuf| signature(path).is_ok_and(|s| Some(s.id) == id);
@@ -479,7 +482,7 @@ impl<'a> Matching<'a> {
                 let was_unread = known.path.take().is_some()
                     && !known.is_live
                     && !known.is_finished
-                    && known.signature.is_some_and(|own| own.length > known.offset());
+                    && known.signature.is_some_and(|signature| signature.length > known.offset());
                 if std::mem::take(&mut known.is_live) && is_missing || was_unread {
                     losses.push(Loss { log, lines: known.place.as_ref().map_or(0, |p| p.lines) });
                 }

@@ -1,8 +1,8 @@
 //! Follows logs as they grow, and keeps the evidence and the places read to in one file.
 //!
 //! At each poll, [`candidates`] lists the files that may hold new lines, and [`matching`] tells which
-//! [`log`] each belongs to. What is new is read into the ledger, [`intake`] moves that into the store,
-//! and the partitions that have changed are judged again for the [`announcer`]. Reports that still wait
+//! [`log`] each belongs to. What is new is read into the collector, [`intake`] moves that into the store,
+//! and the partitions that have changed are judged again for the [`notifier`]. Reports that still wait
 //! for more lines are judged as if the log ended there, and stay with their reader.
 
 mod candidates;
@@ -24,31 +24,32 @@ mod state;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use faultwise_core::diagnosis::Sign;
+use faultwise_core::diagnosis::Requirement;
 use faultwise_core::work::on_all_cores;
 use faultwise_logs::time::SECOND;
+use faultwise_logs::{Argument, ProblemKind, message};
 use hashbrown::HashMap;
-use serde::Serialize;
 
 use self::inputs::Inputs;
-use self::intake::{FUTURE, Intake, SKEW, Sink, Tally};
-use self::notifier::{Announcer, Census};
-pub use self::overrides::Mark;
+pub use self::intake::ErrorCounts;
+use self::intake::{FUTURE, Intake, SKEW, Sink};
+use self::notifier::Notifier;
+pub use self::notifier::{ActionCount, Suspect};
 use self::state::StateFile;
 use crate::evidence::{PARTITIONS, Recorder};
 use crate::ingest::Feed;
 use crate::store::ALL;
-use crate::verdict::{Account, Diagnosis, Policies};
+use crate::verdict::{Diagnosis, Policies, ReadReport};
 use crate::{Error, Input, Progress, Result, Settings, Store, ingest, input};
 
 /// How long reports wait for more lines, by the wall clock.
-const PATIENCE: i64 = 600 * SECOND;
-/// In a backlog, whose files may come in any order, rounds are settled only beyond this many entries.
+const REPORT_TIMEOUT: i64 = 600 * SECOND;
+/// In a backlog, whose files may come in any order, rounds are compacted only beyond this many entries.
 const BACKLOG_ENTRIES: usize = 2 << 20;
 const FEW_ENTRIES: usize = 128;
 
 #[derive(Clone, Debug)]
-pub struct Following {
+pub struct WatchOptions {
     pub state: Option<PathBuf>,
     /// How far an error may lie behind the last time that was read before.
     pub late: i64,
@@ -57,40 +58,48 @@ pub struct Following {
     /// For each kind, a text that changes when its model or costs do.
     pub models: Vec<String>,
     /// The options that say how to read, by name, in a form that later releases keep.
-    pub options: BTreeMap<String, String>,
+    pub reading: BTreeMap<String, String>,
 }
 
-#[derive(Clone, Copy, Default, Serialize)]
-struct Lines {
-    read: u64,
-    skipped: u64,
+#[derive(Clone, Copy, Default)]
+pub struct LineCounts {
+    pub read: u64,
+    pub skipped: u64,
 }
 
-#[derive(Serialize)]
-struct Status<'a> {
-    lines: Lines,
-    errors: Tally,
-    lost_files: u64,
-    latest: Option<i64>,
-    #[serde(flatten)]
-    census: Census<'a>,
+/// The totals of a follower, for metrics.
+pub struct Status<'a> {
+    pub lines: LineCounts,
+    pub errors: ErrorCounts,
+    pub lost_files: u64,
+    pub latest: Option<i64>,
+    pub counts: Vec<ActionCount>,
+    /// The most urgent parts.
+    pub suspects: Vec<Suspect<'a>>,
 }
 
-#[derive(Serialize)]
-struct Remarks {
-    #[serde(flatten)]
-    account: Account,
-    warnings: Vec<String>,
+/// What was skipped, assumed or left out.
+pub struct Remarks {
+    pub report: ReadReport,
+    pub warnings: Vec<String>,
+}
+
+/// The result of one poll.
+pub struct Poll {
+    /// There is more to read at once.
+    pub has_more: bool,
+    /// Why some inputs could not be read.
+    pub problems: Vec<Error>,
 }
 
 #[allow(clippy::struct_excessive_bools)] // They are independent observations.
 pub struct Follower {
     store: Store,
-    following: Following,
+    options: WatchOptions,
     state: Option<StateFile>,
     inputs: Inputs,
     intake: Intake,
-    announcer: Announcer,
+    notifier: Notifier,
     /// What the reports that wait come to, and whether lines have been read since that was found.
     waiting: Recorder,
     is_stale: bool,
@@ -102,27 +111,27 @@ pub struct Follower {
     changed: Vec<bool>,
     marked: Vec<String>,
     judged_at: Option<i64>,
-    /// The entries that were left when rounds were last settled.
-    settled_size: usize,
+    /// The entries that were left when rounds were last compacted.
+    compacted_size: usize,
     is_saved: bool,
-    lines: Lines,
+    lines: LineCounts,
     /// What the user has not been told yet.
-    account: Account,
+    report: ReadReport,
     warnings: Vec<String>,
 }
 
 impl Follower {
-    pub fn new(settings: &Settings, policies: Policies, following: Following) -> Result<Self> {
+    pub fn new(settings: &Settings, policies: Policies, options: WatchOptions) -> Result<Self> {
         let mut store = Store::new(&Settings { until: None, ..settings.clone() }, policies, 1)?;
-        store.ledger.records_all = true;
+        store.collector.records_all = true;
         let mut follower = Self {
-            waiting: Recorder::new(store.ledger.span()),
+            waiting: Recorder::new(store.collector.span()),
             store,
-            following,
+            options,
             state: None,
             inputs: Inputs::default(),
             intake: Intake::default(),
-            announcer: Announcer::new(HashMap::new()),
+            notifier: Notifier::new(HashMap::new()),
             is_stale: true,
             previewed_bytes: 0,
             has_caught_up: false,
@@ -130,45 +139,48 @@ impl Follower {
             changed: ALL.into(),
             marked: Vec::new(),
             judged_at: None,
-            settled_size: 0,
+            compacted_size: 0,
             is_saved: false,
-            lines: Lines::default(),
-            account: Account::default(),
+            lines: LineCounts::default(),
+            report: ReadReport::default(),
             warnings: Vec::new(),
         };
-        if let Some(path) = follower.following.state.clone() {
+        if let Some(path) = follower.options.state.clone() {
             follower.resume(&path)?;
         }
         Ok(follower)
     }
 
     pub fn follow(&mut self, inputs: Vec<Input>) {
-        self.inputs.follow(inputs, &self.store.ledger);
+        self.inputs.follow(inputs, &self.store.collector);
     }
 
-    /// Whether anything more can come from a pipe, and whether from a file.
-    pub fn is_open(&self) -> (bool, bool) {
-        (self.inputs.has_open_pipe(), self.inputs.has_files())
+    pub fn has_open_pipe(&self) -> bool {
+        self.inputs.has_open_pipe()
+    }
+
+    pub fn has_files(&self) -> bool {
+        self.inputs.has_files()
     }
 
     pub fn is_saved(&self) -> bool {
         self.is_saved
     }
 
-    /// Reads some of what is new. Says whether there is more, and what could not be read.
-    pub fn poll(&mut self) -> Result<(bool, Vec<Error>)> {
+    /// Reads some of what is new.
+    pub fn poll(&mut self) -> Result<Poll> {
         let (now, before, mut problems) = (input::now(), self.progress(), Vec::new());
         on_all_cores(|| {
             let (store, intake) = (&mut self.store, &mut self.intake);
             let mut sink = Sink { store, intake, changed: &mut self.changed, now };
-            let has_more = self.inputs.poll(&self.following.options, &mut sink, &mut problems)?;
+            let has_more = self.inputs.poll(&self.options.reading, &mut sink, &mut problems)?;
             sink.accept();
             self.count_lines();
             if self.progress() != before || self.inputs.stale_bytes() != self.previewed_bytes {
                 (self.is_stale, self.is_saved) = (true, false);
             }
-            self.settle(now, BACKLOG_ENTRIES);
-            Ok((has_more, problems))
+            self.compact(now, BACKLOG_ENTRIES);
+            Ok(Poll { has_more, problems })
         })
     }
 
@@ -184,33 +196,33 @@ impl Follower {
         let Some(latest) = self.store.latest.filter(|_| self.is_stale) else { return Ok(()) };
         if !std::mem::replace(&mut self.has_caught_up, true) {
             let given = self.inputs.logs.iter().filter(|log| log.given.is_some() && !log.is_alias);
-            Feed::check_options(given.map(|log| &log.feed), &self.store.ledger)?;
+            Feed::check_options(given.map(|log| &log.feed), &self.store.collector)?;
         }
         let (round, limit) =
-            (self.store.ledger.policies.longest_round(), latest.min(now) - self.following.late);
+            (self.store.collector.policies.longest_round(), latest.min(now) - self.options.late);
         let kept = limit..now + FUTURE;
         self.inputs
             .feeds()
-            .try_for_each(|feed| feed.expire(&self.store.ledger, &kept, now - PATIENCE))?;
+            .try_for_each(|feed| feed.expire(&self.store.collector, &kept, now - REPORT_TIMEOUT))?;
         let (store, intake) = (&mut self.store, &mut self.intake);
         Sink { store, intake, changed: &mut self.changed, now }.accept();
         self.intake.horizon = self.intake.horizon.max(Some(limit - limit.rem_euclid(round)));
         on_all_cores(|| {
-            self.settle(now, FEW_ENTRIES);
+            self.compact(now, FEW_ENTRIES);
             Ok(())
         })
     }
 
-    fn settle(&mut self, now: i64, least: usize) {
+    fn compact(&mut self, now: i64, min_entries: usize) {
         if let Some(latest) = self.store.latest
-            && self.store.kept.len() > least.max(self.settled_size * 3 / 2)
+            && self.store.kept.len() > min_entries.max(self.compacted_size * 3 / 2)
         {
-            self.store.settle(latest.min(now) - self.following.late);
-            self.settled_size = self.store.kept.len();
+            self.store.compact(latest.min(now) - self.options.late);
+            self.compacted_size = self.store.kept.len();
         }
     }
 
-    /// Moves what the feeds have to tell into the totals and the account.
+    /// Moves what the feeds have to tell into the totals and the report.
     fn count_lines(&mut self) {
         let taken = self
             .inputs
@@ -218,11 +230,11 @@ impl Follower {
             .map(|feed| (feed.input.name.as_str(), std::mem::take(&mut feed.outcome)));
         let (names, outcomes): (Vec<_>, Vec<_>) = taken.unzip();
         self.store.latest =
-            self.store.latest.max(outcomes.iter().filter_map(|own| own.latest).max());
-        let new = ingest::account(&names, &outcomes, &self.store.ledger.settings);
+            self.store.latest.max(outcomes.iter().filter_map(|outcome| outcome.latest).max());
+        let new = ingest::read_report(&names, &outcomes, &self.store.collector.settings);
         (self.lines.read, self.lines.skipped) =
             (self.lines.read + new.lines, self.lines.skipped + new.skipped);
-        self.account.append(new);
+        self.report.append(new);
     }
 
     /// Finds what the reports that wait come to.
@@ -231,7 +243,7 @@ impl Follower {
             self.previewed_bytes = self.inputs.stale_bytes();
             let outcome = self.inputs.logs.iter_mut().try_for_each(|log| {
                 let partial_line = log.stale_partial_line().map(Vec::from);
-                log.feed.preview(&self.store.ledger, partial_line)
+                log.feed.preview(&self.store.collector, partial_line)
             });
             let waiting = self.intake.preview(&mut self.store, input::now());
             for number in 0..PARTITIONS {
@@ -248,18 +260,13 @@ impl Follower {
         self.preview()?;
         let now = input::now();
         let by_clock = self.intake.last_due.filter(|&time| time <= now + SKEW).max(Some(now));
-        let Some(until) = (if self.following.by_log { self.store.latest } else { by_clock }) else {
+        let Some(until) = (if self.options.by_log { self.store.latest } else { by_clock }) else {
             return Ok(Vec::new());
         };
         // Beliefs move as rounds end, and holds and marks at any time.
-        let step = self.store.ledger.span().clamp(SECOND, 60 * SECOND);
-        let has_crowds = self
-            .store
-            .ledger
-            .policies
-            .0
-            .iter()
-            .any(|own| own.uses(|s| matches!(s, Sign::Crowded(_))));
+        let step = self.store.collector.span().clamp(SECOND, 60 * SECOND);
+        let has_crowds =
+            self.store.collector.policies.0.iter().any(|rules| rules.requires(Requirement::Fleet));
         let is_due =
             self.judged_at.is_none_or(|then| then.div_euclid(step) != until.div_euclid(step));
         if is_due || has_crowds && self.changed.contains(&true) {
@@ -267,10 +274,12 @@ impl Follower {
         } else if !self.changed.contains(&true) {
             return Ok(Vec::new());
         }
-        let case = self.case(&self.changed, Some(until));
-        let diagnosis = on_all_cores(|| case.judge(Account::default(), &Progress::default()))?;
+        let observations = self.observations(&self.changed, Some(until));
+        let diagnosis = on_all_cores(|| {
+            Diagnosis::new(observations, ReadReport::default(), &Progress::default())
+        })?;
         let lines =
-            self.announcer.changes(&diagnosis, &self.changed, &std::mem::take(&mut self.marked));
+            self.notifier.changes(&diagnosis, &self.changed, &std::mem::take(&mut self.marked));
         self.changed.fill(false);
         self.is_saved &= lines.is_empty();
         Ok(lines)
@@ -280,44 +289,43 @@ impl Follower {
     pub fn diagnose(&mut self, until: Option<i64>, progress: &Progress) -> Result<Diagnosis> {
         self.preview()?;
         if until.is_some() && until < self.intake.last_error {
-            return Err(Error::Input(
-                "--until is before the latest error, which a state cannot take back".into(),
+            return Err(Error::new(
+                ProblemKind::Conflict,
+                message![
+                    Argument::new("until"),
+                    " is before the latest error, which a state cannot take back"
+                ],
             ));
         }
-        let Remarks { mut account, warnings } = self.take_remarks(true);
-        account.lines = self.lines.read;
-        account.notes.extend(warnings);
-        let case = self.case(&ALL, until.or(self.store.latest));
-        on_all_cores(|| case.judge(account, progress))
+        let Remarks { mut report, warnings } = self.take_remarks(true);
+        report.lines = self.lines.read;
+        report.notes.extend(warnings);
+        let observations = self.observations(&ALL, until.or(self.store.latest));
+        on_all_cores(|| Diagnosis::new(observations, report, progress))
     }
 
-    fn take_remarks(&mut self, is_ending: bool) -> Remarks {
+    /// What was skipped, assumed or left out since this was last called.
+    pub fn take_remarks(&mut self, is_ending: bool) -> Remarks {
         self.count_lines();
-        self.account.notes.extend(self.inputs.partial_lines(is_ending));
+        self.report.notes.extend(self.inputs.partial_lines(is_ending));
         if self.has_caught_up && !self.is_stale && !self.has_checked_names {
             self.has_checked_names = true;
-            self.account.notes.extend(self.store.ledger.unmatched(true));
+            self.report.notes.extend(self.store.collector.unmatched(true));
         }
         let warnings = self.warnings.drain(..).chain(self.inputs.warnings.drain(..));
         let warnings = warnings.chain(self.intake.warnings()).collect();
-        Remarks { account: std::mem::take(&mut self.account), warnings }
+        Remarks { report: std::mem::take(&mut self.report), warnings }
     }
 
-    /// What was skipped, assumed or left out since this was last called, as JSON.
-    pub fn remarks(&mut self, is_ending: bool) -> String {
-        serde_json::to_string(&self.take_remarks(is_ending)).expect("the keys are strings")
-    }
-
-    /// The totals, and up to `most` of the parts that are not to be kept, as JSON.
-    pub fn status(&self, most: usize) -> String {
-        let census = self.announcer.census(most);
-        let status = Status {
+    /// The totals, and up to `limit` of the parts that are not to be kept.
+    pub fn status(&self, limit: usize) -> Status<'_> {
+        Status {
             lines: self.lines,
             errors: self.intake.tally,
             lost_files: self.inputs.lost_files,
             latest: self.store.latest,
-            census,
-        };
-        serde_json::to_string(&status).expect("the keys are strings")
+            counts: self.notifier.action_counts(),
+            suspects: self.notifier.suspects(limit),
+        }
     }
 }

@@ -1,19 +1,18 @@
-//! Tells of changes of action: of a rise at once, and of a fall once it has lasted.
+//! Reports changes of action, with hysteresis: a rise at once, and a fall once it has lasted.
 
 use faultwise_core::diagnosis::Action;
 use faultwise_logs::Kind;
 use hashbrown::HashMap;
-use serde::Serialize;
 
 use crate::evidence::{Id, PARTITIONS};
-use crate::verdict::{Diagnosis, Standing};
+use crate::verdict::{Diagnosis, PartStatus};
 
 /// The rounds for which a fall must have lasted, or a part must have been silent.
-const CALM: i64 = 24;
+const HYSTERESIS_ROUNDS: i64 = 24;
 
-/// What was last told of a part that is not to be kept.
+/// What was last reported of a part that is not to be kept.
 #[derive(Clone, Debug)]
-pub struct Told {
+pub struct Notification {
     pub component: String,
     pub kind: Kind,
     pub action: Action,
@@ -24,26 +23,34 @@ pub struct Told {
     pub errors: u64,
 }
 
-#[derive(Serialize)]
-pub struct Census<'a> {
-    /// The number of parts by kind and action.
-    counts: Vec<(&'static str, &'static str, u64)>,
-    /// The most urgent: name, kind, action, probability and errors.
-    suspects: Vec<(&'a str, &'static str, &'static str, f64, u64)>,
+/// How many parts of a kind have an action.
+pub struct ActionCount {
+    pub kind: &'static str,
+    pub action: &'static str,
+    pub count: u64,
 }
 
-pub struct Announcer {
-    pub told: HashMap<Id, Told>,
+/// A part that is not to be kept.
+pub struct Suspect<'a> {
+    pub component: &'a str,
+    pub kind: &'static str,
+    pub action: &'static str,
+    pub p_permanent: f64,
+    pub errors: u64,
+}
+
+pub struct Notifier {
+    pub notified: HashMap<Id, Notification>,
     /// The parts with errors, by partition and kind.
     parts: Vec<[u64; Kind::ALL.len()]>,
 }
 
-impl Announcer {
-    pub fn new(told: HashMap<Id, Told>) -> Self {
-        Self { told, parts: vec![Default::default(); PARTITIONS] }
+impl Notifier {
+    pub fn new(notified: HashMap<Id, Notification>) -> Self {
+        Self { notified, parts: vec![Default::default(); PARTITIONS] }
     }
 
-    /// A line of JSON for each change in the `judged` partitions. Parts that the operator has just
+    /// A line of JSON for by_action change in the `judged` partitions. Parts that the operator has just
     /// `marked` fall at once.
     pub fn changes(
         &mut self,
@@ -51,27 +58,28 @@ impl Announcer {
         judged: &[bool],
         marked: &[String],
     ) -> Vec<String> {
-        let mut earlier: HashMap<Id, Told> =
-            self.told.extract_if(|id, _| judged[id.partition()]).collect();
+        let mut earlier: HashMap<Id, Notification> =
+            self.notified.extract_if(|id, _| judged[id.partition()]).collect();
         let recounted = self.parts.iter_mut().zip(judged).filter(|(_, judged)| **judged);
         recounted.for_each(|(counts, _)| counts.fill(0));
-        let (now, mut lines) = (diagnosis.case.timeline.until.unwrap_or(0), Vec::new());
-        for (position, standing) in diagnosis.standings() {
-            let Standing { id, name, kind, p_permanent, expected_loss, errors, .. } = standing;
+        let (now, mut lines) = (diagnosis.observations.timeline.until.unwrap_or(0), Vec::new());
+        for (position, status) in diagnosis.part_statuses() {
+            let PartStatus { id, name, kind, p_permanent, expected_loss, errors, .. } = status;
             self.parts[id.partition()][kind as usize] += 1;
             let (previous, since) =
                 earlier.remove(&id).map_or((Action::Keep, None), |t| (t.action, t.milder_since));
-            let (since, round) = (since.unwrap_or(now), diagnosis.case.policies.of(kind).round);
-            let waits = standing.action < previous
-                && standing.passed.max((now - since) / round) < CALM
-                && !marked.iter().any(|own| own == name);
-            let action = if waits { previous } else { standing.action };
+            let (since, round) =
+                (since.unwrap_or(now), diagnosis.observations.policies.of(kind).round);
+            let waits = status.action < previous
+                && status.passed.max((now - since) / round) < HYSTERESIS_ROUNDS
+                && !marked.iter().any(|marked| marked == name);
+            let action = if waits { previous } else { status.action };
             if action != previous {
                 lines.push(diagnosis.change(id, Some(position), previous));
             }
             if action != Action::Keep {
                 let (component, milder_since) = (name.into(), waits.then_some(since));
-                let told = Told {
+                let notified = Notification {
                     component,
                     kind,
                     action,
@@ -80,38 +88,76 @@ impl Announcer {
                     expected_loss,
                     errors,
                 };
-                self.told.insert(id, told);
+                self.notified.insert(id, notified);
             }
         }
-        let mut gone: Vec<(Id, Told)> = earlier.into_iter().collect();
+        let mut gone: Vec<(Id, Notification)> = earlier.into_iter().collect();
         gone.sort_unstable_by(|a, b| a.1.component.cmp(&b.1.component));
-        lines.extend(gone.into_iter().map(|(id, told)| diagnosis.change(id, None, told.action)));
+        lines.extend(
+            gone.into_iter().map(|(id, notified)| diagnosis.change(id, None, notified.action)),
+        );
         lines
     }
 
-    pub fn census(&self, most: usize) -> Census<'_> {
+    pub fn action_counts(&self) -> Vec<ActionCount> {
         let mut counts = Vec::new();
         for kind in Kind::ALL {
             let having = |action| {
-                self.told.values().filter(|t| (t.kind, t.action) == (kind, action)).count() as u64
+                self.notified.values().filter(|t| (t.kind, t.action) == (kind, action)).count()
+                    as u64
             };
             let (watch, replace) = (having(Action::Watch), having(Action::Replace));
             let all: u64 = self.parts.iter().map(|counts| counts[kind as usize]).sum();
-            let each = [
+            let by_action = [
                 (Action::Keep, all.saturating_sub(watch + replace)),
                 (Action::Watch, watch),
                 (Action::Replace, replace),
             ];
-            counts.extend(each.map(|(action, count)| (kind.name(), action.name(), count)));
+            counts.extend(by_action.map(|(action, count)| ActionCount {
+                kind: kind.name(),
+                action: action.name(),
+                count,
+            }));
         }
-        let mut told: Vec<&Told> = self.told.values().collect();
-        told.sort_unstable_by(|a, b| {
+        counts
+    }
+
+    /// Up to `limit`, the most urgent first.
+    pub fn suspects(&self, limit: usize) -> Vec<Suspect<'_>> {
+        let mut notified: Vec<&Notification> = self.notified.values().collect();
+        notified.sort_unstable_by(|a, b| {
             (b.action.cmp(&a.action).then(b.expected_loss.total_cmp(&a.expected_loss)))
                 .then_with(|| a.component.cmp(&b.component))
         });
-        let suspects = told.into_iter().take(most);
-        let suspects = suspects
-            .map(|t| (&*t.component, t.kind.name(), t.action.name(), t.p_permanent, t.errors));
-        Census { counts, suspects: suspects.collect() }
+        let suspects = notified.into_iter().take(limit).map(|part| Suspect {
+            component: &part.component,
+            kind: part.kind.name(),
+            action: part.action.name(),
+            p_permanent: part.p_permanent,
+            errors: part.errors,
+        });
+        suspects.collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Progress;
+    use crate::store::ALL;
+    use crate::testing::{HOUR, START, monitor};
+
+    #[test]
+    fn a_rise_is_reported_once_and_a_fall_after_it_has_lasted() {
+        let (mut monitor, mut notifier) =
+            (monitor(&[("a", &[0, 2, 4])]), Notifier::new(HashMap::new()));
+        let mut changes = |monitor: &crate::Monitor, hour: i64| {
+            let diagnosis =
+                monitor.diagnose(Some(START + hour * HOUR), &Progress::default()).unwrap();
+            (notifier.changes(&diagnosis, &ALL, &[]).len(), notifier.suspects(9).len())
+        };
+        assert_eq!([changes(&monitor, 4), changes(&monitor, 5)], [(1, 1), (0, 1)]);
+        monitor.mark_cleared("a", START + 5 * HOUR);
+        assert_eq!([changes(&monitor, 27), changes(&monitor, 28)], [(0, 1), (1, 0)]);
     }
 }

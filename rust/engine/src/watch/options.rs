@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 
 use faultwise_logs::time::{SECOND, year_of};
+use faultwise_logs::{Argument, Message, Problem, ProblemKind, message};
 use hashbrown::HashMap;
 
 use super::log::Log;
@@ -13,6 +14,8 @@ use crate::{Error, Result};
 
 const TABLE_OPTIONS: [&str; 8] =
     ["kind", "component", "time", "count", "address", "where", "uncorrected", "fatal"];
+/// The other arguments that can conflict with a state. Only its patterns are no argument.
+const OTHER_OPTIONS: [&str; 5] = ["host", "timezone", "date_order", "year", "boot_time"];
 /// How far two readings of one machine's boot time may differ.
 const BOOT_JITTER: i64 = 60 * SECOND;
 
@@ -32,20 +35,24 @@ impl Log {
                 if self.pipe.is_some() { !self.cursors.is_empty() } else { !self.is_alias };
             let stored = self.options.as_ref().filter(|_| is_resumed);
             if let Some(name) = stored.and_then(|stored| self.conflict(stored, &options)) {
-                let flag = match name.as_str() {
-                    "patterns" => "[[pattern]] tables".into(),
-                    name => format!("--{}", name.replace('_', "-")),
-                };
-                let how = match self.options.as_ref().and_then(|stored| stored.get(&name)) {
-                    Some(value) => format!("with {flag} {value}"),
-                    None => format!("without {flag}"),
+                let value = self.options.as_ref().and_then(|stored| stored.get(&name));
+                let mut arguments = TABLE_OPTIONS.into_iter().chain(OTHER_OPTIONS);
+                let option = arguments.find(|&known| known == name).map_or_else(
+                    || Message::from("[[pattern]] tables"),
+                    |name| Argument::new(name).into(),
+                );
+                let how = match value {
+                    Some(value) => message!["with ", option, format!(" {value}")],
+                    None => message!["without ", option],
                 };
                 return Err(Error::in_file(
                     &self.feed.input.name,
-                    format!(
-                        "the state has read it {how}, and cannot read those lines again: \
-                         keep that as it was, or start a new state"
-                    ),
+                    ProblemKind::Conflict,
+                    message![
+                        "the state has read it ",
+                        how,
+                        ", and cannot read those lines again: keep that as it was, or start a new state"
+                    ],
                 ));
             }
             (self.options, self.are_options_checked) = (Some(options), true);
@@ -97,11 +104,11 @@ impl Log {
     }
 }
 
-/// Gives stored components the labels that have been added since. The error is the cause of a refusal.
+/// Gives stored components the labels that have been added since.
 pub fn relabel(
     head: &mut Head,
     labels: &HashMap<String, String>,
-) -> std::result::Result<(), String> {
+) -> std::result::Result<(), Problem> {
     let Some(positions) = &mut head.positions else { return Ok(()) };
     let stored = Overrides {
         labels: positions.labels.iter().flatten().map(|(k, v)| (k.clone(), v.clone())).collect(),
@@ -111,10 +118,11 @@ pub fn relabel(
         return Ok(());
     }
     let components = &mut head.evidence.components;
-    let bearer = |label: &str| {
-        components
-            .iter()
-            .find(|own| *own.name == *label || own.name[own.parent.unwrap_or(0).into()..] == *label)
+    let labelled = |label: &str| {
+        components.iter().find(|component| {
+            *component.name == *label
+                || component.name[component.parent.unwrap_or(0).into()..] == *label
+        })
     };
     let added = labels.iter().filter(|(key, _)| !stored.labels.contains_key(*key));
     let added = Overrides {
@@ -130,11 +138,14 @@ pub fn relabel(
             .filter(|old| Some(old) != added.label(key, parent).as_ref() && old != label)
     });
     let mut withdrawn = changed.map(|(_, label)| label.clone()).chain(overridden);
-    if let Some(component) = withdrawn.find_map(|label| bearer(&label)) {
-        return Err(format!(
-            "it knows {} only by that label, which --labels no longer gives: labels can be added, \
-             but to change one, start a new state",
-            component.name
+    if let Some(component) = withdrawn.find_map(|label| labelled(&label)) {
+        return Err(Problem::of(
+            ProblemKind::Conflict,
+            message![
+                format!("it knows {} only by that label, which ", component.name),
+                Argument::new("labels"),
+                " no longer gives: labels can be added, but to change one, start a new state"
+            ],
         ));
     }
     let is_label = |name: &str, parent: usize| {
@@ -151,16 +162,22 @@ pub fn relabel(
             renamed.insert(name.into(), label);
         }
     }
-    let mut bearers: HashMap<&str, usize> = HashMap::new();
-    components.iter().for_each(|own| *bearers.entry(&own.name).or_default() += 1);
-    let mut summed_up = head.evidence.settled.iter().map(|(index, _)| &*components[*index].name);
-    if let Some(name) = summed_up.find(|name| bearers[name] > 1) {
-        return Err(format!(
-            "--labels would join parts as {name}, whose old rounds it has summed up apart: start a new state"
+    let mut name_counts: HashMap<&str, usize> = HashMap::new();
+    components.iter().for_each(|component| *name_counts.entry(&component.name).or_default() += 1);
+    let mut compacted = head.evidence.settled.iter().map(|(index, _)| &*components[*index].name);
+    if let Some(name) = compacted.find(|name| name_counts[name] > 1) {
+        return Err(Problem::of(
+            ProblemKind::Conflict,
+            message![
+                Argument::new("labels"),
+                format!(
+                    " would join parts as {name}, whose old rounds it has summed up apart: start a new state"
+                )
+            ],
         ));
     }
-    for told in &mut positions.told {
-        told.component = renamed.get(&told.component).unwrap_or(&told.component).clone();
+    for part in &mut positions.told {
+        part.component = renamed.get(&part.component).unwrap_or(&part.component).clone();
     }
     for marks in [&mut head.replaced, &mut head.cleared] {
         let rename =

@@ -4,42 +4,23 @@
 use hashbrown::HashMap;
 
 use super::Follower;
-use crate::evidence::Id;
+use crate::evidence::{Id, Mark};
 use crate::store::ALL;
-use crate::verdict::Case;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mark {
-    Replaced,
-    Cleared,
-}
-
-impl Mark {
-    fn flag(self) -> &'static str {
-        match self {
-            Self::Replaced => "--replaced",
-            Self::Cleared => "--cleared",
-        }
-    }
-}
+use crate::verdict::Observations;
 
 impl Follower {
     fn marks(&mut self, mark: Mark) -> &mut HashMap<String, i64> {
-        let overrides = &mut self.store.ledger.settings.overrides;
-        match mark {
-            Mark::Replaced => &mut overrides.replaced,
-            Mark::Cleared => &mut overrides.cleared,
-        }
+        self.store.collector.settings.overrides.marks_mut(mark)
     }
 
     /// Takes the whole of a table, in place of the one that was known. With none, that one stands.
     pub fn set_marks(&mut self, mark: Mark, rows: Option<Vec<(String, i64)>>) {
         let Some(mut rows) = rows else {
             if let count @ 1.. = self.marks(mark).len() {
-                self.account.notes.push(format!(
+                self.report.notes.push(format!(
                     "the state keeps {count} row{} of {}; to withdraw one, give the table without it",
                     if count == 1 { "" } else { "s" },
-                    mark.flag(),
+                    match mark { Mark::Replaced => "--replaced", Mark::Cleared => "--cleared" },
                 ));
             }
             return;
@@ -52,20 +33,20 @@ impl Follower {
         }
         if mark == Mark::Replaced {
             self.store.cut_at_replacements();
-            self.warn_of_summed_up_rounds(&old, &new);
+            self.warn_of_compacted_rounds(&old, &new);
         }
         let added = new.iter().filter(|(name, time)| old.get(*name) != Some(time));
         self.marked.extend(added.map(|(name, _)| name.clone()));
         (self.changed, self.is_stale, self.is_saved) = (ALL.into(), true, false);
     }
 
-    fn warn_of_summed_up_rounds(&mut self, old: &HashMap<String, i64>, new: &HashMap<String, i64>) {
-        let partitions = self.store.ledger.parts.to_partitions(&ALL);
+    fn warn_of_compacted_rounds(&mut self, old: &HashMap<String, i64>, new: &HashMap<String, i64>) {
+        let partitions = self.store.collector.parts.to_partitions(&ALL);
         let mut warnings = Vec::new();
-        for (id, settled) in &self.store.settled {
+        for (id, compacted) in &self.store.compacted {
             let name = &*partitions[id.partition()].components[id.index()].name;
             let (old, new) = (old.get(name).copied(), new.get(name).copied());
-            let (first, lead) = (settled.past.totals.first, settled.lead.first());
+            let (first, lead) = (compacted.past.totals.first, compacted.lead.first());
             if new < old && first.is_none_or(|(_, first)| Some(first) >= old) {
                 warnings.push(format!(
                     "{name} no longer counts as replaced, but its oldest rounds were dropped when it did"
@@ -84,17 +65,17 @@ impl Follower {
     }
 
     /// The evidence in the `wanted` partitions that counts at `until`.
-    pub(super) fn case(&self, wanted: &[bool], until: Option<i64>) -> Case {
-        let mut case = self.store.case(wanted, Some(&self.waiting), until);
-        case.overrides = self.store.ledger.settings.overrides.clone();
-        case.drop_replaced();
-        let Some(kind) = self.store.ledger.settings.kind else { return case };
+    pub(super) fn observations(&self, wanted: &[bool], until: Option<i64>) -> Observations {
+        let mut observations = self.store.observations(wanted, Some(&self.waiting), until);
+        observations.overrides = self.store.collector.settings.overrides.clone();
+        observations.drop_replaced();
+        let Some(kind) = self.store.collector.settings.kind else { return observations };
         // In a table, the option gives the kind rather than selecting one.
         let mut from_tables = hashbrown::HashSet::new();
-        for (number, partition) in case.partitions.iter().enumerate() {
-            for recorder in &mut case.entries {
+        for (number, partition) in observations.parts.partitions.iter().enumerate() {
+            for recorder in &mut observations.parts.entries {
                 recorder[number].retain(|entry| {
-                    let is_table = !case.sources[entry.source()].is_log;
+                    let is_table = !observations.parts.sources[entry.source()].is_log;
                     if is_table {
                         from_tables.insert(Id::new(number, entry.index()));
                     }
@@ -102,10 +83,10 @@ impl Follower {
                 });
             }
         }
-        case.settled.retain(|id, _| {
+        observations.parts.compacted.retain(|id, _| {
             from_tables.contains(id)
-                || case.partitions[id.partition()].components[id.index()].kind == kind
+                || observations.parts.partitions[id.partition()].components[id.index()].kind == kind
         });
-        case
+        observations
     }
 }

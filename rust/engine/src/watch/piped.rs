@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use super::intake::Sink;
 use super::journal::{Cursor, Cursors};
-use crate::ingest::{Feed, Place, Stretch};
+use crate::ingest::{Feed, Position, Segment};
 use crate::input::{HEAD, MAX_LINE, Pipe, now};
 use crate::{Error, Result};
 
@@ -18,7 +18,7 @@ pub struct Piped {
     head: Vec<u8>,
     unread: Vec<u8>,
     /// `None` until its format is known.
-    place: Option<Place>,
+    place: Option<Position>,
     has_cursors: bool,
 }
 
@@ -72,12 +72,12 @@ impl Piped {
             end => end,
         };
         let head = &self.head[..end];
-        let mut header = feed.prepare(sink.ledger(), head, now());
+        let mut header = feed.prepare(sink.collector(), head, now());
         if self.place.is_none() && matches!(header, Ok(Some(_))) {
             self.has_cursors = Cursor::of(head).is_some();
             if !self.has_cursors || std::mem::take(&mut cursors.are_missing) {
                 sink.expect_repeats(feed)?;
-                header = feed.prepare(sink.ledger(), head, now());
+                header = feed.prepare(sink.collector(), head, now());
             }
         }
         // No more of the text would change the mind of a reader that has seen the whole head.
@@ -107,8 +107,8 @@ impl Piped {
         loop {
             let (before, ceiling) = (place.offset, sink.ceiling());
             let stream = Box::new(io::Cursor::new(text.clone()));
-            let stretch = Stretch { text: stream, file: None, place, is_final, ceiling };
-            let outcome = feed.read(sink.ledger(), stretch);
+            let segment = Segment { text: stream, file: None, place, is_final, ceiling };
+            let outcome = feed.read(sink.collector(), segment);
             text.drain(..text.len().min((place.offset - before) as usize));
             if !matches!(&outcome, Ok(rest) if rest.is_interrupted) {
                 self.unread.splice(..0, text);

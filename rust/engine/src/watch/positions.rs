@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 
 use super::files::{KnownFile, Signature};
-use super::intake::{Intake, Tally};
+use super::intake::{ErrorCounts, Intake};
 use super::journal::{Coverage, Cursors};
 use super::log::Log;
-use super::notifier::Told;
+use super::notifier::Notification;
 use crate::Input;
-use crate::ingest::{Feed, FeedState, Ledger, Place};
+use crate::ingest::{Collector, Feed, FeedState, Position};
 use crate::persist::format1::{self, Stored, stored_struct};
 
-stored_struct!(impl format1::Told = Told {
+stored_struct!(impl format1::Told = Notification {
     component = component,
     kind = kind,
     action = action,
@@ -21,14 +21,14 @@ stored_struct!(impl format1::Told = Told {
     errors = errors,
 });
 
-stored_struct!(impl format1::Tally = Tally {
+stored_struct!(impl format1::Tally = ErrorCounts {
     accepted = accepted,
     late = late,
     future = future,
     ahead = ahead,
 });
 
-stored_struct!(impl format1::Place = Place { offset = offset, lines = lines, tail = tail });
+stored_struct!(impl format1::Place = Position { offset = offset, lines = lines, tail = tail });
 
 stored_struct!(impl format1::Coverage = Coverage { numbers = numbers, uptimes = uptimes });
 
@@ -58,7 +58,9 @@ impl Stored for format1::File {
             place: Stored::store(&live.place),
             head: live.head,
             is_copy: live.is_copy,
-            signature: live.signature.map(|own| (own.id.0, own.id.1, own.length, own.modified)),
+            signature: live
+                .signature
+                .map(|file| (file.id.0, file.id.1, file.length, file.modified)),
             path: live.path.as_ref().map(|path| path.display().to_string()),
             is_live: live.is_live,
             // A line that has not ended is not stored, so it must be read again.
@@ -106,7 +108,11 @@ impl Log {
                 has_begun: self.has_begun,
                 known: Stored::store(&self.files),
                 exhausted: Vec::new(),
-                old_folders: self.old_folders.iter().map(|own| own.display().to_string()).collect(),
+                old_folders: self
+                    .old_folders
+                    .iter()
+                    .map(|folder| folder.display().to_string())
+                    .collect(),
             },
             journal: self.cursors.are_missing.then_some((0, 0)),
             cursors: cursors.iter().map(|(key, read)| (key.clone(), Stored::store(read))).collect(),
@@ -115,7 +121,12 @@ impl Log {
     }
 
     /// `latest` is the last time in any input.
-    pub fn load(path: &str, stored: &format1::Input, latest: Option<i64>, ledger: &Ledger) -> Self {
+    pub fn load(
+        path: &str,
+        stored: &format1::Input,
+        latest: Option<i64>,
+        collector: &Collector,
+    ) -> Self {
         let format1::Input { feed, files, .. } = stored;
         let is_first_release = stored.options.is_none();
         let memory = feed.memory.load();
@@ -135,7 +146,7 @@ impl Log {
             host: stored.host.clone(),
             found: false,
         };
-        let mut log = Self::new(path.into(), Feed::new(input, ledger, state, memory));
+        let mut log = Self::new(path.into(), Feed::new(input, collector, state, memory));
         log.feed.among_others = stored.among_others;
         (log.has_begun, log.files) = (files.has_begun, files.known.load());
         if log.files.iter().all(|file| file.signature.is_none())

@@ -76,7 +76,7 @@ impl Repeats {
 
     /// Takes the errors that are on record out of the `entries` of one partition.
     pub fn remove_known(&mut self, entries: &mut Vec<Entry>, partition: usize, store: &Store) {
-        let span = store.ledger.span();
+        let span = store.collector.span();
         let key = |entry: &Entry| {
             (entry.source(), Id::new(partition, entry.index()), entry.time.div_euclid(span))
         };

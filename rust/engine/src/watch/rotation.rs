@@ -75,7 +75,8 @@ impl Folders {
     fn list(&mut self, folder: &Path) -> &Listing {
         let listing = self.listings.entry(folder.into()).or_default();
         if std::mem::replace(&mut listing.poll, self.poll) != self.poll {
-            let modified = folder.metadata().and_then(|own| own.modified()).ok().map(microseconds);
+            let modified =
+                folder.metadata().and_then(|metadata| metadata.modified()).ok().map(microseconds);
             if modified.is_none() || modified != listing.modified {
                 (listing.files, listing.folders) = Default::default();
                 for entry in folder.read_dir().into_iter().flatten().flatten() {

@@ -4,16 +4,16 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use faultwise_logs::Kind;
+use faultwise_logs::ProblemKind;
 use hashbrown::HashMap;
 
 use super::inputs::Inputs;
 use super::intake::Sink;
 use super::log::Log;
-use super::notifier::Announcer;
+use super::notifier::Notifier;
 use super::options::relabel;
-use super::{Follower, Lines};
-use crate::persist::format1::{Positions, Stored};
+use super::{Follower, LineCounts};
+use crate::persist::format1::{self, Positions, Stored};
 use crate::{Checkpoint, Error, Result};
 
 pub struct StateFile {
@@ -26,7 +26,11 @@ impl StateFile {
     fn lock(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         if path.is_dir() {
-            return Err(Error::in_file(&name, "a state is a file, and this is a folder"));
+            return Err(Error::in_file(
+                &name,
+                ProblemKind::Invalid,
+                "a state is a file, and this is a folder",
+            ));
         }
         let path = if path.is_symlink() {
             let dangling = |_| path.with_file_name("").join(path.read_link().unwrap_or_default());
@@ -40,7 +44,7 @@ impl StateFile {
         match lock.try_lock() {
             Ok(()) => Ok(Self { path, _lock: lock }),
             Err(TryLockError::WouldBlock) => {
-                Err(Error::in_file(&name, "another process is using it"))
+                Err(Error::in_file(&name, ProblemKind::Conflict, "another process is using it"))
             }
             Err(TryLockError::Error(error)) => Err(Error::io(&name, &error)),
         }
@@ -49,8 +53,11 @@ impl StateFile {
 
 impl Follower {
     fn models(&self) -> Vec<(i64, String)> {
-        let rounds = self.store.ledger.policies.0.iter().map(|rules| rules.round);
-        rounds.zip(self.following.models.clone()).collect()
+        let kinds = format1::Kind::stored_order().into_iter();
+        let policies = &self.store.collector.policies;
+        kinds
+            .map(|kind| (policies.of(kind).round, self.options.models[kind as usize].clone()))
+            .collect()
     }
 
     /// Takes a state file for this follower alone, and goes on from what it holds.
@@ -60,20 +67,23 @@ impl Follower {
             return Ok(());
         }
         let (mut checkpoint, name) = (Checkpoint::load(&state.path)?, path.display().to_string());
-        relabel(&mut checkpoint.head, &self.store.ledger.settings.overrides.labels)
-            .map_err(|cause| Error::in_file(&name, cause))?;
+        relabel(&mut checkpoint.head, &self.store.collector.settings.overrides.labels)
+            .map_err(|problem| Error::at(&name, &problem, 0))?;
         let Some(Positions { inputs, intake, skipped, told, models, lost_files, .. }) =
             checkpoint.head.positions.take()
         else {
             return Err(Error::in_file(
                 &name,
+                ProblemKind::Invalid,
                 "it is the checkpoint of a Monitor, with no positions",
             ));
         };
         let ids = self.store.restore(&checkpoint)?;
-        let (components, own) = (&checkpoint.head.evidence.components, self.models());
+        let (components, current) = (&checkpoint.head.evidence.components, self.models());
         let mut changed = Vec::new();
-        for ((kind, then), now) in Kind::ALL.into_iter().zip(&models).zip(&own) {
+        for ((kind, then), now) in
+            format1::Kind::stored_order().into_iter().zip(&models).zip(&current)
+        {
             if then == now || components.iter().all(|component| component.kind.load() != kind) {
                 continue;
             }
@@ -83,19 +93,19 @@ impl Follower {
                     "its rounds for {} last {then} s, and the model's {now} s: keep the round, or start a new state",
                     kind.name()
                 );
-                return Err(Error::in_file(&name, cause));
+                return Err(Error::in_file(&name, ProblemKind::Conflict, cause));
             }
             changed.push(kind.name());
             for (id, _) in
                 ids.iter().zip(components).filter(|(_, component)| component.kind.load() == kind)
             {
-                if let Some(settled) = self.store.settled.get_mut(id) {
+                if let Some(compacted) = self.store.compacted.get_mut(id) {
                     self.store
-                        .ledger
+                        .collector
                         .policies
                         .of(kind)
                         .policy
-                        .adopt(&mut Arc::make_mut(settled).past);
+                        .adopt(&mut Arc::make_mut(compacted).past);
                 }
             }
         }
@@ -105,21 +115,22 @@ impl Follower {
                 changed.join(", ")
             ));
         }
-        let by_name: HashMap<&str, _> = components.iter().map(|own| &*own.name).zip(ids).collect();
-        let told = told
+        let by_name: HashMap<&str, _> =
+            components.iter().map(|component| &*component.name).zip(ids).collect();
+        let notified = told
             .load()
             .into_iter()
-            .filter_map(|told| Some((*by_name.get(&*told.component)?, told)));
-        self.announcer = Announcer::new(told.collect());
+            .filter_map(|part| Some((*by_name.get(&*part.component)?, part)));
+        self.notifier = Notifier::new(notified.collect());
         self.intake = intake.load();
         self.store.cut_at_replacements();
-        let (latest, ledger) = (self.store.latest, &self.store.ledger);
-        let logs = inputs.iter().map(|(path, input)| Log::load(path, input, latest, ledger));
+        let (latest, collector) = (self.store.latest, &self.store.collector);
+        let logs = inputs.iter().map(|(path, input)| Log::load(path, input, latest, collector));
         self.inputs = Inputs::new(logs.collect(), lost_files);
         let (store, intake, changed) = (&mut self.store, &mut self.intake, &mut self.changed[..]);
         let mut sink = Sink { store, intake, changed, now: crate::input::now() };
         self.inputs.feeds().for_each(|feed| sink.track_repeats(feed));
-        self.lines = Lines { read: checkpoint.head.lines, skipped };
+        self.lines = LineCounts { read: checkpoint.head.lines, skipped };
         Ok(())
     }
 
@@ -128,14 +139,14 @@ impl Follower {
         self.count_lines();
         let Some(state) = &self.state else { return Ok(()) };
         let logs = self.inputs.logs.iter().filter(|log| log.has_begun || !log.is_alias);
-        let labels = self.store.ledger.settings.overrides.labels.clone();
+        let labels = self.store.collector.settings.overrides.labels.clone();
         let positions = Positions {
             inputs: logs.map(|log| (log.path.display().to_string(), log.store())).collect(),
             intake: Stored::store(&self.intake),
             labels: Some(labels.into_iter().collect()),
             lost_files: self.inputs.lost_files,
             skipped: self.lines.skipped,
-            told: self.announcer.told.values().map(Stored::store).collect(),
+            told: self.notifier.notified.values().map(Stored::store).collect(),
             models: self.models(),
         };
         self.store.checkpoint(String::new(), self.lines.read, Some(positions)).save(&state.path)?;

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -17,7 +18,7 @@ except ImportError as error:
     raise ImportError("faultwise.spark needs pyspark, which the extra 'spark' has") from error
 
 from faultwise import _core
-from faultwise._errors import ArgumentError, InputError
+from faultwise._errors import Argument, ArgumentError, InputError
 from faultwise._util.text import counted
 from faultwise.diagnosis import Costs, Model
 from faultwise.workflows.diagnose.spark.tasks import (
@@ -34,7 +35,7 @@ from faultwise.workflows.ingest.policies import resolve_policies
 from faultwise.workflows.ingest.reading import Reader
 
 _LINES = ("source", "offset", "line")
-_MOST_SHARDS = 256
+_MAX_SHARDS = 256
 
 
 @shows_keywords(DiagnosisOptions)
@@ -57,19 +58,23 @@ def diagnose(
         options: As for `faultwise.diagnose`, and so are the others. There is no `state`.
     """
     reader, policies = Reader(options), resolve_policies(model, costs, round, horizon)
-    if any(rules.model.crowd for rules in policies.rules.values()):
-        raise ArgumentError("a model that counts crowds needs the whole fleet on one machine")
+    if any(sign.needs_fleet for rules in policies.rules.values() for sign in rules.model._signs):
+        raise ArgumentError(
+            "a model that counts crowds needs the whole fleet on one machine",
+            kind="unsupported",
+            argument="model",
+        )
     session = source.sparkSession if isinstance(source, DataFrame) else SparkSession.active()
     # Spark Connect does not tell.
-    cores = _MOST_SHARDS
+    cores = _MAX_SHARDS
     with suppress(PySparkException):
         cores = session.sparkContext.defaultParallelism
-    job = Job(reader.portable(), policies, min(cores, _MOST_SHARDS))
+    job = Job(reader.portable(), policies, min(cores, _MAX_SHARDS))
     shards, is_table = _reduced(source, reader, job, session, cores)
     try:
-        until = _account_for(shards.persist(), reader)
+        until = _check_reports(shards.persist(), reader)
         evidence = shards.where("shard >= 0").select(sql.col("shard").cast("int"), "bytes")
-        # Before Spark 4.1 there are only ranges, which take a job of their own to find.
+        # Before Spark 4.1 there are only ranges, which take an extra job to find.
         spread = getattr(evidence, "repartitionById", evidence.repartitionByRange)
         by_host = spread(job.shards, "shard")
         verdicts = by_host.mapInArrow(lambda batches: job.judge(batches, until, is_table), RESULT)
@@ -89,9 +94,11 @@ def _reduced(
     """The shards, and whether they are all of one table."""
     if not isinstance(source, DataFrame):
         inputs = reader.inputs(source, None)
-        if any(each.path is None for each in inputs):
-            raise ArgumentError("the executors cannot read standard input")
-        rows = [(each.name, os.path.abspath(each.path or ""), each.in_folder) for each in inputs]
+        if any(file.path is None for file in inputs):
+            raise ArgumentError(
+                "the executors cannot read standard input", kind="unsupported", argument="source"
+            )
+        rows = [(file.name, os.path.abspath(file.path or ""), file.in_folder) for file in inputs]
         files = session.createDataFrame(rows, "name string, path string, in_folder boolean")
         files = files.repartition(min(len(rows), 2 * cores))
         several = len(rows) > 1
@@ -103,7 +110,11 @@ def _reduced(
         several = len(lines.select("source").distinct().take(2)) > 1
         return ordered.mapInArrow(lambda batches: job.read_lines(batches, several), SHARDS), False
     if reader.given["host_from_path"] is not None:
-        raise ArgumentError("host_from_path needs files, and a data frame has no path")
+        raise ArgumentError(
+            Argument("host_from_path"),
+            " needs files, and a data frame has no path",
+            kind="conflict",
+        )
     numbered = source.toDF(*map(str, range(len(source.columns))))
     # Spark 3.5 has no `toArrow`.
     streams = numbered.limit(_frames.SAMPLE_ROWS).mapInArrow(to_streams, STREAMS).collect()
@@ -113,21 +124,24 @@ def _reduced(
     return needed.mapInArrow(lambda batches: job.read_rows(batches, sample), SHARDS), True
 
 
-def _account_for(shards: DataFrame, reader: Reader) -> int | None:
-    """Passes on what the tasks have to tell, and gives the time at which to judge."""
+def _check_reports(shards: DataFrame, reader: Reader) -> int | None:
+    """Raises or warns of what the tasks report, and gives the time at which to judge."""
     rows = shards.where("shard < 0").drop("bytes").collect()
 
-    def told(column: str) -> list[Any]:
+    def reported(column: str) -> list[Any]:
         return [row[column] for row in rows if row[column] is not None]
 
-    if told("problem"):
-        raise InputError(min(told("problem")))
-    if rows and len(told("unused_options")) == len(rows):
-        raise InputError(min(told("unused_options")))
-    if skipped := sum(told("skipped")):
-        example = min(told("example"), default=None)
+    def first_error(column: str) -> InputError:
+        return InputError(min(map(pickle.loads, reported(column)), key=str))
+
+    if reported("problem"):
+        raise first_error("problem")
+    if rows and len(reported("unused_options")) == len(rows):
+        raise first_error("unused_options")
+    if skipped := sum(reported("skipped")):
+        example = min(reported("example"), default=None)
         text = f"skipped {counted(skipped, 'line')} that looked like evidence, such as {example}"
         if reader.given["strict"]:
-            raise InputError(text)
+            raise InputError(text, kind="unreadable", argument="strict")
         warnings.warn(text, stacklevel=3)
-    return max(told("latest"), default=None) if reader.until is None else reader.until
+    return max(reported("latest"), default=None) if reader.until is None else reader.until

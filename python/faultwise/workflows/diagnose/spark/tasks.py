@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import io
 import itertools
-import json
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -33,10 +33,11 @@ _TYPES = {
     "binary": pa.binary(),
     "timestamp": pa.timestamp("us", "UTC"),
 }
-# A row whose shard is -1 says how a reading went.
+# A row whose shard is -1 is a task's report. Its errors are pickled, so that they keep their kind
+# and place on the way to the driver.
 SHARDS = (
-    "shard long, bytes binary, latest long, skipped long, example string, problem string, "
-    "unused_options string"
+    "shard long, bytes binary, latest long, skipped long, example string, problem binary, "
+    "unused_options binary"
 )
 RESULT = (
     "component string, kind string, errors long, uncorrected long, failed_rounds long, "
@@ -46,7 +47,7 @@ RESULT = (
 )
 STREAMS = "stream binary"
 # Rows that are reduced together, and verdicts that are handed over together.
-_ROWS, _VERDICTS = 4_000_000, 50_000
+_BATCH_ROWS, _BATCH_VERDICTS = 4_000_000, 50_000
 
 
 def _schema(text: str) -> pa.Schema:
@@ -82,36 +83,39 @@ class Job:
 
     def _reduce(
         self,
-        read: Callable[[Reader, _core.Settings], _core.Diagnosis],
+        read: Callable[[Reader, _core.Settings], _core.Ingested],
         among_others: bool = False,
     ) -> pa.RecordBatch:
         reader = Reader(self.options)
         settings = reader.prepare(self.policies)
         settings.set_share(among_others=among_others)
         try:
-            evidence = read(reader, settings)
-            (shards, latest), account = evidence.shards(self.shards), json.loads(evidence.summary())
+            ingested = read(reader, settings)
+            shards = ingested.shards(self.shards)
         except FaultwiseError as error:
-            rows = [{"shard": -1, "problem": str(error)}]
+            rows: list[dict[str, Any]] = [{"shard": -1, "problem": pickle.dumps(error)}]
         else:
+            report, unused = ingested.read_report(), ingested.unused_options()
             examples = map(
-                "{file}, line {line}: {cause}: {text}".format_map, account["skipped_examples"]
+                "{file}, line {line}: {cause}: {text}".format_map, report["skipped_examples"]
             )
-            rows = [{"shard": number, "bytes": data} for number, data in shards]
-            told = {
-                "latest": latest,
-                "skipped": account["skipped"],
-                "example": next(examples, None),
-                "unused_options": account.get("unused_options"),
-            }
-            rows.append({"shard": -1, **told})
+            rows = [{"shard": shard["number"], "bytes": shard["bytes"]} for shard in shards]
+            rows.append(
+                {
+                    "shard": -1,
+                    "latest": ingested.until(),
+                    "skipped": report["skipped"],
+                    "example": next(examples, None),
+                    "unused_options": None if unused is None else pickle.dumps(unused),
+                }
+            )
         return pa.RecordBatch.from_pylist(rows, _schema(SHARDS))
 
     def _reduce_files(self, inputs: list[Input], among_others: bool) -> pa.RecordBatch:
-        def read(reader: Reader, settings: _core.Settings) -> _core.Diagnosis:
+        def read(reader: Reader, settings: _core.Settings) -> _core.Ingested:
             with ExitStack() as stack:
                 ready = hosted(inputs, reader.host, reader.given["host_from_path"], stack)
-                return _core.diagnose_files(ready, settings, self.policies.to_core(), None)
+                return _core.read_files(ready, settings, self.policies.to_core())
 
         return self._reduce(read, among_others)
 
@@ -142,7 +146,7 @@ class Job:
     def _reduce_table(self, table: pa.Table, sample: _frames.Sample) -> pa.RecordBatch:
         rules = self.policies.to_core()
         return self._reduce(
-            lambda own, settings: _frames.diagnose(table, own.host, settings, rules, sample)
+            lambda reader, settings: _frames.read(table, reader.host, settings, rules, sample)
         )
 
     def judge(
@@ -154,8 +158,12 @@ class Job:
                 store.add_shard(shard.as_py(), is_table)
         verdicts = store.diagnose(until)
         fields = pyarrow.json.ParseOptions(_schema(RESULT), unexpected_field_behavior="ignore")
-        for start in range(0, len(verdicts), _VERDICTS):
-            lines = verdicts.records(start, start + _VERDICTS).strip("[]").replace(",\n", "\n")
+        for start in range(0, len(verdicts), _BATCH_VERDICTS):
+            lines = (
+                verdicts.json_records(start, start + _BATCH_VERDICTS)
+                .strip("[]")
+                .replace(",\n", "\n")
+            )
             table = pyarrow.json.read_json(io.BytesIO(lines.encode()), parse_options=fields)
             yield from table.to_batches()
 
@@ -164,7 +172,7 @@ def _tables(batches: _Batches) -> Iterator[pa.Table]:
     waiting, rows = [], 0
     for batch in batches:
         waiting.append(batch)
-        if (rows := rows + len(batch)) >= _ROWS:
+        if (rows := rows + len(batch)) >= _BATCH_ROWS:
             yield pa.Table.from_batches(waiting)
             waiting, rows = [], 0
     if rows:

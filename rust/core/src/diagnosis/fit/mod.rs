@@ -19,5 +19,5 @@ mod sample;
 mod tests;
 
 pub use bfgs::{Maximum, Problem};
-pub use parameters::{COLUMNS, MAX_CATEGORIES};
+pub use parameters::{COLUMNS, MAX_CATEGORIES, NAMED_COLUMNS};
 pub use sample::{Observed, Sample, Start};

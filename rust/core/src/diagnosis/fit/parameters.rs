@@ -5,20 +5,29 @@
 
 use num_complex::Complex64;
 
+use crate::diagnosis::SIGNS;
 use crate::diagnosis::model::{OK, TRANSIENT};
 
 pub const MAX_CATEGORIES: usize = 4;
 /// A row holds the probabilities that its fault arrives, shows in a round, ends, and is there from
-/// the start; and then its shares of uncorrected errors and of the three signs.
-pub const COLUMNS: usize = 8;
+/// the start; and then its shares of uncorrected errors and of each sign.
+pub const COLUMNS: usize = FIRST_SIGN + SIGNS.len();
+/// The names and indices of the columns before those of the signs.
+pub const NAMED_COLUMNS: [(&str, usize); FIRST_SIGN] = [
+    ("arrives", ARRIVES),
+    ("shows", SHOWS),
+    ("ends", ENDS),
+    ("present", PRESENT),
+    ("uncorrected", UNCORRECTED),
+];
 const ARRIVES: usize = 0;
 const SHOWS: usize = 1;
 const ENDS: usize = 2;
 const PRESENT: usize = 3;
 const UNCORRECTED: usize = 4;
-const SIGNS: usize = 5;
-/// The patterns of three signs.
-pub(super) const PATTERNS: usize = 27;
+const FIRST_SIGN: usize = 5;
+/// Each sign is unknown, absent or shown. An event keeps its pattern in 16 bits.
+pub(super) const PATTERNS: usize = 3u16.pow(SIGNS.len() as u32) as usize;
 
 /// The pseudo-counts of a symmetric beta prior: this many each way for a rate, and [`SHARE_PRIOR`]
 /// for a share. They keep estimates off 0 and 1.
@@ -78,8 +87,8 @@ impl Hmm {
         }
         for pattern in 0..PATTERNS {
             entries.extend((0..states).map(|state| {
-                let digits = [pattern % 3, pattern / 3 % 3, pattern / 9];
-                let shares = row(state)[SIGNS..].iter().zip(digits);
+                let digits = (0..).map(|place| pattern / 3usize.pow(place) % 3);
+                let shares = row(state)[FIRST_SIGN..].iter().zip(digits);
                 shares
                     .map(|(&share, digit)| [one, one - share, share][digit])
                     .product::<Complex64>()

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::diagnosis::{FailedRound, Sign};
+use crate::diagnosis::{FailedRound, SIGNS, Sign};
 
 /// The length of a run of passed rounds is taken one digit of this many bits at a time.
 pub(super) const DIGIT_BITS: u32 = 4;
@@ -37,7 +37,7 @@ pub(super) struct Event {
     pub passed: u64,
     pub uncorrected: bool,
     /// A digit in base 3 for each sign: it is unknown, absent or shown.
-    pub signs: u8,
+    pub signs: u16,
 }
 
 #[derive(Clone, Debug)]
@@ -58,8 +58,15 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// A shared round says nothing either way, as in a diagnosis.
-    pub fn new(rounds: &[FailedRound], observed: &[Observed], signs: [Sign; 3]) -> Self {
+    /// A shared round says nothing either way, as in a diagnosis. `threshold` gives that of a
+    /// sign by its name.
+    pub fn new(
+        rounds: &[FailedRound],
+        observed: &[Observed],
+        threshold: impl Fn(&str) -> u64,
+    ) -> Self {
+        let signs: Vec<Sign> =
+            SIGNS.iter().map(|sign| sign.with_threshold(threshold(sign.name))).collect();
         let mut sample = Self { events: Vec::new(), batches: Vec::new(), digits: vec![0.0] };
         let mut load = BATCH;
         for &Observed { ref failed, rounds: ref span, start, weight } in observed {
@@ -73,7 +80,7 @@ impl Sample {
                 if matches!(start, Start::FirstError) && sample.events.len() == first {
                     passed = 0;
                 }
-                let digit = |sign: &Sign| sign.shows(round).map_or(0, |shown| 1 + u8::from(shown));
+                let digit = |sign: &Sign| sign.shows(round).map_or(0, |shown| 1 + u16::from(shown));
                 sample.count_digits(passed, weight);
                 sample.events.push(Event {
                     passed: std::mem::take(&mut passed),

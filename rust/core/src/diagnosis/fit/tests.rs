@@ -2,13 +2,21 @@
 
 use super::parameters::Hmm;
 use super::*;
-use crate::diagnosis::{FailedRound, Sign};
+use crate::diagnosis::FailedRound;
 use crate::testing::{assert_close, work};
 
-const SIGNS: [Sign; 3] = [Sign::Many(2), Sign::Repeated, Sign::Crowded(2)];
-const TABLE: [[f64; COLUMNS]; 2] =
-    [[0.01, 0.9, 0.7, 0.0, 0.1, 0.2, 0.3, 0.4], [1e-3, 0.3, 0.02, 0.05, 0.4, 0.6, 0.5, 0.7]];
+const TABLE: [[f64; COLUMNS]; 2] = [
+    row(&[0.01, 0.9, 0.7, 0.0, 0.1, 0.2, 0.3, 0.4]),
+    row(&[1e-3, 0.3, 0.02, 0.05, 0.4, 0.6, 0.5, 0.7]),
+];
 const ROUNDS: i64 = 700;
+
+/// Any further signs have the same share in every state.
+const fn row(values: &[f64]) -> [f64; COLUMNS] {
+    let mut row = [0.5; COLUMNS];
+    row.split_at_mut(values.len()).0.copy_from_slice(values);
+    row
+}
 
 fn history() -> Vec<FailedRound> {
     let failed = |round: i64| FailedRound {
@@ -24,7 +32,7 @@ fn sample(start: Start) -> Sample {
     Sample::new(
         &history(),
         &[Observed { failed: 0..8, rounds: 0..ROUNDS, start, weight: 2.0 }],
-        SIGNS,
+        |_| 2,
     )
 }
 
@@ -113,7 +121,7 @@ fn fit_share(corrected: f64, uncorrected: f64) -> (f64, [f64; 2]) {
     });
     let mut table = TABLE;
     table[1][0] = 0.0;
-    let sample = &Sample::new(&rounds, &observed, SIGNS);
+    let sample = &Sample::new(&rounds, &observed, |_| 2);
     let problem =
         Problem { sample, table: table.as_flattened(), free: &[0, 4], progress: work().progress };
     let (table, _, _, converged) = problem.maximum(40).unwrap().unwrap();

@@ -8,7 +8,7 @@ use crate::verdict;
 
 stored_enum!(Action = diagnosis::Action { Keep = Keep, Watch = Watch, Replace = Replace });
 
-stored_struct!(Settled = verdict::Settled {
+stored_struct!(Settled = verdict::CompactedHistory {
     boundary: i64 = boundary,
     past: Past = past,
     lead: Vec<FailedRound> = lead,

@@ -4,7 +4,7 @@ use faultwise_logs::text;
 use serde::{Deserialize, Serialize};
 
 use super::belief::Settled;
-use super::{stored_enum, stored_struct};
+use super::{Stored, stored_enum, stored_struct};
 use crate::evidence;
 
 /// Components and sources are referred to by their index in these lists.
@@ -19,15 +19,49 @@ pub struct Evidence {
     pub settled: Vec<(usize, Settled)>,
 }
 
-stored_enum!(Kind = faultwise_logs::Kind {
-    Memory = Memory,
-    Cpu = Cpu,
-    Disk = Disk,
-    Gpu = Gpu,
-    Pcie = Pcie,
-    Test = Test,
-    Other = Other,
-});
+/// A kind is stored as its public name with a capital, so a new kind needs nothing here.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Kind(faultwise_logs::Kind);
+
+impl Kind {
+    /// The order of the lists that have an item for each kind: those of the first release come first.
+    pub fn stored_order() -> [faultwise_logs::Kind; faultwise_logs::Kind::ALL.len()] {
+        const FIRST_RELEASE: [&str; 7] = ["memory", "cpu", "disk", "gpu", "pcie", "test", "other"];
+        let mut kinds = faultwise_logs::Kind::ALL;
+        kinds.sort_by_key(|kind| {
+            FIRST_RELEASE.iter().position(|&name| name == kind.name()).unwrap_or(usize::MAX)
+        });
+        kinds
+    }
+}
+
+impl From<Kind> for String {
+    fn from(Kind(kind): Kind) -> Self {
+        let (initial, rest) = kind.name().split_at(1);
+        initial.to_ascii_uppercase() + rest
+    }
+}
+
+impl TryFrom<String> for Kind {
+    type Error = <faultwise_logs::Kind as std::str::FromStr>::Err;
+
+    fn try_from(name: String) -> Result<Self, Self::Error> {
+        name.parse().map(Self)
+    }
+}
+
+impl Stored for Kind {
+    type Live = faultwise_logs::Kind;
+
+    fn store(live: &Self::Live) -> Self {
+        Self(*live)
+    }
+
+    fn load(&self) -> Self::Live {
+        self.0
+    }
+}
 
 stored_enum!(Naming = text::Naming {
     Vague = Vague,

@@ -17,7 +17,7 @@ pub struct Positions {
     pub intake: Intake,
     pub skipped: u64,
     pub told: Vec<Told>,
-    /// By kind: the length of a round, and the model as its caller describes it.
+    /// By kind, in [`Kind::stored_order`]: the length of a round, and the model as its caller describes it.
     pub models: Vec<(i64, String)>,
     #[serde(default)]
     pub labels: Option<BTreeMap<String, String>>,

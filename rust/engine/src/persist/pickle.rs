@@ -6,12 +6,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use faultwise_core::work::on_all_cores;
+use faultwise_logs::ProblemKind;
 use serde::{Deserialize, Serialize};
 
-use super::{Account, Boots, Case, Diagnosis, Policies, Timeline};
+use super::format1::{self, Stored};
+use super::snapshot::{decode, encode, snapshot};
 use crate::evidence::{Entry, Id, Overrides, PARTITIONS, Partition, TestHistory};
-use crate::persist::format1::{self, Stored};
-use crate::persist::{decode, encode};
+use crate::verdict::{
+    Boots, Diagnosis, Observations, PartEvidence, Policies, ReadReport, TestEvidence, Timeline,
+};
 use crate::{Error, Progress, Result};
 
 const FORMAT: u64 = 1;
@@ -20,7 +23,8 @@ const FORMAT: u64 = 1;
 struct Head {
     format: u64,
     /// Its fields are those of the JSON output.
-    account: Account,
+    #[serde(rename = "account")]
+    report: ReadReport,
     evidence: format1::Evidence,
     /// How many of the components, which are listed partition by partition, are in each.
     partition_sizes: Vec<usize>,
@@ -43,49 +47,61 @@ struct Test {
 
 impl Diagnosis {
     pub fn to_bytes(&self) -> Vec<u8> {
-        let case = &self.case;
-        let (evidence, entries) = case.stored(0..PARTITIONS, 0);
+        let observations = &self.observations;
+        let (evidence, entries) = snapshot(&observations.parts, 0..PARTITIONS, 0);
         let test = |(id, history): &(Id, TestHistory)| Test {
-            component: Stored::store(&case.tests[id.partition()].components[id.index()]),
+            component: Stored::store(
+                &observations.tests.partitions[id.partition()].components[id.index()],
+            ),
             runs: history.runs,
             failed: Stored::store(&history.failed),
         };
         let head = Head {
             format: FORMAT,
-            account: self.account.clone(),
+            report: self.report.clone(),
             evidence,
-            partition_sizes: case.partitions.iter().map(|part| part.components.len()).collect(),
-            crowds: (case.crowds.iter())
+            partition_sizes: observations
+                .parts
+                .partitions
+                .iter()
+                .map(|part| part.components.len())
+                .collect(),
+            crowds: (observations.parts.crowds.iter())
                 .map(|((kind, round), &count)| ((Stored::store(kind), *round), count))
                 .collect(),
-            tests: case.histories.iter().map(test).collect(),
-            tests_dated: case.tests_dated,
-            until: case.timeline.until,
-            boots: (case.timeline.boots.iter())
+            tests: observations.tests.histories.iter().map(test).collect(),
+            tests_dated: observations.tests.is_dated,
+            until: observations.timeline.until,
+            boots: (observations.timeline.boots.iter())
                 .map(|(host, boots)| (host.clone(), (boots.starts.clone(), boots.end)))
                 .collect(),
-            replaced: case.overrides.replaced.clone().into_iter().collect(),
-            cleared: case.overrides.cleared.clone().into_iter().collect(),
+            replaced: observations.overrides.replaced.clone().into_iter().collect(),
+            cleared: observations.overrides.cleared.clone().into_iter().collect(),
         };
         encode(&head, &entries)
     }
 
     pub fn from_bytes(bytes: &[u8], policies: Policies, progress: &Progress) -> Result<Self> {
         let (mut head, entries) = decode::<Head>(bytes)
-            .filter(|(head, entries)| head.format == FORMAT && head.evidence.holds(entries))
+            .filter(|(head, entries)| {
+                head.format == FORMAT && head.evidence.is_consistent_with(entries)
+            })
             .ok_or_else(damaged)?;
-        let account = std::mem::take(&mut head.account);
-        let case = head.into_case(&entries, policies)?;
-        on_all_cores(|| case.rank(account, progress))
+        let report = std::mem::take(&mut head.report);
+        let observations = head.into_observations(&entries, policies)?;
+        on_all_cores(|| Self::with_counted_crowds(observations, report, progress))
     }
 }
 
 fn damaged() -> Error {
-    Error::Input("the pickle of a diagnosis is damaged, or of a newer faultwise".into())
+    Error::new(
+        ProblemKind::Unreadable,
+        "the pickle of a diagnosis is damaged, or of a newer faultwise",
+    )
 }
 
 impl Head {
-    fn into_case(self, entries: &[Entry], policies: Policies) -> Result<Case> {
+    fn into_observations(self, entries: &[Entry], policies: Policies) -> Result<Observations> {
         let evidence = self.evidence;
         let total = self.partition_sizes.iter().try_fold(0, |sum: usize, &n| sum.checked_add(n));
         if self.partition_sizes.len() != PARTITIONS || total != Some(evidence.components.len()) {
@@ -106,8 +122,8 @@ impl Head {
             }
             partitions[from.partition()].aliases.insert(from.index(), to.map(Id::index));
         }
-        for (place, identities) in &evidence.identities {
-            let id = ids[*place];
+        for (position, identities) in &evidence.identities {
+            let id = ids[*position];
             partitions[id.partition()].identities.insert(id.index(), identities.load());
         }
         let mut by_partition = vec![Vec::new(); PARTITIONS];
@@ -117,8 +133,8 @@ impl Head {
         }
 
         let (mut tests, mut histories) = (vec![Partition::default(); PARTITIONS], Vec::new());
-        for (place, test) in self.tests.iter().enumerate() {
-            let id = Id::new(place % PARTITIONS, place / PARTITIONS);
+        for (position, test) in self.tests.iter().enumerate() {
+            let id = Id::new(position % PARTITIONS, position / PARTITIONS);
             tests[id.partition()].components.push(test.component.load());
             let failed = test.failed.load();
             histories.push((id, TestHistory { runs: test.runs, failed, ..TestHistory::default() }));
@@ -126,21 +142,26 @@ impl Head {
 
         let boots =
             self.boots.into_iter().map(|(host, (starts, end))| (host, Boots { starts, end }));
-        Ok(Case {
+        let parts = PartEvidence {
             partitions,
             entries: vec![by_partition],
-            sightings: evidence.sightings.into_iter().map(|(at, seen)| (ids[at], seen)).collect(),
-            settled: (evidence.settled.iter())
-                .map(|(place, settled)| (ids[*place], Arc::new(settled.load())))
+            address_samples: evidence
+                .sightings
+                .into_iter()
+                .map(|(at, seen)| (ids[at], seen))
+                .collect(),
+            compacted: (evidence.settled.iter())
+                .map(|(position, compacted)| (ids[*position], Arc::new(compacted.load())))
                 .collect(),
             crowds: (self.crowds.into_iter())
                 .map(|((kind, round), count)| ((kind.load(), round), count))
                 .collect(),
             tick: None,
             sources: evidence.sources.load(),
-            tests,
-            histories,
-            tests_dated: self.tests_dated,
+        };
+        Ok(Observations {
+            parts,
+            tests: TestEvidence { partitions: tests, histories, is_dated: self.tests_dated },
             timeline: Timeline { until: self.until, boots: boots.collect() },
             overrides: Overrides {
                 replaced: self.replaced.into_iter().collect(),
@@ -149,5 +170,24 @@ impl Head {
             },
             policies,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{json, monitor, policies};
+
+    #[test]
+    fn a_pickle_is_judged_again_to_the_same_verdicts() {
+        let progress = Progress::default();
+        let diagnosis =
+            monitor(&[("n/a", &[0, 2, 4]), ("n/b", &[3])]).diagnose(None, &progress).unwrap();
+        let bytes = diagnosis.to_bytes();
+        assert_eq!(
+            json(&Diagnosis::from_bytes(&bytes, policies(), &progress).unwrap()),
+            json(&diagnosis)
+        );
+        assert!(Diagnosis::from_bytes(&bytes[..bytes.len() - 1], policies(), &progress).is_err());
     }
 }

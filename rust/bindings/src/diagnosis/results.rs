@@ -1,0 +1,143 @@
+//! The engine's results as dicts with named keys. `_core.pyi` has a `TypedDict` for each.
+
+use std::collections::BTreeMap;
+
+use faultwise_engine as engine;
+use pyo3::prelude::*;
+
+/// Declares the dict for an engine's struct. The pattern has no `..`, so a field that the engine
+/// gains does not compile until it is listed. A field is converted by `From`, or else by `=> with`.
+macro_rules! dict {
+    (@convert $value:ident) => { $value.into() };
+    (@convert $value:ident $with:path) => { $with($value) };
+    ($name:ident $(<$a:lifetime>)? { $($field:ident: $type:ty $(=> $with:path)?),* $(,)? }) => {
+        #[derive(IntoPyObject)]
+        pub struct $name $(<$a>)? { $($field: $type),* }
+
+        impl $(<$a>)? From<engine::$name $(<$a>)?> for $name $(<$a>)? {
+            fn from(engine::$name { $($field),* }: engine::$name $(<$a>)?) -> Self {
+                Self { $($field: dict!(@convert $field $($with)?)),* }
+            }
+        }
+    };
+}
+
+pub fn list<T, U: From<T>>(items: impl IntoIterator<Item = T>) -> Vec<U> {
+    items.into_iter().map(U::from).collect()
+}
+
+fn finite(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+dict!(Record<'a> {
+    component: &'a str,
+    kind: &'static str,
+    errors: u64,
+    uncorrected: u64,
+    failed_rounds: u64,
+    p_permanent: f64,
+    log_odds: Option<f64> => finite,
+    action: &'static str,
+    reason: String,
+    action_since: Option<String>,
+    peak: f64,
+    serial: Option<&'a str>,
+    first: Option<String>,
+    last: Option<String>,
+    expected_loss: f64,
+    forecast: f64,
+    shared_rounds: u64,
+    first_uptime: Option<String>,
+    last_uptime: Option<String>,
+    states: Vec<f64>,
+});
+
+dict!(ExplainedRound {
+    time: Option<String>,
+    uptime: Option<String>,
+    run: Option<i64>,
+    errors: u64,
+    uncorrected: u64,
+    fatal: bool,
+    shared: bool,
+    signs: Vec<&'static str>,
+    passed_before: u64,
+    p_before: f64,
+    p_after: f64,
+    action: &'static str,
+});
+
+// Released pickles of an explanation hold the points in this form.
+dict!(Trajectory { unit: &'static str, points: Vec<(f64, f64, u64)> });
+
+dict!(Explanation<'a> {
+    component: Record<'a>,
+    evidence: Vec<ExplainedRound> => list,
+    passed_since: i64,
+    trajectory: Trajectory,
+});
+
+dict!(CorrelatedGroup<'a> {
+    components: Vec<&'a str>,
+    joint_onsets: u32,
+    duration_correlation: Option<f64> => finite,
+    transition_correlation: Option<f64> => finite,
+});
+
+dict!(Summary {
+    events: u64,
+    until: Option<String>,
+    actions: BTreeMap<&'static str, usize>,
+    kinds: Vec<&'static str>,
+});
+
+dict!(SkippedLine { file: String, line: u64, cause: String, text: String });
+
+dict!(ReadReport {
+    lines: u64,
+    skipped: u64,
+    skipped_examples: Vec<SkippedLine> => list,
+    notes: Vec<String>,
+});
+
+dict!(Shard { number: usize, bytes: Vec<u8> });
+
+dict!(Remarks { report: ReadReport, warnings: Vec<String> });
+
+dict!(Poll { has_more: bool, problems: Vec<PyErr> => exceptions });
+
+fn exceptions(errors: Vec<engine::Error>) -> Vec<PyErr> {
+    errors.into_iter().map(crate::runtime::bad_input).collect()
+}
+
+dict!(LineCounts { read: u64, skipped: u64 });
+
+dict!(ErrorCounts { accepted: u64, late: u64, future: u64, ahead: u64 });
+
+dict!(ActionCount { kind: &'static str, action: &'static str, count: u64 });
+
+dict!(Suspect<'a> {
+    component: &'a str,
+    kind: &'static str,
+    action: &'static str,
+    p_permanent: f64,
+    errors: u64,
+});
+
+dict!(Status<'a> {
+    lines: LineCounts,
+    errors: ErrorCounts,
+    lost_files: u64,
+    latest: Option<i64>,
+    counts: Vec<ActionCount> => list,
+    suspects: Vec<Suspect<'a>> => list,
+});
+
+dict!(Truth {
+    component: String,
+    kind: &'static str => faultwise_logs::Kind::name,
+    state: &'static str,
+    category: Option<usize>,
+    arrival: Option<String>,
+});

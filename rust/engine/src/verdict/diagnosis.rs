@@ -1,0 +1,123 @@
+//! The verdicts on all components, the most urgent first.
+
+use std::collections::BTreeMap;
+
+use faultwise_core::diagnosis::Action;
+use faultwise_logs::Kind;
+use rayon::prelude::*;
+
+use super::crowds::count_crowds;
+use super::failed_rounds::RoundBuilder;
+use super::observations::{Observations, Subject};
+use super::read_report::ReadReport;
+use super::row::Row;
+use crate::evidence::PARTITIONS;
+use crate::{Progress, Result};
+
+pub struct Diagnosis {
+    pub(crate) observations: Observations,
+    pub(crate) report: ReadReport,
+    pub(super) rows: Vec<Row>,
+}
+
+/// The totals of a diagnosis.
+pub struct Summary {
+    pub events: u64,
+    pub until: Option<String>,
+    /// The number of components for each action.
+    pub actions: BTreeMap<&'static str, usize>,
+    /// The kinds that have components, in alphabetical order.
+    pub kinds: Vec<&'static str>,
+}
+
+impl Diagnosis {
+    /// Must be called within `on_all_cores`.
+    pub(crate) fn new(
+        mut observations: Observations,
+        report: ReadReport,
+        progress: &Progress,
+    ) -> Result<Self> {
+        count_crowds(&mut observations);
+        Self::with_counted_crowds(observations, report, progress)
+    }
+
+    pub(crate) fn with_counted_crowds(
+        observations: Observations,
+        report: ReadReport,
+        progress: &Progress,
+    ) -> Result<Self> {
+        // A thread is worth its memory only if it gets a fair number of errors.
+        let entries: usize = observations.parts.entries.iter().flatten().map(Vec::len).sum();
+        let per_thread = PARTITIONS / (1 + entries / 20_000).min(PARTITIONS);
+        let parts = (0..PARTITIONS).into_par_iter().with_min_len(per_thread).map_init(
+            || RoundBuilder::new(&observations),
+            |builder, partition| {
+                let (mut rows, mut steps) = (Vec::new(), Vec::new());
+                if progress.check().is_ok()
+                    && !observations.parts.partitions[partition].components.is_empty()
+                {
+                    builder.for_each_part(partition, None, |id, rounds, _| {
+                        rows.push(Row::new(&observations, Subject::Part(id), rounds, &mut steps));
+                    });
+                }
+                rows
+            },
+        );
+        let tests = observations.tests.histories.par_iter().enumerate().map_init(
+            Vec::new,
+            |steps, (index, (_, history))| {
+                Row::new(&observations, Subject::Test(index), &history.failed, steps)
+            },
+        );
+        let mut rows = parts.collect::<Vec<_>>().concat();
+        rows.par_extend(tests);
+        progress.check()?;
+        rows.par_sort_unstable_by(|a, b| {
+            (b.action.cmp(&a.action))
+                .then(b.expected_loss.total_cmp(&a.expected_loss))
+                .then_with(|| b.log_odds.total_cmp(&a.log_odds))
+                .then_with(|| {
+                    observations
+                        .component(a.subject)
+                        .name
+                        .cmp(&observations.component(b.subject).name)
+                })
+        });
+        Ok(Self { observations, report, rows })
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        self.rows.iter().map(|row| &*self.observations.component(row.subject).name).collect()
+    }
+
+    pub fn read_report(&self) -> &ReadReport {
+        &self.report
+    }
+
+    pub fn summary(&self) -> Summary {
+        let (mut actions, mut has_kind) = ([0; 3], [false; Kind::ALL.len()]);
+        for row in &self.rows {
+            actions[row.action as usize] += 1;
+            has_kind[self.observations.component(row.subject).kind as usize] = true;
+        }
+        let kinds = Kind::ALL.into_iter().filter(|&kind| has_kind[kind as usize]);
+        let mut kinds: Vec<&str> = kinds.map(Kind::name).collect();
+        kinds.sort_unstable();
+        Summary {
+            events: self.rows.iter().map(|row| row.errors).fold(0, u64::saturating_add),
+            until: self.observations.timeline.date(),
+            actions: [Action::Keep, Action::Watch, Action::Replace]
+                .map(|action| (action.name(), actions[action as usize]))
+                .into(),
+            kinds,
+        }
+    }
+}
