@@ -1,6 +1,6 @@
 //! What the user says of a table's columns, and the finding of those columns.
 
-use super::columns::simplified;
+use super::column_names::simplified;
 use super::sample::Sample;
 use super::values;
 use crate::scan::excerpt;

@@ -3,10 +3,10 @@
 use hashbrown::HashMap;
 
 use super::batch::Batch;
-use super::columns::{self as names, is_among};
+use super::column_mapping::Plan;
+use super::column_names::{self as names, is_among};
 use super::delimited::{self, OpenQuote, Record};
 use super::json;
-use super::plan::Plan;
 use super::sample::Dialect;
 use super::values;
 use crate::time::DateReader;

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::columns::{is_known_name, simplified};
+use super::column_names::{is_known_name, simplified};
 use super::delimited::split;
 use super::{json, values};
 use crate::time::DateReader;

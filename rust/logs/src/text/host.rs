@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use hashbrown::HashMap;
 
 use super::clock::{Moment, Uptime};
-use super::report::{Naming, Report, Reporter, Standing};
+use super::record::{Naming, Report, Reporter, Standing};
 use crate::Kind;
 use crate::time::SECOND;
 

@@ -11,20 +11,19 @@ mod fold;
 mod host;
 mod journal;
 mod pattern;
+mod prefilter;
+mod profile;
 mod reader;
 mod recognisers;
-mod report;
-mod sieve;
+mod record;
 mod stamp;
-mod survey;
-mod triggers;
 
 pub use clock::{Moment, Uptime, YearlessStart};
 pub use pattern::Pattern;
+pub use prefilter::{Line, Sieve, trigger_words};
+pub use profile::Survey;
 pub use reader::{Lookback, Memory, Reader, Summary};
-pub use report::{Event, Finding, Naming, Origin};
-pub use sieve::{Line, Sieve, trigger_words};
-pub use survey::Survey;
+pub use record::{Event, Finding, Naming, Origin};
 
 /// The parts of a reader's [`Memory`], for those who store it.
 pub mod memory {
@@ -32,5 +31,5 @@ pub mod memory {
     pub use super::host::Host;
     pub use super::reader::Position;
     pub use super::recognisers::Speaker;
-    pub use super::report::{Report, Reporter, Standing};
+    pub use super::record::{Report, Reporter, Standing};
 }

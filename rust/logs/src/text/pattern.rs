@@ -8,7 +8,7 @@ use regex_automata::util::captures::Captures;
 use regex_automata::util::syntax;
 
 use super::clock::Clock;
-use super::report::{Report, Reporter};
+use super::record::{Report, Reporter};
 use crate::event::MAX_COUNT;
 use crate::time::{DateReader, SECOND};
 use crate::{Kind, Problem, ProblemKind, Severity};

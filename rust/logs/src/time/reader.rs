@@ -2,7 +2,7 @@
 
 use super::calendar::{TIMES, YEARS, Zone, civil, iso_prefix};
 use super::numbers::{self, Numbers};
-use super::written::{self, Date, full_year};
+use super::parser::{self, Date, full_year};
 use crate::Problem;
 
 /// The order of the numbers in a date such as 03/04/2026.
@@ -98,7 +98,7 @@ impl DateReader {
 
     /// Whether a text that cannot be read is a date, but for its year.
     pub fn is_out_of_range(text: &[u8]) -> bool {
-        let year = match written::parse(&crate::decode(text)).map(|written| written.date) {
+        let year = match parser::parse(&crate::decode(text)).map(|written| written.date) {
             _ if numbers::whole(text).is_some() => return Self::default().read(text).is_none(),
             Some(Date::Known(year, ..)) => year,
             Some(Date::Either(.., year) | Date::Dotted(.., year)) => full_year(year),
@@ -131,7 +131,7 @@ impl DateReader {
 
     /// Reads a date that is written out, not counted.
     pub(crate) fn read_written(&mut self, text: &str) -> Option<i64> {
-        let written = written::parse(text)?;
+        let written = parser::parse(text)?;
         let date = match (written.date, self.order) {
             (Date::Known(year, month, day), _) => civil(year, month, day),
             (Date::Dotted(day, month, year), None) => civil(full_year(year), month, day),

@@ -4,56 +4,70 @@
 //! matches from the start of the message, pushes a [`Report`] at a record's first line, and
 //! completes it from later lines through [`Context::recent`].
 
-mod aer;
-mod amd_decoder;
-mod amdgpu;
-mod apei;
-mod ata;
-mod block;
-mod echoes;
-mod edac;
-mod ipmi;
-mod losses;
-mod machine_check;
-mod mcelog;
+mod cpu {
+    pub mod amd_decoder;
+    pub mod machine_check;
+    pub mod mcelog;
+}
+mod gpu {
+    pub mod amdgpu;
+    pub mod nvidia;
+    pub mod nvswitch;
+}
+mod kernel {
+    pub mod dropped_messages;
+    pub mod secondary_errors;
+}
+mod memory {
+    pub mod edac;
+}
+mod pcie {
+    pub mod aer;
+}
+mod platform {
+    pub mod apei;
+    pub mod ipmi;
+    pub mod rasdaemon;
+}
+mod storage {
+    pub mod ata;
+    pub mod block;
+    pub mod nvme;
+    pub mod scsi;
+}
 mod names;
-mod nvidia;
-mod nvme;
-mod nvswitch;
-mod rasdaemon;
-mod scsi;
-mod suspects;
+mod unrecognised;
 
 use std::collections::BTreeMap;
 
 use super::clock::{Clock, Moment};
 use super::envelope::{Envelope, is_kernel};
 use super::host::Host;
-use super::report::{Finding, Report, Reporter};
+use super::record::{Finding, Report, Reporter};
 use super::stamp::OUT_OF_RANGE;
 use crate::event::MAX_COUNT;
 
-pub use suspects::suspect;
+pub use unrecognised::suspect;
 
 /// In the order in which they are tried.
 const ALL: [Recogniser; 17] = [
-    edac::RECOGNISER,
-    block::RECOGNISER,
-    nvidia::RECOGNISER,
-    machine_check::RECOGNISER,
-    amd_decoder::RECOGNISER,
-    apei::RECOGNISER,
-    aer::RECOGNISER,
-    ata::RECOGNISER,
-    scsi::RECOGNISER,
-    nvme::RECOGNISER,
-    nvswitch::RECOGNISER,
-    amdgpu::RECOGNISER,
-    echoes::RECOGNISER,
-    losses::RECOGNISER,
-    ipmi::RECOGNISER,
-    rasdaemon::RECOGNISER,
-    mcelog::RECOGNISER,
+    memory::edac::RECOGNISER,
+    storage::block::RECOGNISER,
+    gpu::nvidia::RECOGNISER,
+    cpu::machine_check::RECOGNISER,
+    cpu::amd_decoder::RECOGNISER,
+    platform::apei::RECOGNISER,
+    pcie::aer::RECOGNISER,
+    storage::ata::RECOGNISER,
+    storage::scsi::RECOGNISER,
+    storage::nvme::RECOGNISER,
+    gpu::nvswitch::RECOGNISER,
+    gpu::amdgpu::RECOGNISER,
+    kernel::secondary_errors::RECOGNISER,
+    kernel::dropped_messages::RECOGNISER,
+    platform::ipmi::RECOGNISER,
+    platform::rasdaemon::RECOGNISER,
+    cpu::mcelog::RECOGNISER,
 ];
 
 /// Why a line that a recogniser knows by its start was not counted.
@@ -155,18 +169,18 @@ impl Context<'_> {
 
 pub fn triggers() -> impl Iterator<Item = &'static str> {
     let own = ALL.iter().flat_map(|recogniser| recogniser.triggers);
-    own.chain(suspects::TRIGGERS).chain(&["repeated"]).copied()
+    own.chain(unrecognised::TRIGGERS).chain(&["repeated"]).copied()
 }
 
 pub fn read(context: &mut Context, message: &str, speaker: Speaker) -> Reading {
     match speaker {
         Speaker::Mcelog => {
             // All else that the daemon says is about itself, or sums up its records.
-            (mcelog::RECOGNISER.read)(context, message);
+            (cpu::mcelog::RECOGNISER.read)(context, message);
             Reading::Known
         }
-        Speaker::Rasdaemon => rasdaemon::read_logged(context, message),
-        Speaker::Journal => (losses::RECOGNISER.read)(context, message),
+        Speaker::Rasdaemon => platform::rasdaemon::read_logged(context, message),
+        Speaker::Journal => (kernel::dropped_messages::RECOGNISER.read)(context, message),
         Speaker::Other => Reading::Unknown,
         Speaker::Kernel | Speaker::Unnamed => {
             let unstamped = context.now == Moment::Unknown;

@@ -1,8 +1,8 @@
 //! The event log of a management controller, as `ipmitool sel list` and `elist` print it.
 
-use super::{Context, Reading, Recogniser};
 use crate::scan::Scan;
-use crate::text::report::{Naming, Report, Reporter};
+use crate::text::recognisers::{Context, Reading, Recogniser};
+use crate::text::record::{Naming, Report, Reporter};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &[], listing: true, read };

@@ -1,10 +1,10 @@
 //! NVMe timeouts, resets and failed commands (`drivers/nvme/host/pci.c`, `core.c`).
 
-use super::names::{drive, pci_address};
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::scan::Scan;
 use crate::text::host::PATIENCE;
-use crate::text::report::{Report, Reporter, Standing};
+use crate::text::recognisers::names::{drive, pci_address};
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Report, Reporter, Standing};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &["nvme"], listing: false, read };

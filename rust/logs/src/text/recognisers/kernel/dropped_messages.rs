@@ -1,8 +1,8 @@
 //! Lines which say that errors went unlogged, so that counts are lower bounds, or that
 //! nothing was logged at all.
 
-use super::{Context, Reading, Recogniser};
 use crate::scan::Scan;
+use crate::text::recognisers::{Context, Reading, Recogniser};
 
 pub const RECOGNISER: Recogniser =
     Recogniser { triggers: &["ks suppressed", "CMCI", "kernel messages"], listing: false, read };

@@ -1,10 +1,10 @@
 //! What the layers above the hardware say of an error. Beside the error's own lines they add
 //! nothing. Without those, they are all that is left of it, and the user must hear of them.
 
-use super::names::drive;
-use super::{Context, Reading, Recogniser};
 use crate::scan::Scan;
-use crate::text::report::{Report, Reporter};
+use crate::text::recognisers::names::drive;
+use crate::text::recognisers::{Context, Reading, Recogniser};
+use crate::text::record::{Report, Reporter};
 
 pub const RECOGNISER: Recogniser = Recogniser {
     triggers: &["Buffer I/O", "Disk failure", "Memory fail", "ft-offl", "oft offl"],

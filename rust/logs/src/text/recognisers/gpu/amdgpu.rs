@@ -1,10 +1,10 @@
 //! amdgpu's RAS counters (`amdgpu_ras.c`), which give new errors, running totals, or both.
 
-use super::names::pci_card;
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::scan::Scan;
 use crate::text::host::PATIENCE;
-use crate::text::report::{Report, Reporter};
+use crate::text::recognisers::names::pci_card;
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Report, Reporter};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &["ardware "], listing: false, read };

@@ -3,11 +3,11 @@
 //! A record has a status line and a description, in either order. It gives no socket.
 
 use super::machine_check::{amd_severity, blame};
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::Kind;
 use crate::scan::Scan;
 use crate::text::host::TOGETHER;
-use crate::text::report::{Naming, Report, Reporter};
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Naming, Report, Reporter};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &["ardware "], listing: false, read };
 

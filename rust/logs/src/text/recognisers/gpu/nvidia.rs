@@ -1,9 +1,9 @@
 //! NVIDIA's Xid reports, and GPUs that fall off the bus without one.
 
-use super::names::pci_card;
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::scan::Scan;
-use crate::text::report::{Finding, Report, Reporter};
+use crate::text::recognisers::names::pci_card;
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Finding, Report, Reporter};
 use crate::time::SECOND;
 use crate::{Kind, Severity};
 

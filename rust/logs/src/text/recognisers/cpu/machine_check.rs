@@ -1,10 +1,10 @@
 //! Raw machine checks (`arch/x86/kernel/cpu/mce/core.c`), and the meaning of their status word.
 
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::scan::Scan;
 use crate::text::Moment;
 use crate::text::host::TOGETHER;
-use crate::text::report::{Naming, Report, Reporter, Standing};
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Naming, Report, Reporter, Standing};
 use crate::time::{DateReader, SECOND};
 use crate::{Kind, Severity};
 

@@ -3,7 +3,7 @@
 
 use hashbrown::HashMap;
 
-use super::columns::{self as names, Names, is_among, simplified};
+use super::column_names::{self as names, Names, is_among, simplified};
 use super::sample::{MAX_ROWS, Sample};
 use super::values;
 

@@ -1,9 +1,9 @@
 //! EDAC: memory errors by module (`drivers/edac/edac_mc.c`), and cache errors (`edac_device.c`).
 
-use super::names::edac_module;
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::scan::{Scan, last};
-use crate::text::report::{Naming, Report, Reporter};
+use crate::text::recognisers::names::edac_module;
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Naming, Report, Reporter};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &["EDAC"], listing: false, read };
@@ -59,7 +59,7 @@ pub fn module(controller: u64, label: &str, location: &str) -> Report {
     let unnamed = matches!(label, "" | "unknown memory" | "any memory");
     let location = if unnamed { location.trim_ascii() } else { "" };
     // The firmware's own place for the module, which its record of the same error may name.
-    if let Some(place) = super::apei::module_place(location) {
+    if let Some(place) = crate::text::recognisers::platform::apei::module_place(location) {
         return Report {
             naming: Naming::Place,
             ..Report::new(Reporter::Edac, Kind::Memory, place)

@@ -1,11 +1,13 @@
 //! The rows of `ras-mc-ctl --errors`. They are told apart by their shape, not by their heading,
 //! so that an excerpt reads too.
 
-use super::machine_check::{amd_severity, blame};
-use super::names::pci_address;
-use super::{Context, INCOMPLETE, Reading, Recogniser, block, edac};
 use crate::scan::Scan;
-use crate::text::report::{Naming, Report, Reporter, Standing};
+use crate::text::recognisers::cpu::machine_check::{amd_severity, blame};
+use crate::text::recognisers::names::pci_address;
+use crate::text::recognisers::{
+    Context, INCOMPLETE, Reading, Recogniser, memory::edac, storage::block,
+};
+use crate::text::record::{Naming, Report, Reporter, Standing};
 use crate::text::stamp::{OUT_OF_RANGE, after_year_out_of_range};
 use crate::time::iso_prefix;
 use crate::{Kind, Severity};

@@ -1,7 +1,7 @@
 //! Takes apart a date in any usual spelling, leaving open which number is the day.
 
 use super::calendar::{SECOND, fraction, offset};
-use super::words::{month, zone_minutes};
+use super::names::{month, zone_minutes};
 use crate::scan::Scan;
 
 /// A date's numbers, in the order that is known of them.

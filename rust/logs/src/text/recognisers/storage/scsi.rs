@@ -1,9 +1,9 @@
 //! Failed commands of SCSI disks (`drivers/scsi/scsi_logging.c`), and disks taken offline.
 
-use super::{Context, Reading, Recogniser};
 use crate::scan::Scan;
 use crate::text::host::{PATIENCE, TOGETHER};
-use crate::text::report::{Finding, Naming, Report, Reporter, Standing};
+use crate::text::recognisers::{Context, Reading, Recogniser};
+use crate::text::record::{Finding, Naming, Report, Reporter, Standing};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser =

@@ -1,9 +1,9 @@
 //! libata's error handler (`drivers/ata/libata-eh.c`). One exception is one event.
 
-use super::{Context, Reading, Recogniser};
 use crate::scan::Scan;
 use crate::text::host::PATIENCE;
-use crate::text::report::{Naming, Report, Reporter, Standing};
+use crate::text::recognisers::{Context, Reading, Recogniser};
+use crate::text::record::{Naming, Report, Reporter, Standing};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser =

@@ -1,7 +1,7 @@
 //! What the cells of one row mean.
 
 use super::batch::{JOINT, Row};
-use super::plan::{Failures, Plan, Uncorrected};
+use super::column_mapping::{Failures, Plan, Uncorrected};
 use super::rows::{Cells, Rows, Unusable};
 use super::values::{self, Verdict};
 use crate::scan::quoted;

@@ -2,11 +2,11 @@
 //!
 //! Each section of a record is one event. Any of its fields may be absent.
 
-use super::names::pci_address;
-use super::{Context, Reading, Recogniser};
 use crate::scan::Scan;
 use crate::text::host::PATIENCE;
-use crate::text::report::{Naming, Report, Reporter, Standing};
+use crate::text::recognisers::names::pci_address;
+use crate::text::recognisers::{Context, Reading, Recogniser};
+use crate::text::record::{Naming, Report, Reporter, Standing};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &["ardware "], listing: false, read };
@@ -39,7 +39,7 @@ fn read(context: &mut Context, message: &str) -> Reading {
             Some("corrected") => {}
             Some("recoverable" | "fatal") => report.severity = Severity::Uncorrected,
             Some("info") => report.standing = Standing::Void,
-            _ => return super::INCOMPLETE,
+            _ => return crate::text::recognisers::INCOMPLETE,
         }
         return context.push(report);
     }

@@ -1,16 +1,18 @@
 //! Picks the few lines of a block that the reader needs, without looking at the others one by one.
 
+mod teddy;
+
 use std::ops::Range;
 use std::sync::LazyLock;
 
 use memchr::{memchr, memchr_iter, memrchr};
 
+use self::teddy::Triggers;
 use super::envelope::Envelope;
 use super::journal::Entry;
+use super::profile::Survey;
 use super::recognisers;
 use super::stamp::Stamp;
-use super::survey::Survey;
-use super::triggers::Triggers;
 use crate::scan::lossy;
 use crate::time::{SECOND, Zone};
 

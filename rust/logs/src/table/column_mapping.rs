@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::columns::{self as names, is_among};
+use super::column_names::{self as names, is_among};
 use super::options::{Options, Selection};
 use super::sample::{Dialect, Sample};
 use super::values::{self, Verdict};

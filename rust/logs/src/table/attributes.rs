@@ -1,6 +1,6 @@
 //! Small tables that say something of each component, such as its label.
 
-use super::columns::{self as names, is_among, simplified};
+use super::column_names::{self as names, is_among, simplified};
 use super::delimited::{OpenQuote, split};
 use super::sample::{Dialect, Sample};
 use super::values::{is_comment, visible};

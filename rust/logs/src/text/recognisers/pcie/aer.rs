@@ -1,10 +1,10 @@
 //! PCIe Advanced Error Reporting (`drivers/pci/pcie/aer.c`).
 
-use super::names::pci_address;
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::scan::Scan;
 use crate::text::host::TOGETHER;
-use crate::text::report::{Report, Reporter};
+use crate::text::recognisers::names::pci_address;
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Report, Reporter};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser =

@@ -1,9 +1,9 @@
 //! The block layer's failed requests (`block/blk-core.c`, `block/blk-mq.c`).
 
-use super::names::drive;
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::scan::Scan;
-use crate::text::report::{Report, Reporter};
+use crate::text::recognisers::names::drive;
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Report, Reporter};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &[", dev "], listing: false, read };

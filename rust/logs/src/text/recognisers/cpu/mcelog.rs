@@ -2,11 +2,11 @@
 //! before it was logged.
 
 use super::machine_check::{blame, own_time};
-use super::{Context, Reading, Recogniser};
 use crate::Kind;
 use crate::scan::Scan;
 use crate::text::host::PATIENCE;
-use crate::text::report::{Naming, Report, Reporter, Standing};
+use crate::text::recognisers::{Context, Reading, Recogniser};
+use crate::text::record::{Naming, Report, Reporter, Standing};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &["mcelog"], listing: true, read };
 

@@ -1,9 +1,9 @@
 //! NVSwitch SXid reports. Each has further lines with the same prefix, which add nothing.
 
-use super::names::pci_address;
-use super::{Context, INCOMPLETE, Reading, Recogniser};
 use crate::scan::Scan;
-use crate::text::report::{Report, Reporter};
+use crate::text::recognisers::names::pci_address;
+use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
+use crate::text::record::{Report, Reporter};
 use crate::{Kind, Severity};
 
 pub const RECOGNISER: Recogniser = Recogniser { triggers: &["SXid"], listing: false, read };
