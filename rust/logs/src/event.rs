@@ -1,25 +1,42 @@
-//! The words that every reader uses for what it finds.
+//! The kinds of component and the severities of error, which all readers share.
 
 use crate::Problem;
 
-/// The kind of a component, which picks its model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Kind {
-    Memory,
-    Cpu,
-    Disk,
-    Gpu,
-    Pcie,
-    Test,
-    Other,
+macro_rules! kinds {
+    ($($variant:ident: $name:literal, $stored_name:literal;)*) => {
+        /// The kind of a component, which selects its model.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum Kind { $($variant),* }
+
+        impl Kind {
+            pub const ALL: [Self; [$($name),*].len()] = [$(Self::$variant),*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name),* }
+            }
+
+            pub fn stored_name(self) -> &'static str {
+                match self { $(Self::$variant => $stored_name),* }
+            }
+        }
+    };
+}
+
+// The name that users see, and the name in state files, which never changes. State files also list
+// models in this order, so a new row goes at the end.
+kinds! {
+    Memory: "memory", "Memory";
+    Cpu: "cpu", "Cpu";
+    Disk: "disk", "Disk";
+    Gpu: "gpu", "Gpu";
+    Pcie: "pcie", "Pcie";
+    Test: "test", "Test";
+    Other: "other", "Other";
 }
 
 impl Kind {
-    pub const ALL: [Self; 7] =
-        [Self::Memory, Self::Cpu, Self::Disk, Self::Gpu, Self::Pcie, Self::Test, Self::Other];
-
-    pub fn name(self) -> &'static str {
-        ["memory", "cpu", "disk", "gpu", "pcie", "test", "other"][self as usize]
+    pub fn from_stored_name(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.stored_name() == name)
     }
 
     pub(crate) fn from_name(name: &[u8]) -> Option<Self> {

@@ -4,7 +4,6 @@
 
 use std::io::BufRead;
 
-use encoding_rs::{Encoding, UTF_8};
 use quick_xml::Reader;
 use quick_xml::events::attributes::Attribute;
 use quick_xml::events::{BytesStart, Event};
@@ -35,14 +34,6 @@ pub fn is_report(head: &[u8]) -> Option<bool> {
     is_xml.then(|| memchr::memmem::find(head, b"<testsuite").is_some())
 }
 
-/// The encoding that a report declares, unless that is a form of Unicode.
-pub fn legacy_encoding(head: &[u8]) -> Option<&'static Encoding> {
-    let mut reader = Reader::from_reader(head.trim_ascii_start());
-    let Ok(Event::Decl(declaration)) = reader.read_event() else { return None };
-    let encoding = Encoding::for_label(declaration.encoding()?.ok()?.as_bytes())?;
-    (encoding.output_encoding() != UTF_8).then_some(encoding)
-}
-
 #[derive(Default)]
 struct Suite {
     name: String,
@@ -63,14 +54,14 @@ fn attribute(element: &BytesStart, name: &str) -> Result<Option<String>, Problem
     let is_other = |attribute: &Attribute| {
         !AsRef::<[u8]>::as_ref(attribute.key.as_ref()).eq_ignore_ascii_case(name.as_bytes())
     };
-    let found =
+    let attribute =
         element.attributes().with_checks(false).find(|result| !result.as_ref().is_ok_and(is_other));
-    let found = found.transpose().map_err(|error| Problem::new(error.to_string()))?;
-    let Some(found) = found else { return Ok(None) };
-    let text = crate::decode(AsRef::<[u8]>::as_ref(&*found.value));
+    let attribute = attribute.transpose().map_err(|error| Problem::new(error.to_string()))?;
+    let Some(attribute) = attribute else { return Ok(None) };
+    let text = crate::decode(AsRef::<[u8]>::as_ref(&*attribute.value));
     let text =
         quick_xml::escape::unescape(&text).map_err(|error| Problem::new(error.to_string()))?;
-    Ok(Some(crate::scan::tidy(text).trim().to_owned()).filter(|text| !text.is_empty()))
+    Ok(Some(crate::scan::normalise(text).trim().to_owned()).filter(|text| !text.is_empty()))
 }
 
 /// Calls `take` for each run, in order. `line` says how many lines of `source` have been consumed.
@@ -82,7 +73,7 @@ pub fn read<R: BufRead>(
 ) -> Result<(), Problem> {
     let mut reader = Reader::from_reader(source.take(0));
     reader.config_mut().expand_empty_elements = true;
-    let (mut buffer, mut report) = (Vec::new(), Report::default());
+    let (mut buffer, mut parser) = (Vec::new(), Parser::default());
     loop {
         buffer.clear();
         reader.get_mut().set_limit(MAX_TEXT + 2);
@@ -93,11 +84,11 @@ pub fn read<R: BufRead>(
             return Err(Problem::of(ProblemKind::Limit, cause).on_line(first_line));
         }
         let outcome = match event {
-            Ok(Event::Start(element)) => report.open(&element, dates),
-            Ok(Event::End(element)) => report
+            Ok(Event::Start(element)) => parser.open(&element, dates),
+            Ok(Event::End(element)) => parser
                 .close(element.local_name().as_ref().to_ascii_lowercase().as_bytes(), &mut take)
                 .map_err(Problem::new),
-            Ok(Event::Eof) if report.depth == 0 => return Ok(()),
+            Ok(Event::Eof) if parser.depth == 0 => return Ok(()),
             Ok(Event::Eof) => Err(Problem::new("the report is cut short")),
             Ok(_) => Ok(()),
             Err(quick_xml::Error::Io(error)) => Err(Problem::from(&*error)),
@@ -111,7 +102,7 @@ pub fn read<R: BufRead>(
 }
 
 #[derive(Default)]
-struct Report {
+struct Parser {
     depth: usize,
     suites: Vec<Suite>,
     case: Option<Case>,
@@ -119,7 +110,7 @@ struct Report {
     last_time: Option<i64>,
 }
 
-impl Report {
+impl Parser {
     const MAX_DEPTH: usize = 1000;
 
     fn open(&mut self, element: &BytesStart, dates: &mut DateReader) -> Result<(), Problem> {

@@ -4,34 +4,11 @@ use std::borrow::Cow;
 
 use unicode_normalization::UnicodeNormalization;
 
-/// UTF-8 where the bytes are that, and otherwise Windows-1252.
-pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    match std::str::from_utf8(bytes) {
-        Ok(text) => Cow::Borrowed(text),
-        Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
-    }
-}
-
-/// UTF-8, with a replacement character for bytes that are not, so that damage shows. The
-/// no-break space of Windows-1252 is no damage, nor are its letters in the names of months.
-pub(crate) fn lossy(bytes: &[u8]) -> Cow<'_, str> {
-    if let Ok(text) = str::from_utf8(bytes) {
-        return Cow::Borrowed(text);
-    }
-    let pieces = bytes.utf8_chunks().flat_map(|chunk| match chunk.invalid() {
-        [] => [chunk.valid(), ""],
-        [0xa0] => [chunk.valid(), " "],
-        [0xe4] => [chunk.valid(), "ä"],
-        [0xe9] => [chunk.valid(), "é"],
-        [0xfb] => [chunk.valid(), "û"],
-        _ => [chunk.valid(), "\u{fffd}"],
-    });
-    pieces.collect()
-}
+use crate::decode;
 
 /// One spelling for text that looks the same: composed accents, plain spaces, and none of the
 /// marks that have no width.
-pub(crate) fn tidy(text: Cow<'_, str>) -> Cow<'_, str> {
+pub(crate) fn normalise(text: Cow<'_, str>) -> Cow<'_, str> {
     if text.is_ascii() {
         return text;
     }
@@ -43,7 +20,7 @@ fn is_invisible(c: char) -> bool {
     matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}')
 }
 
-/// Where `bytes` may hold a space or a mark that [`lossy`] and [`tidy`] change.
+/// Where `bytes` may hold a space or a mark that decoding and [`normalise`] change.
 pub(crate) fn unusual_spaces(bytes: &[u8]) -> Vec<usize> {
     // In UTF-8, nearly all of them have one of these bytes.
     let mut places: Vec<usize> = memchr::memchr3_iter(0xa0, 0x80, 0x81, bytes).collect();

@@ -1,16 +1,16 @@
-//! Undoes compression, UTF-16, old line endings and the layout of JSON, by what the bytes show.
+//! Turns a stream into plain lines: decompresses, transcodes, and normalises line ends and JSON.
 
 use std::io::{self, BufReader, Read};
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::UTF_8;
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use faultwise_logs::table::OnePerLine;
-use faultwise_logs::{Argument, Message, Problem, ProblemKind, message};
+use faultwise_logs::{Argument, Message, Problem, ProblemKind, encoding, message};
 
 use super::peek;
 
 type Stream = Box<dyn Read + Send>;
 
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 /// Log rotation may compress a file that was compressed already.
 const MAX_LAYERS: usize = 3;
 
@@ -30,16 +30,16 @@ pub fn to_text(source: Stream) -> io::Result<(Vec<u8>, Stream, Option<u64>)> {
             Problem::of(ProblemKind::Unsupported, advice),
         ));
     }
-    if let Some(encoding) = utf16(&head) {
-        let mut builder = encoding_rs_io::DecodeReaderBytesBuilder::new();
-        (head, stream) =
-            peek(Box::new(builder.encoding(Some(encoding)).strip_bom(true).build(stream)))?;
-        offset = None;
-    }
-    if head.starts_with(BYTE_ORDER_MARK) {
-        stream.read_exact(&mut [0; BYTE_ORDER_MARK.len()])?;
+    let (encoding, mark) = encoding::detect(&head);
+    if mark > 0 {
+        stream.read_exact(&mut [0; 3][..mark])?;
         (head, stream) = peek(stream)?;
-        offset = offset.map(|_| BYTE_ORDER_MARK.len() as u64);
+        offset = offset.map(|_| mark as u64);
+    }
+    if encoding != UTF_8 {
+        let decoder = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream);
+        (head, stream) = peek(Box::new(decoder))?;
+        offset = None;
     }
     if head.contains(&b'\r') && !head.trim_ascii_end().contains(&b'\n') && !head.ends_with(b"\r\n")
     {
@@ -115,18 +115,6 @@ fn unreadable(head: &[u8]) -> Option<Message> {
     } else {
         return None;
     })
-}
-
-/// Without a byte order mark, UTF-16 shows by a NUL beside each letter.
-fn utf16(head: &[u8]) -> Option<&'static Encoding> {
-    let pairs = || head.as_chunks::<2>().0.iter().take(8);
-    match head {
-        [0xff, 0xfe, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] => Some(UTF_16BE),
-        _ if head.len() < 16 => None,
-        _ if pairs().all(|pair| matches!(pair, [1..=255, 0])) => Some(UTF_16LE),
-        _ => pairs().all(|pair| matches!(pair, [0, 1..=255])).then_some(UTF_16BE),
-    }
 }
 
 /// Words a decoder's errors for the user.

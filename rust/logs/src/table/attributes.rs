@@ -1,4 +1,4 @@
-//! Small tables that say something of each component, such as its label.
+//! Tables of attributes of components, such as their labels.
 
 use super::column_names::{self as names, is_among, simplified};
 use super::delimited::{OpenQuote, split};
@@ -7,10 +7,10 @@ use super::values::{is_comment, visible};
 use crate::{Problem, decode};
 
 /// A row's line, its name with its host before it if it has one, and the cells that were asked for.
-pub type Listed = (u64, String, Vec<String>);
+pub type AttributeRow = (u64, String, Vec<String>);
 
 /// The first of `columns` must be there. The cells of any other that is not are blank.
-pub fn listing(text: &[u8], columns: &[&str]) -> Result<Vec<Listed>, Problem> {
+pub fn read_attributes(text: &[u8], columns: &[&str]) -> Result<Vec<AttributeRow>, Problem> {
     let shape = || {
         let needed = columns[0];
         Problem::new(format!(

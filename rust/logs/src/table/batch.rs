@@ -6,7 +6,7 @@ use super::values;
 use crate::{Kind, Severity, Skipped};
 
 /// Stands between the cells of a key that has several.
-pub(super) const JOINT: u8 = 0x1f;
+pub(super) const CELL_SEPARATOR: u8 = 0x1f;
 
 /// The bytes that name a row's component, as its table spells them.
 #[derive(Clone, Copy, Debug)]
@@ -27,13 +27,13 @@ impl<'a> Key<'a> {
 
     /// Its cells, with slashes between them.
     pub fn name(self) -> Cow<'a, str> {
-        if !self.text().contains(&JOINT)
+        if !self.text().contains(&CELL_SEPARATOR)
             && let Ok(text) = str::from_utf8(self.text())
             && text.bytes().all(|byte| byte.is_ascii() && byte != 0x1b)
         {
             return text.trim().into();
         }
-        let cells = self.text().split(|&byte| byte == JOINT).map(values::visible);
+        let cells = self.text().split(|&byte| byte == CELL_SEPARATOR).map(values::visible);
         cells.collect::<Vec<_>>().join("/").into()
     }
 }

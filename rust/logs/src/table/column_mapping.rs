@@ -1,11 +1,11 @@
-//! Decides which column means what. A column is picked only where one reading is plausible.
+//! Maps columns to their roles. A column is inferred only where it is the one plausible choice.
 
 use hashbrown::HashMap;
 
 use super::column_names::{self as names, is_among};
 use super::options::{Options, Selection};
 use super::sample::{Dialect, Sample};
-use super::values::{self, Verdict};
+use super::values::{self, TestResult};
 use crate::scan::quoted;
 use crate::time::{DAY, DateReader, DatesSeen, Numbers};
 use crate::{Argument, Kind, Problem, ProblemKind, message};
@@ -15,7 +15,7 @@ pub enum Purpose {
     /// Errors, or the results of tests.
     Evidence,
     /// Components and times alone.
-    Marks,
+    Overrides,
 }
 
 /// Which values of the result column are failures.
@@ -43,7 +43,7 @@ pub(super) enum Uncorrected {
 }
 
 #[derive(Clone, Debug)]
-pub struct Plan {
+pub struct ColumnMapping {
     pub dialect: Dialect,
     pub numbers: Numbers,
     pub(super) header: Vec<String>,
@@ -70,11 +70,11 @@ pub struct Plan {
     pub(super) filters: Vec<Selection<usize>>,
 }
 
-impl Plan {
+impl ColumnMapping {
     pub fn new(sample: &Sample, options: &Options, purpose: Purpose) -> Result<Self, Problem> {
         let visible = (sample.dialect == Dialect::Frame).then(|| sample.visible());
         let sample = visible.as_ref().unwrap_or(sample);
-        let mut plan = Self {
+        let mut mapping = Self {
             dialect: sample.dialect,
             numbers: Numbers::Epoch,
             header: sample.header.clone(),
@@ -101,14 +101,14 @@ impl Plan {
                 .collect::<Result<_, _>>()?,
         };
         if purpose == Purpose::Evidence {
-            plan.choose_result(sample, options)?;
-            plan.choose_counts(sample, options)?;
-            plan.choose_kind(sample);
+            mapping.choose_result(sample, options)?;
+            mapping.choose_counts(sample, options)?;
+            mapping.choose_kind(sample);
         }
-        plan.choose_time(sample, options)?;
-        plan.choose_component(sample, options, purpose)?;
-        if plan.is_history() {
-            if !plan.addresses.is_empty() {
+        mapping.choose_time(sample, options)?;
+        mapping.choose_component(sample, options, purpose)?;
+        if mapping.is_history() {
+            if !mapping.addresses.is_empty() {
                 return Err(Problem::of(
                     ProblemKind::Conflict,
                     message![
@@ -118,9 +118,9 @@ impl Plan {
                     ],
                 ));
             }
-            plan.choose_order(sample);
+            mapping.choose_order(sample);
         }
-        Ok(plan)
+        Ok(mapping)
     }
 
     /// Each row is a run of a test, passed or failed. Otherwise each is an error.
@@ -180,10 +180,10 @@ impl Plan {
                 .filter(|cell| filters.clone().all(|filter| filter.holds(cell)));
             let first = left.clone().next();
             let is_other_flag =
-                |cell: &[u8]| values::verdict(cell).is_none() && Some(cell) != first;
+                |cell: &[u8]| values::test_result(cell).is_none() && Some(cell) != first;
             !is_filtered
                 || left.any(|cell| {
-                    values::verdict(cell) == Some(Verdict::Passed) || is_other_flag(cell)
+                    values::test_result(cell) == Some(TestResult::Passed) || is_other_flag(cell)
                 })
         };
         candidates.retain(|column| options.failed.is_some() || leaves_passes(column));
@@ -193,7 +193,7 @@ impl Plan {
             };
             candidates = (0..sample.header.len()).filter(has_value).collect();
             if candidates.is_empty() && options.result.is_none() {
-                return Err(sample.undecided("result", 0..sample.header.len()));
+                return Err(sample.ambiguous_column("result", 0..sample.header.len()));
             }
         }
         let Some(column) = sample.choose(options.result.as_deref(), "result", candidates)? else {
@@ -218,14 +218,14 @@ impl Plan {
                 ));
             }
             let only_failures = |&column: &usize| {
-                sample.all(column, |cell| values::verdict(cell) == Some(Verdict::Failed))
+                sample.all(column, |cell| values::test_result(cell) == Some(TestResult::Failed))
             };
             self.failures_so_far = (0..sample.header.len()).find(only_failures);
             return Ok(());
         };
         let name = &sample.header[column];
         let in_words = sample.values(column).next().is_none()
-            || sample.mostly(column, |cell| values::verdict(cell).is_some())
+            || sample.mostly(column, |cell| values::test_result(cell).is_some())
                 && !sample.values(column).any(|cell| cell.eq_ignore_ascii_case(b"t"));
         let failures = match &options.failed {
             Some(failed) => Failures::Listed(failed.clone()),
@@ -388,7 +388,7 @@ impl Plan {
                 Ok(())
             }
             None if self.is_history() => Ok(()),
-            None => Err(sample.undecided("time", 0..sample.header.len())),
+            None => Err(sample.ambiguous_column("time", 0..sample.header.len())),
         }
     }
 
@@ -407,16 +407,16 @@ impl Plan {
         let free = |columns: Vec<usize>| -> Vec<usize> {
             let is_free = |&column: &usize| {
                 !taken.contains(&Some(column))
-                    && !self.addresses.iter().flatten().any(|&own| own == column)
+                    && !self.addresses.iter().flatten().any(|&address| address == column)
                     && !sample.header[column].is_empty()
             };
             columns.into_iter().filter(is_free).collect()
         };
         let (hosts, mut parts) =
             (free(sample.named(names::HOSTS)), free(sample.named(names::PARTS)));
-        let called_so = free(sample.named("component"));
-        if !called_so.is_empty() {
-            parts = called_so;
+        let named_component = free(sample.named("component"));
+        if !named_component.is_empty() {
+            parts = named_component;
         }
         let rest = free((0..sample.header.len()).collect());
         let holds_only_times = || {
@@ -436,8 +436,8 @@ impl Plan {
                 ));
             }
             ([], []) if rest.len() == 1 => rest.clone(),
-            ([], []) => return Err(sample.undecided("component", rest)),
-            _ => return Err(sample.undecided("component", hosts.into_iter().chain(parts))),
+            ([], []) => return Err(sample.ambiguous_column("component", rest)),
+            _ => return Err(sample.ambiguous_column("component", hosts.into_iter().chain(parts))),
         };
         let is_kept = |row: &&Vec<String>| {
             let cell = |column: usize| row.get(column).map_or(&b""[..], String::as_bytes);

@@ -1,7 +1,7 @@
-//! The usual names of columns, and which columns could play each part.
+//! The usual names of columns, and which columns could fill each role.
 
 use super::sample::Sample;
-use super::values::{self, Verdict};
+use super::values::{self, TestResult};
 use crate::time::{DateReader, Numbers};
 
 /// Names, in lower case and without spaces or punctuation, between bars.
@@ -154,10 +154,10 @@ impl Sample {
             let name = &self.header[column];
             let has_pass = self
                 .values(column)
-                .any(|c| c.len() > 1 && values::verdict(c) == Some(Verdict::Passed));
+                .any(|c| c.len() > 1 && values::test_result(c) == Some(TestResult::Passed));
             let holds_flags = self.all(column, |cell| values::flag(cell).is_some());
             is_among(name, RESULTS)
-                || (has_pass && self.mostly(column, |cell| values::verdict(cell).is_some()))
+                || (has_pass && self.mostly(column, |cell| values::test_result(cell).is_some()))
                 || (is_among(name, "status|state") && holds_flags)
                 || (is_among(name, SET_WHEN_PASSED) && holds_flags)
                 || (is_among(name, SET_WHEN_FAILED) && (holds_flags || self.is_numeric(column)))
@@ -168,23 +168,23 @@ impl Sample {
     /// Columns that say whether an error was corrected.
     pub(super) fn severity_columns(&self) -> Vec<usize> {
         let is_severity = |&column: &usize| {
-            let says_so =
+            let names_severity =
                 |cell: &[u8]| values::severity(cell).is_some_and(|s| s < crate::Severity::Fatal);
             let is_named =
                 is_among(&self.header[column], "severity|type|errortype|errtype|ecctype|class");
             (is_named || self.mostly(column, |cell| values::severity(cell).is_some()))
-                && self.values(column).any(says_so)
+                && self.values(column).any(names_severity)
         };
         let mut columns: Vec<usize> = (0..self.header.len()).filter(is_severity).collect();
         // A code such as a part number may happen to read CE.
-        let says_so = |column: &usize| {
+        let names_severity = |column: &usize| {
             let name = simplified(&self.header[*column]);
             ["err", "type", "sever", "class", "ecc"].iter().any(|word| name.contains(word))
         };
-        let is_grave =
+        let is_severe =
             |cell| values::severity(cell).is_some_and(|s| s > crate::Severity::Corrected);
-        if columns.iter().any(says_so) {
-            columns.retain(|column| says_so(column) || self.values(*column).any(is_grave));
+        if columns.iter().any(names_severity) {
+            columns.retain(|column| names_severity(column) || self.values(*column).any(is_severe));
         }
         columns
     }

@@ -130,8 +130,8 @@ pub fn split<E>(
 #[inline(always)]
 fn marks(chunk: &[u8; 64], wanted: u8) -> u64 {
     chunk.as_chunks::<16>().0.iter().enumerate().fold(0, |marks, (index, &bytes)| {
-        let found = u8x16::from(bytes).simd_eq(u8x16::splat(wanted));
-        marks | u64::from(found.to_bitmask()) << (16 * index)
+        let equal = u8x16::from(bytes).simd_eq(u8x16::splat(wanted));
+        marks | u64::from(equal.to_bitmask()) << (16 * index)
     })
 }
 
@@ -192,4 +192,51 @@ pub fn last_record_end(block: &[u8], delimiter: u8) -> Option<usize> {
         }
     }
     memchr::memrchr(b'\n', &block[from..]).map(|at| from + at + 1).or(end)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each record's line, cells and whether it is cut; or the line of an open quote.
+    fn records(text: &str) -> Result<Vec<(u64, Vec<String>, bool)>, u64> {
+        let mut records = Vec::new();
+        let outcome = split(text.as_bytes(), b',', |record| {
+            let cells = record.cells().map(|cell| crate::decode(cell).into()).collect();
+            records.push((record.line, cells, record.cut));
+            Ok::<(), ()>(())
+        });
+        let newlines = outcome.unwrap().map_err(|OpenQuote(line)| line)?;
+        assert_eq!(newlines, text.matches('\n').count() as u64);
+        Ok(records)
+    }
+
+    #[test]
+    fn the_vector_path_agrees_with_str_split_at_every_alignment() {
+        for width in 0..140 {
+            let text = format!("{}, b ,\r\n{}\nc,d", "a".repeat(width), ",".repeat(3 * width));
+            let cells = |line: &str| line.split(',').map(|cell| cell.trim().to_owned()).collect();
+            let expected = (0..).zip(text.split('\n')).map(|(at, line)| (at, cells(line), at == 2));
+            assert_eq!(records(&text), Ok(expected.collect()), "{width}");
+        }
+    }
+
+    #[test]
+    fn quotes_hide_delimiters_and_newlines() {
+        let first = (0, vec!["a,\n\"b".into(), "c".into()], false);
+        let second = (3, vec!["d".into(), "e".into()], true);
+        assert_eq!(records("\"a,\n\"\"b\",c\r\n\nd,e"), Ok(vec![first, second]));
+        assert_eq!(records("a,b\nc,\"d\ne,f\n"), Err(1));
+    }
+
+    #[test]
+    fn a_block_ends_only_between_records() {
+        let parts = ["a,\"b\n\"\"\nc\"\n", "5\" disk,d\n", "\"\",e\n"];
+        let text = parts.concat();
+        let ends = [parts[0].len(), parts[0].len() + parts[1].len(), text.len()];
+        for length in 0..=text.len() {
+            let expected = ends.into_iter().rfind(|&end| end <= length);
+            assert_eq!(last_record_end(&text.as_bytes()[..length], b','), expected, "{length}");
+        }
+    }
 }

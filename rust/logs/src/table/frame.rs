@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::rows::{Cells, Rows, Unusable};
+use super::rows::{Cells, RowError, RowReader};
 use super::values;
 use crate::Problem;
 use crate::time::{self, DateReader, OUT_OF_RANGE};
@@ -28,14 +28,15 @@ pub enum Column<'a> {
 
 impl Column<'_> {
     /// Whether any of `rows` may have colour codes or unusual spaces.
-    fn may_hide(&self, rows: &Range<usize>) -> bool {
+    fn may_have_invisible(&self, rows: &Range<usize>) -> bool {
         match self {
             Self::Coded { values, .. } => {
-                values.len() > rows.len() || values.iter().any(|v| values::may_hide(v.as_bytes()))
+                values.len() > rows.len()
+                    || values.iter().any(|v| values::may_have_invisible(v.as_bytes()))
             }
             Self::Text { offsets, bytes } => (offsets.get(rows.start).zip(offsets.get(rows.end)))
                 .and_then(|(&start, &end)| bytes.get(start as usize..end as usize))
-                .is_some_and(values::may_hide),
+                .is_some_and(values::may_have_invisible),
             Self::Times { .. } | Self::Unused => false,
         }
     }
@@ -70,40 +71,41 @@ impl Cells for FrameRow<'_> {
         value.unwrap_or_default().trim_ascii()
     }
 
-    fn time(&self, column: usize, dates: &mut DateReader) -> Option<Result<i64, Unusable>> {
+    fn time(&self, column: usize, dates: &mut DateReader) -> Option<Result<i64, RowError>> {
         let Column::Times { times, zoned } = &self.frame.columns[column] else { return None };
         Some(match times.get(self.row) {
             // NumPy's "not a time".
-            None | Some(&i64::MIN) => Err(Unusable::BLANK_TIME),
+            None | Some(&i64::MIN) => Err(RowError::BLANK_TIME),
             Some(&time) if DateReader::is_plausible(time) => {
                 Ok(dates.instant(time, zoned.then_some(0)))
             }
-            Some(_) => Err(Unusable::Bad(format!("its time {OUT_OF_RANGE}").into())),
+            Some(_) => Err(RowError::Bad(format!("its time {OUT_OF_RANGE}").into())),
         })
     }
 
     fn text(&self) -> String {
         let cell = |column| match self.time(column, &mut DateReader::default()) {
             Some(Ok(time)) => time::format(time),
-            Some(Err(Unusable::Bad(cause))) => cause.to_string(),
-            Some(Err(Unusable::Skipped(_))) => String::new(),
-            None => String::from_utf8_lossy(self.cell(column)).into(),
+            Some(Err(RowError::Bad(cause))) => cause.to_string(),
+            Some(Err(RowError::Skipped(_))) => String::new(),
+            None => crate::decode(self.cell(column)).into(),
         };
         let used = |&column: &usize| !matches!(self.frame.columns[column], Column::Unused);
         (0..self.frame.columns.len()).filter(used).map(cell).collect::<Vec<_>>().join(", ")
     }
 }
 
-impl Rows<'_> {
+impl RowReader<'_> {
     /// Reads some rows of a frame into `batch`.
     pub fn read_frame(&mut self, frame: &Frame, rows: Range<usize>) -> Result<(), Problem> {
         self.batch.clear();
-        let suspects: Vec<usize> =
-            (0..frame.columns.len()).filter(|&at| frame.columns[at].may_hide(&rows)).collect();
+        let suspects: Vec<usize> = (0..frame.columns.len())
+            .filter(|&at| frame.columns[at].may_have_invisible(&rows))
+            .collect();
         for row in rows {
             let mut cells = FrameRow { frame, row, visible: Vec::new() };
             for &column in &suspects {
-                if values::may_hide(cells.cell(column)) {
+                if values::may_have_invisible(cells.cell(column)) {
                     cells.visible.push((column, values::visible(cells.cell(column))));
                 }
             }

@@ -1,7 +1,7 @@
 //! Tables of errors and of test results.
 //!
-//! A [`Sample`] of the first rows and the user's [`Options`] give a [`Plan`]: which column means
-//! what. A [`Rows`] reader then turns blocks of text, or columns in memory, into a [`Batch`].
+//! A [`Sample`] of the first rows and the user's [`Options`] give a [`ColumnMapping`]: which column means
+//! what. A [`RowReader`] reader then turns blocks of text, or columns in memory, into a [`Batch`].
 
 mod attributes;
 mod batch;
@@ -18,13 +18,13 @@ mod rows;
 mod sample;
 mod values;
 
-pub use attributes::{Listed, listing};
+pub use attributes::{AttributeRow, read_attributes};
 pub use batch::{Batch, Key, Row};
-pub use column_mapping::{Plan, Purpose};
+pub use column_mapping::{ColumnMapping, Purpose};
 pub use delimited::last_record_end;
 pub use frame::{Column, Frame};
 pub use json::OnePerLine;
 pub use options::{Options, Selection};
 pub use repeated_hour::RepeatedHour;
-pub use rows::Rows;
+pub use rows::RowReader;
 pub use sample::{Dialect, Sample};

@@ -1,4 +1,4 @@
-//! What the user says of a table's columns, and the finding of those columns.
+//! The options that name a table's columns, and the lookup of those names.
 
 use super::column_names::simplified;
 use super::sample::Sample;
@@ -61,8 +61,9 @@ impl Sample {
         let by = |same: &dyn Fn(&str) -> bool| {
             all.clone().filter(|&c| same(&self.header[c])).collect::<Vec<_>>()
         };
-        let exact = Some(by(&|own| own == name.trim())).filter(|found| !found.is_empty());
-        match exact.unwrap_or_else(|| by(&|own| simplified(own) == simplified(name)))[..] {
+        let exact =
+            Some(by(&|heading| heading == name.trim())).filter(|columns| !columns.is_empty());
+        match exact.unwrap_or_else(|| by(&|heading| simplified(heading) == simplified(name)))[..] {
             [column] => Ok(column),
             [] => Err(Problem::of(
                 ProblemKind::Missing,
@@ -90,11 +91,11 @@ impl Sample {
         match (given, candidates.as_slice()) {
             (Some(name), _) => self.find(name).map(Some),
             (None, [] | [_]) => Ok(candidates.first().copied()),
-            _ => Err(self.undecided(role, candidates)),
+            _ => Err(self.ambiguous_column(role, candidates)),
         }
     }
 
-    pub(super) fn undecided(
+    pub(super) fn ambiguous_column(
         &self,
         role: &'static str,
         candidates: impl IntoIterator<Item = usize>,

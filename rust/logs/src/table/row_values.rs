@@ -1,35 +1,35 @@
-//! What the cells of one row mean.
+//! Reads the time, component, count and severity from the cells of one row.
 
-use super::batch::{JOINT, Row};
-use super::column_mapping::{Failures, Plan, Uncorrected};
-use super::rows::{Cells, Rows, Unusable};
-use super::values::{self, Verdict};
+use super::batch::{CELL_SEPARATOR, Row};
+use super::column_mapping::{ColumnMapping, Failures, Uncorrected};
+use super::rows::{Cells, RowError, RowReader};
+use super::values::{self, TestResult};
 use crate::scan::quoted;
 use crate::time::{DateReader, Numbers, OUT_OF_RANGE, SECOND};
 use crate::{Argument, Kind, Message, Severity, decode, message};
 
-impl Rows<'_> {
+impl RowReader<'_> {
     #[inline(always)]
-    pub(super) fn read_cells(&mut self, cells: &impl Cells, line: u64) -> Result<(), Unusable> {
-        let plan = self.plan;
+    pub(super) fn read_cells(&mut self, cells: &impl Cells, line: u64) -> Result<(), RowError> {
+        let mapping = self.mapping;
         self.dates.repeat = 0;
         let time = self.time(cells);
-        if !plan.filters.is_empty()
-            && !plan.filters.iter().all(|filter| filter.holds(cells.cell(filter.column)))
+        if !mapping.filters.is_empty()
+            && !mapping.filters.iter().all(|filter| filter.holds(cells.cell(filter.column)))
         {
             self.batch.filtered += 1;
             self.batch.latest = self.batch.latest.max(time.ok());
             return Ok(());
         }
         let time = time?;
-        let (count, severity, more_uncorrected) = if let Plan {
+        let (count, severity, more_uncorrected) = if let ColumnMapping {
             result: None,
             failures_so_far: None,
             count: None,
             uncorrected: None,
             fatal: None,
             ..
-        } = plan
+        } = mapping
         {
             (1, Severity::Corrected, 0)
         } else {
@@ -39,13 +39,13 @@ impl Rows<'_> {
             };
             errors
         };
-        let kind_column = plan.kind.filter(|_| self.reads_kind);
+        let kind_column = mapping.kind.filter(|_| self.reads_kind);
         let kind = kind_column.map(|column| self.kind(cells, column)).transpose()?;
         let repeat_minutes =
             if self.dates.repeat == 0 { 0 } else { (self.dates.repeat / (60 * SECOND)) as u16 };
         let mut row =
             Row { key_end: 0, line: line as u32, time, count, severity, kind, repeat_minutes };
-        if count > 0 || plan.is_history() {
+        if count > 0 || mapping.is_history() {
             self.push(cells, row)?;
         }
         if more_uncorrected > 0 {
@@ -57,32 +57,32 @@ impl Rows<'_> {
     }
 
     #[inline(always)]
-    fn push(&mut self, cells: &impl Cells, row: Row) -> Result<(), Unusable> {
+    fn push(&mut self, cells: &impl Cells, row: Row) -> Result<(), RowError> {
         let keys = &mut self.batch.keys;
         let start = keys.len();
-        for &column in &self.plan.component {
+        for &column in &self.mapping.component {
             if keys.len() > start {
-                keys.push(JOINT);
+                keys.push(CELL_SEPARATOR);
             }
             let before = keys.len();
             cells.append(column, keys);
             if keys.len() == before {
-                let Some(host) = self.host.filter(|_| self.plan.host_column() == Some(column))
+                let Some(host) = self.host.filter(|_| self.mapping.host_column() == Some(column))
                 else {
                     keys.truncate(start);
-                    return Err(Unusable::Skipped("its component is blank"));
+                    return Err(RowError::Skipped("its component is blank"));
                 };
                 keys.extend_from_slice(host.as_bytes());
                 self.batch.default_hosts += 1;
             }
         }
         self.batch.rows.push(Row { key_end: keys.len() as u32, ..row });
-        if let Some(column) = self.plan.build {
+        if let Some(column) = self.mapping.build {
             self.batch
                 .builds
                 .push(values::build_number(cells.cell(column), self.decimal_mark).unwrap_or(0));
         }
-        if !self.plan.addresses.is_empty() {
+        if !self.mapping.addresses.is_empty() {
             self.push_addresses(cells);
         }
         Ok(())
@@ -92,10 +92,10 @@ impl Rows<'_> {
     fn push_addresses(&mut self, cells: &impl Cells) {
         // FNV-1a, whose values do not change between releases or machines.
         let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-        for (number, columns) in self.plan.addresses.iter().enumerate() {
-            let own = columns.iter().map(|&column| cells.cell(column));
-            if !own.clone().any(values::is_blank) {
-                let bytes = own.flat_map(|cell| cell.iter().chain(&[JOINT]));
+        for (number, columns) in self.mapping.addresses.iter().enumerate() {
+            let address_cells = columns.iter().map(|&column| cells.cell(column));
+            if !address_cells.clone().any(values::is_blank) {
+                let bytes = address_cells.flat_map(|cell| cell.iter().chain(&[CELL_SEPARATOR]));
                 let hash = bytes.fold(0xcbf2_9ce4_8422_2325 + ((number as u64) << 32), mix);
                 self.batch.addresses.push((self.batch.rows.len() - 1, hash));
             }
@@ -103,25 +103,25 @@ impl Rows<'_> {
     }
 
     #[cold]
-    fn bad(&self, cells: &impl Cells, column: usize, cause: impl Into<Message>) -> Unusable {
-        let (cell, name) = (quoted(cells.cell(column)), &self.plan.header[column]);
-        Unusable::Bad(message![format!("{cell} in column '{name}' "), cause])
+    fn bad(&self, cells: &impl Cells, column: usize, cause: impl Into<Message>) -> RowError {
+        let (cell, name) = (quoted(cells.cell(column)), &self.mapping.header[column]);
+        RowError::Bad(message![format!("{cell} in column '{name}' "), cause])
     }
 
     #[inline(always)]
-    fn time(&mut self, cells: &impl Cells) -> Result<i64, Unusable> {
-        let Some(column) = self.plan.time else { return Ok(0) };
+    fn time(&mut self, cells: &impl Cells) -> Result<i64, RowError> {
+        let Some(column) = self.mapping.time else { return Ok(0) };
         if let Some(time) = cells.time(column, &mut self.dates) {
             return time;
         }
         let cell = cells.cell(column);
-        let time = match self.plan.clock {
-            None if self.plan.numbers == Numbers::Ordinal => self.run_number(cell),
+        let time = match self.mapping.clock {
+            None if self.mapping.numbers == Numbers::Ordinal => self.run_number(cell),
             None => self.dates.read(cell),
             Some(clock) => self.dates.read([cell, cells.cell(clock)].join(&b' ').trim_ascii()),
         };
         time.ok_or_else(|| match self.dates.order {
-            _ if values::is_blank(cell) => Unusable::BLANK_TIME,
+            _ if values::is_blank(cell) => RowError::BLANK_TIME,
             _ if DateReader::is_out_of_range(cell) => self.bad(cells, column, OUT_OF_RANGE),
             Some(_) => self.bad(
                 cells,
@@ -143,7 +143,7 @@ impl Rows<'_> {
         grouped.or_else(|| self.dates.read(cell))
     }
 
-    fn kind(&self, cells: &impl Cells, column: usize) -> Result<Kind, Unusable> {
+    fn kind(&self, cells: &impl Cells, column: usize) -> Result<Kind, RowError> {
         let cell = cells.cell(column);
         let kind = Kind::from_name(cell).or(values::is_blank(cell).then_some(Kind::Other));
         kind.ok_or_else(|| {
@@ -152,27 +152,27 @@ impl Rows<'_> {
         })
     }
 
-    fn count(&self, cells: &impl Cells, column: usize) -> Result<u64, Unusable> {
+    fn count(&self, cells: &impl Cells, column: usize) -> Result<u64, RowError> {
         values::count(cells.cell(column), self.decimal_mark)
             .ok_or_else(|| self.bad(cells, column, "is not a whole number from 0 to 10^12"))
     }
 
     /// The row's count and severity, and a further count of uncorrected errors. `None` is a test
     /// that did not run.
-    fn errors(&self, cells: &impl Cells) -> Result<Option<(u64, Severity, u64)>, Unusable> {
-        let plan = self.plan;
-        match plan
+    fn errors(&self, cells: &impl Cells) -> Result<Option<(u64, Severity, u64)>, RowError> {
+        let mapping = self.mapping;
+        match mapping
             .result
             .as_ref()
-            .map(|(column, failures)| self.verdict(cells, *column, failures))
+            .map(|(column, failures)| self.test_result(cells, *column, failures))
             .transpose()?
         {
-            Some(Verdict::NotRun) => return Ok(None),
-            Some(Verdict::Passed) => return Ok(Some((0, Severity::Corrected, 0))),
+            Some(TestResult::NotRun) => return Ok(None),
+            Some(TestResult::Passed) => return Ok(Some((0, Severity::Corrected, 0))),
             _ => {}
         }
-        if let Some(column) = plan.failures_so_far
-            && values::verdict(cells.cell(column)) == Some(Verdict::Passed)
+        if let Some(column) = mapping.failures_so_far
+            && values::test_result(cells.cell(column)) == Some(TestResult::Passed)
         {
             return Err(self.bad(
                 cells,
@@ -183,13 +183,13 @@ impl Rows<'_> {
                 ],
             ));
         }
-        let adds = matches!(plan.uncorrected, Some(Uncorrected::Count { adds: true, .. }));
-        let mut count = match plan.count {
+        let adds = matches!(mapping.uncorrected, Some(Uncorrected::Count { adds: true, .. }));
+        let mut count = match mapping.count {
             Some(column) if values::is_blank(cells.cell(column)) && adds => 0,
             Some(column) if values::is_blank(cells.cell(column)) => {
-                return Err(Unusable::Skipped("its count is blank"));
+                return Err(RowError::Skipped("its count is blank"));
             }
-            Some(column) => self.count(cells, column)?.max(plan.is_history().into()),
+            Some(column) => self.count(cells, column)?.max(mapping.is_history().into()),
             None => 1,
         };
         let (mut severity, mut more) = (Severity::Corrected, 0);
@@ -203,7 +203,7 @@ impl Rows<'_> {
                 ],
             )
         };
-        match plan.uncorrected {
+        match mapping.uncorrected {
             Some(Uncorrected::Selected(ref selection)) => {
                 severity = Severity::of(selection.holds(cells.cell(selection.column)));
             }
@@ -225,7 +225,7 @@ impl Rows<'_> {
             }
             None => {}
         }
-        if plan
+        if mapping
             .fatal
             .as_ref()
             .is_some_and(|selection| selection.holds(cells.cell(selection.column)))
@@ -235,28 +235,28 @@ impl Rows<'_> {
         Ok(Some((count, severity, more)))
     }
 
-    fn verdict(
+    fn test_result(
         &self,
         cells: &impl Cells,
         column: usize,
         failures: &Failures,
-    ) -> Result<Verdict, Unusable> {
+    ) -> Result<TestResult, RowError> {
         let cell = cells.cell(column);
-        let failed_if = |failed| if failed { Verdict::Failed } else { Verdict::Passed };
+        let failed_if = |failed| if failed { TestResult::Failed } else { TestResult::Passed };
         let is_set =
             || values::flag(cell).or_else(|| Some(decode(cell).parse::<f64>().ok()? != 0.0));
-        let verdict = match failures {
-            Failures::Words => values::verdict(cell),
+        let test_result = match failures {
+            Failures::Words => values::test_result(cell),
             Failures::Listed(failed) if failed.iter().any(|value| values::matches(value, cell)) => {
-                Some(Verdict::Failed)
+                Some(TestResult::Failed)
             }
-            Failures::Listed(_) if matches!(cell, [b'0'..=b'9']) => Some(Verdict::Passed),
-            _ if values::verdict(cell) == Some(Verdict::NotRun) => Some(Verdict::NotRun),
-            Failures::Listed(_) => Some(Verdict::Passed),
+            Failures::Listed(_) if matches!(cell, [b'0'..=b'9']) => Some(TestResult::Passed),
+            _ if values::test_result(cell) == Some(TestResult::NotRun) => Some(TestResult::NotRun),
+            Failures::Listed(_) => Some(TestResult::Passed),
             Failures::WhenSet => is_set().map(failed_if),
             Failures::WhenClear => is_set().map(|set| failed_if(!set)),
         };
-        verdict.ok_or_else(|| {
+        test_result.ok_or_else(|| {
             self.bad(
                 cells,
                 column,

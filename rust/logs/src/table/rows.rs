@@ -1,9 +1,9 @@
-//! Takes rows out of blocks of text, and sets aside those that are damaged or are no rows.
+//! Takes rows out of blocks of text, and rejects those that are damaged or are no rows.
 
 use hashbrown::HashMap;
 
 use super::batch::Batch;
-use super::column_mapping::Plan;
+use super::column_mapping::ColumnMapping;
 use super::column_names::{self as names, is_among};
 use super::delimited::{self, OpenQuote, Record};
 use super::json;
@@ -21,7 +21,7 @@ pub(super) trait Cells {
     }
 
     /// The time, if the column holds times as such.
-    fn time(&self, _column: usize, _dates: &mut DateReader) -> Option<Result<i64, Unusable>> {
+    fn time(&self, _column: usize, _dates: &mut DateReader) -> Option<Result<i64, RowError>> {
         None
     }
 
@@ -56,19 +56,19 @@ impl Cells for Vec<String> {
 }
 
 /// Why a row gives no [`Row`].
-pub(super) enum Unusable {
+pub(super) enum RowError {
     /// It is counted and shown.
     Skipped(&'static str),
     /// It stops the reading.
     Bad(Message),
 }
 
-impl Unusable {
+impl RowError {
     pub const BLANK_TIME: Self = Self::Skipped("its time is blank");
 }
 
-pub struct Rows<'a> {
-    pub(super) plan: &'a Plan,
+pub struct RowReader<'a> {
+    pub(super) mapping: &'a ColumnMapping,
     pub dates: DateReader,
     pub batch: Batch,
     /// A bad row is skipped, and does not stop the reading.
@@ -82,17 +82,17 @@ pub struct Rows<'a> {
     needed: usize,
 }
 
-impl<'a> Rows<'a> {
-    pub fn new(plan: &'a Plan, dates: DateReader) -> Self {
+impl<'a> RowReader<'a> {
+    pub fn new(mapping: &'a ColumnMapping, dates: DateReader) -> Self {
         Self {
-            plan,
-            dates: DateReader { numbers: plan.numbers, ..dates },
+            mapping,
+            dates: DateReader { numbers: mapping.numbers, ..dates },
             batch: Batch::default(),
             is_lenient: false,
             reads_kind: true,
             host: None,
-            decimal_mark: plan.dialect.decimal_mark(),
-            needed: plan.columns().into_iter().max().map_or(0, |last| last + 1),
+            decimal_mark: mapping.dialect.decimal_mark(),
+            needed: mapping.columns().into_iter().max().map_or(0, |last| last + 1),
         }
     }
 
@@ -119,8 +119,10 @@ impl<'a> Rows<'a> {
 
     fn read_lines(&mut self, block: &[u8]) -> Result<(), Problem> {
         let before = self.batch.lines;
-        let Dialect::Delimited(delimiter) = self.plan.dialect else { return self.read_json(block) };
-        let outcome = if values::may_hide(block) {
+        let Dialect::Delimited(delimiter) = self.mapping.dialect else {
+            return self.read_json(block);
+        };
+        let outcome = if values::may_have_invisible(block) {
             self.read_visible(block, delimiter)
         } else {
             delimited::split(
@@ -144,17 +146,17 @@ impl<'a> Rows<'a> {
         block: &[u8],
         delimiter: u8,
     ) -> Result<Result<u64, OpenQuote>, Problem> {
-        let (before, used) = (self.batch.lines, self.plan.columns());
+        let (before, used) = (self.batch.lines, self.mapping.columns());
         let (mut bytes, mut bounds) = (Vec::new(), Vec::new());
         delimited::split(block, delimiter, |record| {
-            if !used.iter().any(|&column| values::may_hide(record.cell(column))) {
+            if !used.iter().any(|&column| values::may_have_invisible(record.cell(column))) {
                 return self.read_record(record, before);
             }
             bytes.clear();
             bounds.clear();
             bounds.push(0);
             for cell in record.cells() {
-                if values::may_hide(cell) {
+                if values::may_have_invisible(cell) {
                     bytes.extend_from_slice(values::visible(cell).as_bytes());
                 } else {
                     bytes.extend_from_slice(cell);
@@ -167,24 +169,24 @@ impl<'a> Rows<'a> {
 
     #[inline(always)]
     fn read_record(&mut self, record: &Record, before: u64) -> Result<(), Problem> {
-        let (line, width) = (before + record.line, self.plan.header.len());
+        let (line, width) = (before + record.line, self.mapping.header.len());
         let outcome = if record.len() == width && !record.cut {
             self.read_cells(record, line)
         } else {
             self.read_ragged(record, line)
         };
-        outcome.or_else(|unusable| self.set_aside(record, line, record.cut, unusable))
+        outcome.or_else(|error| self.reject(record, line, record.cut, error))
     }
 
     #[cold]
-    fn read_ragged(&mut self, record: &Record, line: u64) -> Result<(), Unusable> {
-        let width = self.plan.header.len();
+    fn read_ragged(&mut self, record: &Record, line: u64) -> Result<(), RowError> {
+        let width = self.mapping.header.len();
         // A spreadsheet may drop empty cells at the end of a row, or add some.
         let fits = record.len() >= self.needed && record.cells().skip(width).all(<[u8]>::is_empty);
         if fits && !(record.cut && self.looks_cut(record)) {
             return self.read_cells(record, line);
         }
-        Err(Unusable::Bad(
+        Err(RowError::Bad(
             format!("the row has {} cells, but the header has {width}", record.len()).into(),
         ))
     }
@@ -194,38 +196,39 @@ impl<'a> Rows<'a> {
     fn looks_cut(&self, record: &Record) -> bool {
         let last = record.len() - 1;
         let cell = record.cell(last);
-        let is_short = self.plan.time_length.is_some_and(|length| cell.len() < length)
+        let is_short = self.mapping.time_length.is_some_and(|length| cell.len() < length)
             && (cell.len() < 19 && !matches!(cell, [.., b':', _, _]));
-        (record.len() < self.plan.header.len() && record.len() <= self.needed)
-            || (self.plan.time == Some(last) && is_short)
+        (record.len() < self.mapping.header.len() && record.len() <= self.needed)
+            || (self.mapping.time == Some(last) && is_short)
     }
 
-    /// Whether a key that the sample lacked says how many errors there were, or how grave.
+    /// Whether a key that the sample lacked says how many errors there were, or how severe.
     fn would_be_read(&self, name: &str, value: &str) -> bool {
-        let (plan, cell) = (self.plan, value.as_bytes());
+        let (mapping, cell) = (self.mapping, value.as_bytes());
         let number = values::count(cell, b'.');
         let is_count = is_among(name, names::COUNTS) && number.is_some_and(|count| count != 1);
         let is_set = values::flag(cell) == Some(true) || number.is_some_and(|count| count > 0);
-        let is_grave = (is_among(name, names::UNCORRECTED_COUNTS) && is_set)
+        let is_severe = (is_among(name, names::UNCORRECTED_COUNTS) && is_set)
             || values::severity(cell).is_some_and(|severity| severity > Severity::Corrected);
-        !plan.is_history()
-            && ((is_count && plan.count.is_none()) || (is_grave && plan.uncorrected.is_none()))
+        !mapping.is_history()
+            && ((is_count && mapping.count.is_none())
+                || (is_severe && mapping.uncorrected.is_none()))
     }
 
     fn read_json(&mut self, block: &[u8]) -> Result<(), Problem> {
         let columns: HashMap<&str, usize> =
-            self.plan.header.iter().map(String::as_str).zip(0..).collect();
+            self.mapping.header.iter().map(String::as_str).zip(0..).collect();
         for text in block.split_inclusive(|&byte| byte == b'\n') {
             let (line, cut) = (self.batch.lines, !text.ends_with(b"\n"));
             self.batch.lines += u64::from(!cut);
-            let mut row = vec![String::new(); self.plan.header.len()];
+            let mut row = vec![String::new(); self.mapping.header.len()];
             let outcome = match json::cells(text.trim_ascii()) {
                 _ if text.trim_ascii().is_empty() => Ok(()),
                 Ok(cells) => {
                     let mut late_key = None;
                     for (name, value) in cells {
                         match columns.get(name.as_str()) {
-                            Some(&column) if values::may_hide(value.as_bytes()) => {
+                            Some(&column) if values::may_have_invisible(value.as_bytes()) => {
                                 row[column] = values::visible(value.as_bytes());
                             }
                             Some(&column) => row[column] = value,
@@ -234,7 +237,7 @@ impl<'a> Rows<'a> {
                         }
                     }
                     match late_key {
-                        Some(name) => Err(Unusable::Bad(format!(
+                        Some(name) => Err(RowError::Bad(format!(
                             "the key '{name}' is missing from the first rows, by which the columns \
                              are chosen: give it there too").into())),
                         None => self.read_cells(&row, line),
@@ -242,12 +245,12 @@ impl<'a> Rows<'a> {
                 }
                 Err(error) => {
                     row = vec![decode(text).trim().into()];
-                    row.resize(self.plan.header.len().max(1), String::new());
+                    row.resize(self.mapping.header.len().max(1), String::new());
                     let cause = error.to_string().replace("line 1 ", "");
-                    Err(Unusable::Bad(format!("it is not a JSON object: {cause}").into()))
+                    Err(RowError::Bad(format!("it is not a JSON object: {cause}").into()))
                 }
             };
-            outcome.or_else(|unusable| self.set_aside(&row, line, cut, unusable))?;
+            outcome.or_else(|error| self.reject(&row, line, cut, error))?;
         }
         Ok(())
     }
@@ -256,41 +259,40 @@ impl<'a> Rows<'a> {
     pub(super) fn read_row(&mut self, cells: &impl Cells) -> Result<(), Problem> {
         let line = self.batch.lines;
         self.batch.lines += 1;
-        self.read_cells(cells, line)
-            .or_else(|unusable| self.set_aside(cells, line, false, unusable))
+        self.read_cells(cells, line).or_else(|error| self.reject(cells, line, false, error))
     }
 
     /// Empty rows, rules and repeated headers are passed over in silence.
     #[cold]
-    fn set_aside(
+    fn reject(
         &mut self,
         cells: &impl Cells,
         line: u64,
         cut: bool,
-        why: Unusable,
+        error: RowError,
     ) -> Result<(), Problem> {
-        let (header, text) = (&self.plan.header, cells.text());
+        let (header, text) = (&self.mapping.header, cells.text());
         let repeats_header = |column: usize| {
             decode(cells.cell(column))
                 .trim_start_matches('\u{feff}')
                 .eq_ignore_ascii_case(&header[column])
         };
         if text.chars().all(|c| c.is_whitespace() || ",-\u{1a}".contains(c))
-            || self.plan.columns().into_iter().all(repeats_header)
+            || self.mapping.columns().into_iter().all(repeats_header)
         {
             return Ok(());
         }
-        let cause = match why {
-            Unusable::Skipped(cause) => cause,
-            Unusable::Bad(_) if cut => "the last line is cut short",
-            Unusable::Bad(_) if values::is_comment(&text) => return Ok(()),
-            Unusable::Bad(_) if is_summary(&text) => "it is a summary, not a row",
-            Unusable::Bad(_) if self.is_garbled(cells) => "bytes that are no text damaged it",
-            Unusable::Bad(cause) if self.is_lenient => {
+        let cause = match error {
+            RowError::Skipped(cause) => cause,
+            RowError::Bad(_) if cut => "the last line is cut short",
+            RowError::Bad(_) if values::is_comment(&text) => return Ok(()),
+            RowError::Bad(_) if is_summary(&text) => "it is a summary, not a row",
+            RowError::Bad(_) if self.is_garbled(cells) => "bytes that are no text damaged it",
+            RowError::Bad(cause) if self.is_lenient => {
                 self.batch.skipped.add(line + 1, cause.to_string(), || text);
                 return Ok(());
             }
-            Unusable::Bad(cause) => return Err(Problem::at(line + 1, cause)),
+            RowError::Bad(cause) => return Err(Problem::at(line + 1, cause)),
         };
         self.batch.skipped.add(line + 1, cause, || text);
         Ok(())
@@ -299,8 +301,8 @@ impl<'a> Rows<'a> {
     fn is_garbled(&self, cells: &impl Cells) -> bool {
         let is_garbled = |column| str::from_utf8(cells.cell(column)).is_err();
         // Names may be in an old encoding; times, counts and results are not.
-        (0..self.plan.header.len())
-            .filter(|column| !self.plan.component.contains(column))
+        (0..self.mapping.header.len())
+            .filter(|column| !self.mapping.component.contains(column))
             .any(is_garbled)
             || (cells.cell(1).is_empty() && is_garbled(0))
     }

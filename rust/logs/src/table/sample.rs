@@ -125,7 +125,9 @@ impl Sample {
 
     /// Whether the header has each of `named`.
     pub fn has_all(&self, named: &[&str]) -> bool {
-        named.iter().all(|name| self.header.iter().any(|own| simplified(own) == simplified(name)))
+        named
+            .iter()
+            .all(|name| self.header.iter().any(|heading| simplified(heading) == simplified(name)))
     }
 
     /// Whether the header is more than a line with delimiters in it.

@@ -1,12 +1,12 @@
 //! What the words and numbers in a cell mean.
 
 use crate::event::MAX_COUNT;
-use crate::scan::{Scan, tidy};
+use crate::scan::{Scan, normalise};
 use crate::{Severity, decode};
 
 /// The result of one run of a test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
+pub enum TestResult {
     Passed,
     Failed,
     NotRun,
@@ -18,7 +18,7 @@ pub fn is_among(cell: &[u8], words: &str) -> bool {
 
 /// A cell as it shows: without colour codes, invisible marks and the spaces around it.
 pub fn visible(cell: &[u8]) -> String {
-    let text = tidy(decode(cell));
+    let text = normalise(decode(cell));
     let mut pieces = text.split("\x1b[");
     let mut shown = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
@@ -31,7 +31,7 @@ pub fn visible(cell: &[u8]) -> String {
 /// Whether a text may hold what [`visible`] takes away: the first byte of an escape code, or of an
 /// unusual space or invisible mark in UTF-8 or Windows-1252.
 #[inline]
-pub fn may_hide(text: &[u8]) -> bool {
+pub fn may_have_invisible(text: &[u8]) -> bool {
     let is_suspect = |byte: u8| matches!(byte, 0x1b | 0xa0 | 0xe2 | 0xe3 | 0xef);
     // Without an early exit within a chunk, this compiles to vector instructions.
     text.chunks(256).any(|chunk| chunk.iter().fold(false, |any, &byte| any | is_suspect(byte)))
@@ -62,7 +62,7 @@ pub fn is_comment(line: &str) -> bool {
     ["# ", "//", "```"].iter().any(|mark| line.starts_with(mark))
 }
 
-pub fn verdict(cell: &[u8]) -> Option<Verdict> {
+pub fn test_result(cell: &[u8]) -> Option<TestResult> {
     const PASSED: &str =
         "pass|passed|ok|success|successful|succeeded|green|good|p|xpass|xpassed|fixed|✓|✔|✅";
     const FAILED: &str = "fail|failed|failure|error|errored|ko|nok|not ok|red|bad|f|broken|timeout|\
@@ -70,11 +70,11 @@ pub fn verdict(cell: &[u8]) -> Option<Verdict> {
     const NOT_RUN: &str = "skip|skipped|ignored|disabled|not run|notrun|not_run|pending|xfail|\
                            xfailed|cancelled|canceled|aborted|blocked";
     if is_among(cell, PASSED) {
-        Some(Verdict::Passed)
+        Some(TestResult::Passed)
     } else if is_among(cell, FAILED) {
-        Some(Verdict::Failed)
+        Some(TestResult::Failed)
     } else {
-        (is_blank(cell) || is_among(cell, NOT_RUN)).then_some(Verdict::NotRun)
+        (is_blank(cell) || is_among(cell, NOT_RUN)).then_some(TestResult::NotRun)
     }
 }
 

@@ -29,14 +29,14 @@ impl Uptime {
 
 /// When something happened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Moment {
+pub enum LogTime {
     Dated(i64),
     Uptime(Uptime),
     /// Its line had no stamp.
     Unknown,
 }
 
-impl Moment {
+impl LogTime {
     /// Whether the two are known to be at most `span` apart. Unstamped lines all are.
     pub(super) fn near(self, other: Self, span: i64) -> bool {
         match (self, other) {

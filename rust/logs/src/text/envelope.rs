@@ -260,3 +260,51 @@ fn structured_data(text: &str) -> Option<&str> {
     }
     None
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::time::{SECOND, civil};
+
+    const TIME_OF_DAY: i64 = (9 * 3600 + 5 * 60 + 7) * SECOND;
+
+    #[test]
+    fn each_format_gives_its_stamp_host_and_program() {
+        let wall = civil(2026, 3, 1).unwrap() + TIME_OF_DAY;
+        let yearless = Stamp::Yearless { month: 3, day: 1, time: TIME_OF_DAY };
+        let (utc, uptime) = (Stamp::Dated(wall, Some(0)), Stamp::Uptime(5 * SECOND));
+        let (host, kernel) = (Some("n1"), Some("kernel"));
+        for (line, stamp, host, program) in [
+            ("Mar  1 09:05:07 n1 kernel: text", yearless, host, kernel),
+            ("Mar  1 09:05:07 n1 sshd[7]: text", yearless, host, Some("sshd")),
+            ("> Mar  1 09:05:07 n1 kern.warn kernel: text", yearless, host, kernel),
+            ("log/syslog.1:Mar  1 09:05:07 n1 kernel: text", yearless, host, kernel),
+            ("2026-03-01T09:05:07Z n1 kernel: text", utc, host, kernel),
+            (r#"<4>1 2026-03-01T09:05:07Z n1 kernel - - [a b="\"]"] text"#, utc, host, kernel),
+            ("<4>1 - - kernel - - - text", Stamp::Nil, None, kernel),
+            ("[Sun Mar  1 09:05:07 2026] text", Stamp::Dated(wall, None), None, None),
+            ("[    5.000000] text", uptime, None, None),
+            ("n1: [    5.000000] text", uptime, host, None),
+            ("4,8,5000000,-;text", uptime, None, None),
+            ("0001-01-01T00:00:00Z n1 kernel: text", Stamp::OutOfRange, host, kernel),
+        ] {
+            let envelope = Envelope::open(line);
+            let fields = (envelope.stamp, envelope.host, envelope.program, envelope.message);
+            assert_eq!(fields, (Some(stamp), host, program, "text"), "{line}");
+        }
+    }
+
+    #[test]
+    fn a_date_in_a_table_or_in_prose_is_no_stamp() {
+        for line in ["sda,2026-03-01T09:05:07Z,3", "it failed on 2026-03-01 09:05:07 again", ""] {
+            assert_eq!(Envelope::open(line).stamp, None, "{line}");
+        }
+    }
+
+    #[test]
+    fn the_kernels_prefixes_and_colours_are_removed() {
+        assert_eq!(kernel_text("<4>[   5.000000][  T12] text [1]"), "text [1]");
+        assert_eq!(kernel_text("[Hardware Error]: text"), "[Hardware Error]: text");
+        assert_eq!(without_colours("\u{1b}[01;31mEDAC\u{1b}[m\u{1b}[K MC0"), "EDAC MC0");
+    }
+}

@@ -5,7 +5,8 @@ use serde_json::Value;
 
 use super::envelope::{Envelope, is_kernel};
 use super::stamp::Stamp;
-use crate::scan::{lossy, tidy};
+use crate::encoding::decode_log_line;
+use crate::scan::normalise;
 use crate::time::DateReader;
 
 #[derive(Deserialize)]
@@ -40,7 +41,7 @@ fn text(field: Value) -> Option<String> {
         Value::Number(number) => Some(number.to_string()),
         Value::Array(items) if items.first().is_some_and(Value::is_number) => {
             let bytes: Vec<u8> = items.iter().filter_map(Value::as_u64).map(|b| b as u8).collect();
-            Some(lossy(&bytes).into_owned())
+            Some(decode_log_line(&bytes).into_owned())
         }
         Value::Array(items) => text(items.into_iter().next()?),
         _ => None,
@@ -49,11 +50,16 @@ fn text(field: Value) -> Option<String> {
 
 impl Entry {
     pub fn parse(line: &str) -> Option<Self> {
-        let line = line.trim_start_matches([' ', '\u{1e}', '\u{feff}']);
+        let line = line.trim_start_matches([' ', '\t', '\u{1e}', '\u{feff}']);
         if !line.starts_with('{') || !line[1..].trim_ascii_start().starts_with('"') {
             return None;
         }
-        let fields: Fields = serde_json::from_str(line).ok()?;
+        // An editor may have put tabs for spaces, which JSON does not allow inside a string.
+        let with_spaces = || line.contains('\t').then(|| line.replace('\t', " "));
+        let fields: Fields = match serde_json::from_str(line) {
+            Ok(fields) => fields,
+            Err(_) => serde_json::from_str(&with_spaces()?).ok()?,
+        };
         let time: i128 = text(fields.time)?.parse().ok()?;
         let time = i64::try_from(time).ok().filter(|&time| DateReader::is_plausible(time));
         // Any user can choose the identifier. The fields with an underscore are the journal's own.
@@ -71,7 +77,7 @@ impl Entry {
             stamp: time.map_or(Stamp::OutOfRange, |time| Stamp::Dated(time, Some(0))),
             host: text(fields.host),
             program,
-            message: tidy(text(fields.message).unwrap_or_default().into()).into_owned(),
+            message: normalise(text(fields.message).unwrap_or_default().into()).into_owned(),
         })
     }
 

@@ -1,11 +1,12 @@
 //! Logs and listings.
 //!
-//! A [`Sieve`] searches whole blocks for trigger words, on any thread. A [`Reader`] then takes the
-//! few lines that matter, in order: it opens each one's envelope, dates it, and offers its message
-//! to the recognisers. Their reports wait a little with their host, so that later lines can add to
-//! them and reports of one event can be joined, and leave as [`Finding`]s.
+//! A [`Prefilter`] searches whole blocks for trigger words, on any thread. A [`Reader`] then takes
+//! the candidate lines in order: it parses each one's envelope, dates it, and passes its message to
+//! the recognisers. Their error records stay pending with their host, so that later lines can add
+//! to them and the records of one event can be coalesced, and leave as [`Finding`]s.
 
 mod clock;
+mod coalesce;
 mod envelope;
 mod fold;
 mod host;
@@ -18,18 +19,18 @@ mod recognisers;
 mod record;
 mod stamp;
 
-pub use clock::{Moment, Uptime, YearlessStart};
+pub use clock::{LogTime, Uptime, YearlessStart};
 pub use pattern::Pattern;
-pub use prefilter::{Line, Sieve, trigger_words};
-pub use profile::Survey;
-pub use reader::{Lookback, Memory, Reader, Summary};
-pub use record::{Event, Finding, Naming, Origin};
+pub use prefilter::{Line, Prefilter, trigger_words};
+pub use profile::LogProfile;
+pub use reader::{Lookback, Reader, ReaderState, Summary};
+pub use record::{Event, Finding, Origin, Specificity};
 
-/// The parts of a reader's [`Memory`], for those who store it.
-pub mod memory {
+/// The parts of a reader's [`ReaderState`], for those who store it.
+pub mod state {
     pub use super::clock::Clock;
     pub use super::host::Host;
     pub use super::reader::Position;
-    pub use super::recognisers::Speaker;
-    pub use super::record::{Report, Reporter, Standing};
+    pub use super::recognisers::Program;
+    pub use super::record::{ErrorRecord, RecordStatus, Reporter};
 }

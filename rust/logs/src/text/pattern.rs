@@ -8,10 +8,12 @@ use regex_automata::util::captures::Captures;
 use regex_automata::util::syntax;
 
 use super::clock::Clock;
-use super::record::{Report, Reporter};
+use super::record::{ErrorRecord, Origin, Reporter};
 use crate::event::MAX_COUNT;
 use crate::time::{DateReader, SECOND};
 use crate::{Kind, Problem, ProblemKind, Severity};
+
+pub(super) const PATTERN: Reporter = Reporter::new("Pattern", Origin::Pattern);
 
 const GROUPS: [&str; 6] = ["component", "host", "time", "count", "uncorrected", "fatal"];
 const MAX_MEMORY: usize = 256 << 20;
@@ -32,7 +34,7 @@ pub struct Pattern {
 /// A line that a pattern matched.
 pub(super) struct Match<'a> {
     pub host: Option<&'a str>,
-    pub report: Result<Report, &'static str>,
+    pub record: Result<ErrorRecord, &'static str>,
 }
 
 impl Pattern {
@@ -87,7 +89,7 @@ impl Pattern {
             regex
         } else {
             let cause = "it is not ASCII, and for such text a pattern compiles to more than 10 MiB";
-            return Some(Match { host: None, report: Err(cause) });
+            return Some(Match { host: None, record: Err(cause) });
         };
         // Most lines do not match, and that is found much faster without the groups.
         let mut captures = regex.is_match(line).then(|| regex.create_captures())?;
@@ -95,32 +97,32 @@ impl Pattern {
         let groups = Groups { line, captures };
         Some(Match {
             host: group(&groups, "host"),
-            report: self.report(&groups, is_stamped, clock),
+            record: self.record(&groups, is_stamped, clock),
         })
     }
 
-    fn report(
+    fn record(
         &self,
         groups: &Groups,
         is_stamped: bool,
         clock: &mut Clock,
-    ) -> Result<Report, &'static str> {
+    ) -> Result<ErrorRecord, &'static str> {
         let part = group(groups, "component").ok_or("the pattern matched an empty component")?;
-        let mut report = Report::new(Reporter::Pattern, self.kind, part);
+        let mut record = ErrorRecord::new(PATTERN, self.kind, part);
         if let Some(count) = group(groups, "count") {
             let count = count.parse().ok().filter(|&count| count <= MAX_COUNT);
-            report.count = count.ok_or("the pattern's count is not a number")?;
+            record.count = count.ok_or("the pattern's count is not a number")?;
         }
         if let Some(time) = group(groups, "time") {
             let time = clock.inner_time(is_stamped, |dates| self.time(time, dates));
-            report.time =
+            record.time =
                 Some(time.ok_or("the pattern's time is not a date in the years 1900 to 2999")?);
         }
-        report.severity = match group(groups, "fatal") {
+        record.severity = match group(groups, "fatal") {
             Some(_) => Severity::Fatal,
             None => Severity::of(group(groups, "uncorrected").is_some()),
         };
-        Ok(report)
+        Ok(record)
     }
 
     fn time(&self, text: &str, dates: &mut DateReader) -> Option<i64> {

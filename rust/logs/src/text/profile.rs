@@ -1,4 +1,4 @@
-//! What the first lines of a file say about how to read the rest.
+//! The format of a log, as detected from its first lines.
 
 use std::collections::BTreeMap;
 
@@ -9,14 +9,16 @@ use super::pattern::Pattern;
 use super::prefilter::Line;
 use super::reader::Reader;
 use super::stamp::Stamp;
-use crate::scan::{lossy, tidy};
+use crate::encoding::decode_log_line;
+use crate::scan::normalise;
 use crate::time::{DateOrder, DateReader};
 
 const SAMPLE_LINES: usize = 1000;
+const SHORT_EXCERPT: u64 = 5;
 
 #[derive(Clone, Debug, Default)]
 #[allow(clippy::struct_excessive_bools)] // They are independent observations.
-pub struct Survey {
+pub struct LogProfile {
     /// The lines are a log's or a listing's, so the file is no table.
     pub is_log: bool,
     /// Some lines have stamps, so one that has none has lost it.
@@ -24,7 +26,7 @@ pub struct Survey {
     pub(super) journal: bool,
     /// Lines depend on their neighbours, or have no trigger words.
     pub(super) needs_every_line: bool,
-    /// The lines sampled, if they are several and their letters all have one case.
+    /// The lines sampled, if their letters all have one case.
     single_case_lines: u64,
     pub yearless_start: Option<YearlessStart>,
     /// The first time that has a year, as written.
@@ -34,34 +36,36 @@ pub struct Survey {
     pub date_order: Option<DateOrder>,
 }
 
-impl Survey {
+impl LogProfile {
     pub fn of(head: &[u8], patterns: &[Pattern]) -> Self {
-        let mut survey = Self { needs_every_line: !patterns.is_empty(), ..Self::default() };
+        let mut profile = Self { needs_every_line: !patterns.is_empty(), ..Self::default() };
         let (mut lines, mut stamps, mut widely_spaced) = (0, 0, 0);
-        let texts = head.split(|&byte| byte == b'\n' || byte == 0).map(lossy).map(tidy);
+        let texts =
+            head.split(|&byte| byte == b'\n' || byte == 0).map(decode_log_line).map(normalise);
         for text in texts.filter(|text| !text.trim().is_empty()).take(SAMPLE_LINES) {
-            widely_spaced +=
-                usize::from(text.contains('\t') || text.trim().matches("  ").count() > 4);
+            let has_wide_gaps = text.contains('\t') || text.trim().matches("  ").count() > 4;
             let text = without_tabs(without_colours(&text));
             let entry = Entry::parse(&text);
             let envelope = entry.as_ref().map_or_else(|| Envelope::open(&text), Entry::envelope);
-            survey.journal |= entry.is_some();
+            profile.journal |= entry.is_some();
+            let has_escaped_tabs = entry.is_some() && envelope.message.contains('\t');
+            widely_spaced += usize::from(has_wide_gaps || has_escaped_tabs);
             lines += 1;
             stamps += usize::from(envelope.stamp.is_some());
-            survey.stamped |= envelope.stamp.is_some_and(|stamp| stamp != Stamp::Nil);
-            survey.note(&envelope, text.starts_with("Message from"));
+            profile.stamped |= envelope.stamp.is_some_and(|stamp| stamp != Stamp::Nil);
+            profile.note(&envelope, text.starts_with("Message from"));
         }
-        survey.is_log = stamps * 2 > lines;
-        let has_both_cases =
-            head.iter().any(u8::is_ascii_lowercase) && head.iter().any(u8::is_ascii_uppercase);
-        survey.single_case_lines = if has_both_cases || lines < 5 { 0 } else { lines as u64 };
+        profile.is_log = stamps * 2 > lines;
+        let has_one_case =
+            head.iter().any(u8::is_ascii_lowercase) != head.iter().any(u8::is_ascii_uppercase);
+        profile.single_case_lines = if has_one_case { lines as u64 } else { 0 };
         // Either would hide the trigger words.
-        survey.needs_every_line |= widely_spaced * 2 > lines || survey.single_case_lines > 0;
-        if !survey.is_log || !patterns.is_empty() {
-            survey.needs_every_line = true;
-            survey.try_recognisers(head, patterns);
+        profile.needs_every_line |= widely_spaced * 2 > lines || profile.single_case_lines > 0;
+        if !profile.is_log || !patterns.is_empty() || has_one_case {
+            profile.needs_every_line = true;
+            profile.try_recognisers(head, patterns);
         }
-        survey
+        profile
     }
 
     /// What the user should hear of the whole file.
@@ -99,6 +103,10 @@ impl Survey {
         }
         let summary = reader.finish(|_, _| {});
         self.is_log |= summary.recognised > 0;
+        // Some real messages have no capitals, and a short excerpt may hold only those.
+        if self.single_case_lines < SHORT_EXCERPT && summary.recognised >= self.single_case_lines {
+            self.single_case_lines = 0;
+        }
         self.date_order = summary.dates.proven_order();
     }
 }

@@ -6,18 +6,19 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::clock::{Clock, Moment, Uptime};
+use super::clock::{Clock, LogTime, Uptime};
 use super::envelope::{Envelope, kernel_text, without_colours, without_tabs};
 use super::host::Host;
 use super::journal::Entry;
 use super::pattern::Pattern;
 use super::prefilter::Line;
-use super::profile::Survey;
-use super::recognisers::{self, Context, Reading, Speaker};
-use super::record::{Event, Finding, Report, Standing};
+use super::profile::LogProfile;
+use super::recognisers::{self, Context, Program, Recognition};
+use super::record::{ErrorRecord, Event, Finding, RecordStatus};
 use super::stamp::{OUT_OF_RANGE, Stamp};
+use crate::encoding::decode_log_line;
 use crate::event::MAX_NAME;
-use crate::scan::{Scan, lossy, tidy};
+use crate::scan::{Scan, normalise};
 use crate::time::{DateReader, DatesSeen};
 use crate::{Problem, ProblemKind, Skipped};
 
@@ -49,13 +50,13 @@ pub struct Summary {
 pub struct Position {
     pub line: u64,
     pub host: usize,
-    pub speaker: Speaker,
-    pub moment: Option<Moment>,
+    pub program: Program,
+    pub log_time: Option<LogTime>,
 }
 
-/// What a reader must know to go on where another left off.
+/// What a reader needs to resume where another stopped.
 #[derive(Debug)]
-pub struct Memory {
+pub struct ReaderState {
     pub clock: Clock,
     pub hosts: Vec<(Arc<str>, Host)>,
     pub previous: Position,
@@ -80,7 +81,7 @@ pub struct Reader {
 }
 
 /// A line, or the part of one that lies between NULs.
-struct Piece<'a> {
+struct Fragment<'a> {
     text: &'a str,
     number: u64,
     /// Its offsets in the file.
@@ -93,7 +94,7 @@ struct Piece<'a> {
 impl Reader {
     /// `first_year` is the year of the first stamp that gives none.
     pub fn new(
-        survey: &Survey,
+        profile: &LogProfile,
         dates: DateReader,
         first_year: i64,
         patterns: Vec<Pattern>,
@@ -102,58 +103,63 @@ impl Reader {
             patterns,
             now: 0,
             ceiling: i64::MAX,
-            expects_stamps: survey.stamped,
-            first_dated_stamp: survey.first_dated_stamp,
+            expects_stamps: profile.stamped,
+            first_dated_stamp: profile.first_dated_stamp,
             clock: Clock::new(dates, first_year),
             hosts: vec![("".into(), Host::default())],
             host_index: HashMap::new(),
             previous: Position::default(),
             findings: Vec::new(),
-            summary: Summary { remarks: survey.remarks(), ..Summary::default() },
+            summary: Summary { remarks: profile.remarks(), ..Summary::default() },
             too_many_hosts: None,
         }
     }
 
-    pub fn memory(&self) -> Memory {
-        Memory {
+    pub fn state(&self) -> ReaderState {
+        ReaderState {
             clock: self.clock.clone(),
             hosts: self.hosts.clone(),
             previous: self.previous.clone(),
         }
     }
 
-    /// Goes on from `memory`, as a new reader.
-    pub fn recall(&mut self, mut memory: Memory) {
-        memory.clock.dates = self.clock.dates.clone();
-        memory.clock.folds = self.clock.folds.clone();
-        (self.clock, self.hosts, self.previous) = (memory.clock, memory.hosts, memory.previous);
+    /// Resumes from `state`.
+    pub fn restore(&mut self, mut state: ReaderState) {
+        state.clock.dates = self.clock.dates.clone();
+        state.clock.folds = self.clock.folds.clone();
+        (self.clock, self.hosts, self.previous) = (state.clock, state.hosts, state.previous);
         let named = self.hosts.iter().enumerate().skip(1);
         self.host_index = named.map(|(index, (name, _))| (Arc::clone(name), index)).collect();
     }
 
-    /// Takes in what a longer look at the file shows.
-    pub fn expect(&mut self, survey: &Survey) {
-        (self.expects_stamps, self.first_dated_stamp) = (survey.stamped, survey.first_dated_stamp);
-        self.clock.dates.order = self.clock.dates.order.or(survey.date_order);
+    /// Adopts the profile of a longer sample of the file.
+    pub fn expect(&mut self, profile: &LogProfile) {
+        (self.expects_stamps, self.first_dated_stamp) =
+            (profile.stamped, profile.first_dated_stamp);
+        self.clock.dates.order = self.clock.dates.order.or(profile.date_order);
     }
 
-    /// Lets the reports go that were not logged in the time `kept`, and all of a host that has had
+    /// Releases the records that were not logged in the time `kept`, and all of a host that has had
     /// none read since `idle`. Uptimes count from `boot`.
     pub fn expire(&mut self, kept: &Range<i64>, idle: i64, boot: Option<i64>) {
         let is_over = |logged| match (logged, boot) {
-            (Moment::Dated(time), _) => !kept.contains(&time),
-            (Moment::Uptime(uptime), Some(boot)) => !kept.contains(&(boot + uptime.time)),
+            (LogTime::Dated(time), _) => !kept.contains(&time),
+            (LogTime::Uptime(uptime), Some(boot)) => !kept.contains(&(boot + uptime.time)),
             _ => true,
         };
         for host in 0..self.hosts.len() {
             let is_idle = self.hosts[host].1.last_read < idle;
-            while self.hosts[host].1.waiting_since().is_some_and(|own| is_idle || is_over(own)) {
+            while self.hosts[host]
+                .1
+                .waiting_since()
+                .is_some_and(|logged| is_idle || is_over(logged))
+            {
                 self.release_one(host, None);
             }
         }
     }
 
-    /// Hands over what the reports that wait would come to if the log ended here. They go on waiting.
+    /// Outputs the events that the pending records would give if the log ended here. They stay pending.
     pub fn preview(&mut self, take: impl FnMut(&str, Finding)) {
         let waiting = self.hosts.iter().filter(|(_, host)| host.waiting_since().is_some());
         let hosts = waiting.cloned().collect();
@@ -181,7 +187,7 @@ impl Reader {
         block: &[u8],
         line: &Line,
         (offset, lines): (u64, u64),
-        back: &Lookback,
+        lookback: &Lookback,
     ) {
         let mut start = line.bytes.start;
         // A crash leaves a run of NULs between a cut line and the next whole one.
@@ -189,20 +195,20 @@ impl Reader {
             let rest = &block[start..line.bytes.end];
             let end = start + memchr::memchr(0, rest).unwrap_or(rest.len());
             let bytes = &block[start..end];
-            let text = tidy(lossy(bytes));
-            let piece = Piece {
+            let text = normalise(decode_log_line(bytes));
+            let fragment = Fragment {
                 text: &without_tabs(without_colours(&text)),
                 number: lines + line.index + 1,
                 bytes: offset + start as u64..offset + end as u64,
                 cut: block.get(end) != Some(&b'\n'),
                 stamp: None,
             };
-            self.read_piece(piece, line.triggered, back);
+            self.read_fragment(fragment, line.triggered, lookback);
             start = end + block[end..line.bytes.end].iter().take_while(|&&byte| byte == 0).count();
         }
     }
 
-    /// Hands over what has been found so far, each with its host's name, which may be empty.
+    /// Outputs the findings so far, each with its host's name, which may be empty.
     pub fn drain(&mut self, mut take: impl FnMut(&str, Finding)) {
         for (host, finding) in self.findings.drain(..) {
             take(&self.hosts[host].0, finding);
@@ -221,45 +227,53 @@ impl Reader {
         self.summary()
     }
 
-    fn read_piece(&mut self, piece: Piece, triggered: bool, back: &Lookback) {
-        let entry = Entry::parse(piece.text);
-        let envelope = entry.as_ref().map_or_else(|| Envelope::open(piece.text), Entry::envelope);
-        let piece = &Piece { stamp: envelope.stamp, ..piece };
+    fn read_fragment(&mut self, fragment: Fragment, triggered: bool, lookback: &Lookback) {
+        let entry = Entry::parse(fragment.text);
+        let envelope =
+            entry.as_ref().map_or_else(|| Envelope::open(fragment.text), Entry::envelope);
+        let fragment = &Fragment { stamp: envelope.stamp, ..fragment };
         self.summary.stamped += u64::from(envelope.stamp.is_some());
-        let moment = envelope.stamp.and_then(|stamp| self.moment(stamp, envelope.host, piece));
+        let log_time =
+            envelope.stamp.and_then(|stamp| self.log_time(stamp, envelope.host, fragment));
         if !triggered {
             return;
         }
         let continues = envelope.stamp.is_none()
-            && self.previous.moment.is_some()
-            && self.previous.line + 1 == piece.number
-            && (piece.text.starts_with([' ', '\t']) || envelope.program.is_some());
+            && self.previous.log_time.is_some()
+            && self.previous.line + 1 == fragment.number
+            && (fragment.text.starts_with([' ', '\t']) || envelope.program.is_some());
         let mut position = if continues {
-            Position { line: piece.number, ..self.previous.clone() }
+            Position { line: fragment.number, ..self.previous.clone() }
         } else {
-            let host = self.host(envelope.host, piece);
-            Position { line: piece.number, host, speaker: Speaker::of(&envelope), moment }
+            let host = self.host(envelope.host, fragment);
+            Position { line: fragment.number, host, program: Program::of(&envelope), log_time }
         };
-        if !self.read_patterns(piece, &position) {
+        if !self.read_patterns(fragment, &position) {
             // Without a program that is known, what passed for host and tag may begin the message.
-            let doubtful = matches!(position.speaker, Speaker::Unnamed | Speaker::Other);
-            let bare = Position { host: 0, speaker: Speaker::Kernel, ..position.clone() };
+            let doubtful = matches!(position.program, Program::Unnamed | Program::Other);
+            let bare = Position { host: 0, program: Program::Kernel, ..position.clone() };
             if doubtful
                 && envelope.bare.len() > envelope.message.len()
-                && self.offer(kernel_text(envelope.bare), 1, piece, &bare) != Reading::Unknown
+                && self.recognise(kernel_text(envelope.bare), 1, fragment, &bare)
+                    != Recognition::Unknown
             {
                 position = bare;
             } else {
-                self.read_message(kernel_text(envelope.message), piece, &position, back);
+                self.read_message(kernel_text(envelope.message), fragment, &position, lookback);
             }
         }
         self.previous = position;
     }
 
-    fn moment(&mut self, stamp: Stamp, host: Option<&str>, piece: &Piece) -> Option<Moment> {
+    fn log_time(
+        &mut self,
+        stamp: Stamp,
+        host: Option<&str>,
+        fragment: &Fragment,
+    ) -> Option<LogTime> {
         if let Stamp::Uptime(time) = stamp {
-            let host = self.host(host, piece);
-            return Some(Moment::Uptime(self.hosts[host].1.uptime.advance(time)));
+            let host = self.host(host, fragment);
+            return Some(LogTime::Uptime(self.hosts[host].1.uptime.advance(time)));
         }
         let host = host.unwrap_or_default();
         // A nil stamp takes the time of the line before, or else of the first that has one.
@@ -268,16 +282,16 @@ impl Reader {
             time => time?,
         };
         self.summary.latest = self.summary.latest.max((time <= self.ceiling).then_some(time));
-        Some(Moment::Dated(time))
+        Some(LogTime::Dated(time))
     }
 
-    fn host(&mut self, name: Option<&str>, piece: &Piece) -> usize {
+    fn host(&mut self, name: Option<&str>, fragment: &Fragment) -> usize {
         let Some(name) = name else { return 0 };
         if let Some(&index) = self.host_index.get(name) {
             return index;
         }
         if self.hosts.len() > MAX_HOSTS {
-            self.too_many_hosts.get_or_insert(piece.number);
+            self.too_many_hosts.get_or_insert(fragment.number);
             return 0;
         }
         let name: Arc<str> = name.into();
@@ -286,9 +300,9 @@ impl Reader {
         self.hosts.len() - 1
     }
 
-    fn read_patterns(&mut self, piece: &Piece, position: &Position) -> bool {
-        let (line, is_stamped) = (piece.text.trim_ascii_end(), position.moment.is_some());
-        let Some(found) = self
+    fn read_patterns(&mut self, fragment: &Fragment, position: &Position) -> bool {
+        let (line, is_stamped) = (fragment.text.trim_ascii_end(), position.log_time.is_some());
+        let Some(matched) = self
             .patterns
             .iter()
             .find_map(|pattern| pattern.read(line, is_stamped, &mut self.clock))
@@ -296,141 +310,160 @@ impl Reader {
             return false;
         };
         self.summary.recognised += 1;
-        match found.report {
-            Ok(Report { time: None, .. }) if piece.stamp == Some(Stamp::OutOfRange) => {
-                self.summary.skipped.add(piece.number, OUT_OF_RANGE, || line.into());
+        match matched.record {
+            Ok(ErrorRecord { time: None, .. }) if fragment.stamp == Some(Stamp::OutOfRange) => {
+                self.summary.skipped.add(fragment.number, OUT_OF_RANGE, || line.into());
             }
-            Ok(mut report) => {
-                let host = found.host.map_or(position.host, |name| self.host(Some(name), piece));
-                (report.line, report.logged) =
-                    (piece.number, position.moment.unwrap_or(Moment::Unknown));
-                self.pass_on(host, report);
+            Ok(mut record) => {
+                let host =
+                    matched.host.map_or(position.host, |name| self.host(Some(name), fragment));
+                (record.line, record.logged) =
+                    (fragment.number, position.log_time.unwrap_or(LogTime::Unknown));
+                self.emit(host, record);
             }
-            Err(cause) => self.summary.skipped.add(piece.number, cause, || line.into()),
+            Err(cause) => self.summary.skipped.add(fragment.number, cause, || line.into()),
         }
         true
     }
 
-    fn read_message(&mut self, message: &str, piece: &Piece, position: &Position, back: &Lookback) {
+    fn read_message(
+        &mut self,
+        message: &str,
+        fragment: &Fragment,
+        position: &Position,
+        lookback: &Lookback,
+    ) {
         // Text that was laid out again has wider gaps between its words, from the first on.
         // In a listing, which has no stamps, tabs part the columns.
-        let has_tabs = piece.stamp.is_some() && message.contains('\t');
+        let has_tabs = fragment.stamp.is_some() && message.contains('\t');
         if has_tabs || message.after(" ").is_some_and(|rest| rest.starts_with(' ')) {
             let words: Vec<&str> = message.split_ascii_whitespace().collect();
-            return self.read_message(&words.join(" "), piece, position, back);
+            return self.read_message(&words.join(" "), fragment, position, lookback);
         }
         if let Some((repeats, _)) =
             message.strip_prefix("last message repeated ").and_then(Scan::decimal)
         {
-            return self.repeat_last(repeats, piece, position, back);
+            return self.repeat_last(repeats, fragment, position, lookback);
         }
         let (repeats, message) = repeated(message).unwrap_or((1, message));
-        if self.offer(message, repeats, piece, position) == Reading::Unknown
-            && let Some(cause) = recognisers::suspect(message, position.speaker)
+        if self.recognise(message, repeats, fragment, position) == Recognition::Unknown
+            && let Some(cause) = recognisers::skip_cause(message, position.program)
         {
-            self.summary.skipped.add(piece.number, cause, || piece.text.trim().into());
+            self.summary.skipped.add(fragment.number, cause, || fragment.text.trim().into());
         }
     }
 
     /// Reads the host's previous line again, if that was an error. Only the bytes in between can
-    /// tell, as the sieve drops ordinary lines.
-    fn repeat_last(&mut self, repeats: u64, piece: &Piece, position: &Position, back: &Lookback) {
+    /// tell, as the prefilter drops ordinary lines.
+    fn repeat_last(
+        &mut self,
+        repeats: u64,
+        fragment: &Fragment,
+        position: &Position,
+        lookback: &Lookback,
+    ) {
         let (name, host) = &mut self.hosts[position.host];
         let Some(end) = host.last_end.take() else { return };
-        let Some(between) = back(end..piece.bytes.start) else {
+        let Some(between) = lookback(end..fragment.bytes.start) else {
             let cause = "the line that it repeats is too far back to find";
-            return self.summary.skipped.add(piece.number, cause, || piece.text.trim().into());
+            return self
+                .summary
+                .skipped
+                .add(fragment.number, cause, || fragment.text.trim().into());
         };
         let from_host = |line: &[u8]| {
-            let line = tidy(lossy(line));
+            let line = normalise(decode_log_line(line));
             let envelope = Envelope::open(&line);
             envelope.stamp.is_some() && envelope.host.unwrap_or_default() == &**name
         };
         if !between.split(|&byte| byte == b'\n').any(from_host) {
             let message = host.last_message.clone();
-            self.offer(
+            self.recognise(
                 &message,
                 repeats,
-                piece,
-                &Position { speaker: Speaker::Kernel, ..position.clone() },
+                fragment,
+                &Position { program: Program::Kernel, ..position.clone() },
             );
         }
     }
 
-    fn offer(
+    fn recognise(
         &mut self,
         message: &str,
         repeats: u64,
-        piece: &Piece,
+        fragment: &Fragment,
         position: &Position,
-    ) -> Reading {
-        let now = position.moment.unwrap_or(Moment::Unknown);
+    ) -> Recognition {
+        let now = position.log_time.unwrap_or(LogTime::Unknown);
         let mut context = Context {
             host: &mut self.hosts[position.host].1,
             clock: &mut self.clock,
             remarks: &mut self.summary.remarks,
             findings: Vec::new(),
             now,
-            line: piece.number,
-            cut: piece.cut,
-            out_of_range: piece.stamp == Some(Stamp::OutOfRange),
+            line: fragment.number,
+            cut: fragment.cut,
+            out_of_range: fragment.stamp == Some(Stamp::OutOfRange),
             repeats,
             reported: false,
         };
-        let reading = recognisers::read(&mut context, message, position.speaker);
+        let recognition = recognisers::read(&mut context, message, position.program);
         let Context { host, remarks, findings, reported, .. } = context;
-        if reported && piece.stamp == Some(Stamp::Nil) && now != Moment::Unknown {
+        if reported && fragment.stamp == Some(Stamp::Nil) && now != LogTime::Unknown {
             let text = "errors with a nil time stamp were given the time of a neighbouring line";
             *remarks.entry(text.into()).or_default() += 1;
         }
         if reported {
             message.clone_into(&mut host.last_message);
-            (host.last_end, host.last_read) = (Some(piece.bytes.end), self.now);
+            (host.last_end, host.last_read) = (Some(fragment.bytes.end), self.now);
             while self.release_one(position.host, Some(now)) {}
         }
         self.findings.extend(findings.into_iter().map(|finding| (position.host, finding)));
-        self.summary.recognised += u64::from(reading == Reading::Known);
-        if let Reading::Unreadable(cause) = reading {
-            self.summary.skipped.add(piece.number, cause, || piece.text.trim().into());
+        self.summary.recognised += u64::from(recognition == Recognition::Known);
+        if let Recognition::Unreadable(cause) = recognition {
+            self.summary.skipped.add(fragment.number, cause, || fragment.text.trim().into());
         }
-        reading
+        recognition
     }
 
-    /// Says whether a report was ready to go.
-    fn release_one(&mut self, host: usize, now: Option<Moment>) -> bool {
-        let Some((report, alias)) = self.hosts[host].1.release(now) else { return false };
+    /// Returns whether a record was released.
+    fn release_one(&mut self, host: usize, now: Option<LogTime>) -> bool {
+        let Some((record, alias)) = self.hosts[host].1.release(now) else { return false };
         if let Some(from) = alias {
-            let alias = Finding::Alias { kind: report.kind, from, to: report.part.clone() };
+            let alias = Finding::Alias { kind: record.kind, from, to: record.part.clone() };
             self.findings.push((host, alias));
         }
-        self.pass_on(host, report);
+        self.emit(host, record);
         true
     }
 
-    fn pass_on(&mut self, host: usize, report: Report) {
-        let Report { kind, part, naming, severity, count, line, .. } = report;
-        let moment = report.time.map_or(report.logged, Moment::Dated);
+    fn emit(&mut self, host: usize, record: ErrorRecord) {
+        let ErrorRecord { kind, part, specificity, severity, count, line, .. } = record;
+        let log_time = record.time.map_or(record.logged, LogTime::Dated);
         let skipped = &mut self.summary.skipped;
-        match report.standing {
-            Standing::Void => {}
-            Standing::Notice(cause, text) => skipped.add(line, cause, || text),
-            Standing::Unfinished(text) => skipped.add(line, "its record names no part", || text),
-            Standing::Error if count == 0 => {}
-            Standing::Error if moment == Moment::Unknown && self.expects_stamps => {
+        match record.status {
+            RecordStatus::Benign => {}
+            RecordStatus::Notice(cause, text) => skipped.add(line, cause, || text),
+            RecordStatus::Unfinished(text) => {
+                skipped.add(line, "its record names no part", || text)
+            }
+            RecordStatus::Error if count == 0 => {}
+            RecordStatus::Error if log_time == LogTime::Unknown && self.expects_stamps => {
                 skipped
                     .add(line, "it has no readable time stamp", || format!("an error on {part}"));
             }
-            Standing::Error if !is_legible(&part) || !is_legible(&self.hosts[host].0) => {
+            RecordStatus::Error if !is_legible(&part) || !is_legible(&self.hosts[host].0) => {
                 let name = &self.hosts[host].0;
                 skipped
                     .add(line, "a name in it is damaged or too long", || format!("{name} {part}"));
             }
-            Standing::Error => {
-                let own = report.time.filter(|&time| time <= self.ceiling);
-                self.summary.latest = self.summary.latest.max(own);
-                let origin = report.reporter.origin();
-                let address = report.places.first().map(|place| place.start);
-                let event = Event { origin, kind, part, naming, severity, count, address, moment };
+            RecordStatus::Error => {
+                let event_time = record.time.filter(|&time| time <= self.ceiling);
+                self.summary.latest = self.summary.latest.max(event_time);
+                let origin = record.reporter.origin();
+                let address = record.addresses.first().map(|place| place.start);
+                let event =
+                    Event { origin, kind, part, specificity, severity, count, address, log_time };
                 self.findings.push((host, Finding::Event(event)));
             }
         }

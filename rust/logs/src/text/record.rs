@@ -1,12 +1,12 @@
-//! What recognisers report, and what leaves the reader once reports are joined.
+//! The error records that recognisers make, and the events that they are coalesced into.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::clock::Moment;
+use super::clock::LogTime;
 use crate::{Kind, Severity};
 
-/// Who recorded an event. Each keeps its own record, so two origins may both hold one event.
+/// Who recorded an event. Each keeps a separate log, so two origins may both hold one event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     Kernel,
@@ -17,134 +17,122 @@ pub enum Origin {
     Pattern,
 }
 
-/// How well a name identifies the part to pull. Of two names for one event, the greater stands.
+/// How well a name identifies the part to pull. Of two names for one event, the greater wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Naming {
+pub enum Specificity {
     /// Hardly more than the kind.
     Vague,
     /// A socket, channel or port.
-    Place,
+    Location,
     /// A label from the firmware, which reports only some of the errors.
     Firmware,
     /// The kernel's own name for the part.
     Exact,
 }
 
-/// The subsystem that printed a report.
+/// The subsystem that printed a record. Each is a constant in its recogniser's file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reporter {
-    Edac,
-    MachineCheck,
-    AmdDecoder,
-    Apei,
-    Aer,
-    AerStatus,
-    Ata,
-    Scsi,
-    Nvme,
-    NvmeTimeout,
-    Block,
-    Xid,
-    NvSwitch,
-    Amdgpu,
-    AmdgpuInterrupt,
-    Mcelog,
-    Rasdaemon,
-    RasdaemonCheck,
-    Bmc,
-    Pattern,
+pub struct Reporter {
+    /// Padded with NULs. Coalescing compares reporters in its inner loop, so this is no `&str`.
+    name: [u8; 15],
+    origin: Origin,
 }
 
 impl Reporter {
+    /// State files store `name`, so it never changes. It has at most 15 bytes.
+    pub(super) const fn new(name: &str, origin: Origin) -> Self {
+        let mut padded = [0; 15];
+        padded.split_at_mut(name.len()).0.copy_from_slice(name.as_bytes());
+        Self { name: padded, origin }
+    }
+
+    pub fn stored_name(&self) -> &str {
+        str::from_utf8(&self.name).expect("it was a str").trim_end_matches('\0')
+    }
+
     pub fn origin(self) -> Origin {
-        match self {
-            Self::Mcelog => Origin::Mcelog,
-            Self::Rasdaemon => Origin::Rasdaemon,
-            Self::RasdaemonCheck => Origin::RasdaemonChecks,
-            Self::Bmc => Origin::Bmc,
-            Self::Pattern => Origin::Pattern,
-            _ => Origin::Kernel,
-        }
+        self.origin
     }
 }
 
+/// Whether a record counts.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum RecordStatus {
     Error,
     /// Its first line, kept for the user in case the lines that name the part never come.
     Unfinished(String),
-    /// No fault of the part, and nor are other reports of the same event.
-    Void,
+    /// No fault of the part, and nor are other records of the same event.
+    Benign,
     /// Says that an error is reported elsewhere. If it is not, the line is skipped: here are the
     /// cause and the line.
     Notice(Cow<'static, str>, String),
 }
 
-/// One subsystem's account of one event.
+/// What one subsystem logged of one event.
 #[derive(Clone, Debug)]
-pub struct Report {
+pub struct ErrorRecord {
     pub reporter: Reporter,
     pub kind: Kind,
     pub part: String,
-    pub naming: Naming,
+    pub specificity: Specificity,
     pub severity: Severity,
     pub count: u64,
-    pub standing: Standing,
+    pub status: RecordStatus,
     /// When it happened, if the record gives its own time.
     pub time: Option<i64>,
-    /// The memory pages or disk sectors concerned. Reports with others are of other events.
-    pub places: Vec<Range<u64>>,
+    /// The memory pages or disk sectors concerned. Records with others are of other events.
+    pub addresses: Vec<Range<u64>>,
     /// Whatever its recogniser needs in order to continue it: a status, a tag, a sequence number.
     pub code: u64,
     /// Which of its lines have come, as the recogniser numbers them.
     pub progress: u8,
     /// Where and when its first line was logged.
     pub line: u64,
-    pub logged: Moment,
+    pub logged: LogTime,
 }
 
-impl Report {
+impl ErrorRecord {
     /// One corrected error on an exactly named part.
     pub fn new(reporter: Reporter, kind: Kind, part: impl Into<String>) -> Self {
         Self {
             reporter,
             kind,
             part: part.into(),
-            naming: Naming::Exact,
+            specificity: Specificity::Exact,
             severity: Severity::Corrected,
             count: 1,
-            standing: Standing::Error,
+            status: RecordStatus::Error,
             time: None,
-            places: Vec::new(),
+            addresses: Vec::new(),
             code: 0,
             progress: 0,
             line: 0,
-            logged: Moment::Unknown,
+            logged: LogTime::Unknown,
         }
     }
 
     pub fn notice(reporter: Reporter, cause: &'static str, line: &str) -> Self {
-        let standing = Standing::Notice(cause.into(), crate::scan::excerpt(line, 200));
-        Self { standing, ..Self::new(reporter, Kind::Other, "") }
+        let status = RecordStatus::Notice(cause.into(), crate::scan::excerpt(line, 200));
+        Self { status, ..Self::new(reporter, Kind::Other, "") }
     }
 
     /// The first line of a record that names its part later.
     pub fn unfinished(reporter: Reporter, line: &str) -> Self {
-        let standing = Standing::Unfinished(crate::scan::excerpt(line, 200));
-        Self { standing, naming: Naming::Vague, ..Self::new(reporter, Kind::Other, "") }
+        let status = RecordStatus::Unfinished(crate::scan::excerpt(line, 200));
+        Self { status, specificity: Specificity::Vague, ..Self::new(reporter, Kind::Other, "") }
     }
 
-    pub fn name(&mut self, kind: Kind, part: impl Into<String>, naming: Naming) {
-        (self.kind, self.part, self.naming) = (kind, part.into(), naming);
-        if matches!(self.standing, Standing::Unfinished(_)) {
-            self.standing = Standing::Error;
+    pub fn name(&mut self, kind: Kind, part: impl Into<String>, specificity: Specificity) {
+        (self.kind, self.part, self.specificity) = (kind, part.into(), specificity);
+        if matches!(self.status, RecordStatus::Unfinished(_)) {
+            self.status = RecordStatus::Error;
         }
     }
 
     /// Notes the page of a physical address. Zero stands for no address.
     pub fn at_address(&mut self, address: u64) {
         if address >> 12 != 0 {
-            self.places.push(address >> 12..(address >> 12) + 1);
+            self.addresses.push(address >> 12..(address >> 12) + 1);
         }
     }
 }
@@ -155,15 +143,15 @@ pub struct Event {
     pub origin: Origin,
     pub kind: Kind,
     pub part: String,
-    pub naming: Naming,
+    pub specificity: Specificity,
     pub severity: Severity,
     pub count: u64,
     /// The first memory page or disk sector concerned.
     pub address: Option<u64>,
-    pub moment: Moment,
+    pub log_time: LogTime,
 }
 
-/// Something learnt of one host.
+/// What the reader outputs for one host.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Finding {
     Event(Event),
@@ -176,7 +164,7 @@ pub enum Finding {
     /// The device in a slot gave its UUID, or the serial number on its board.
     Identity {
         part: String,
-        moment: Moment,
+        log_time: LogTime,
         uuid: String,
         serial: Option<String>,
     },

@@ -47,8 +47,8 @@ pub fn seconds(text: &str) -> Option<(i64, &str)> {
     let (whole, rest) = text.decimal().filter(|&(whole, _)| whole < 30_000_000_000)?;
     let digits = rest.strip_prefix('.')?;
     let (part, rest) = digits.decimal()?;
-    let places = Some(digits.len() - rest.len()).filter(|&places| places <= 9)?;
-    Some((whole as i64 * SECOND + (part * 1_000_000 / 10u64.pow(places as u32)) as i64, rest))
+    let addresses = Some(digits.len() - rest.len()).filter(|&addresses| addresses <= 9)?;
+    Some((whole as i64 * SECOND + (part * 1_000_000 / 10u64.pow(addresses as u32)) as i64, rest))
 }
 
 /// What stands in dmesg's square brackets.
@@ -81,7 +81,7 @@ pub fn spelled_out(text: &str) -> Option<Stamp> {
         return None;
     }
     let mut dates = DateReader::default();
-    let time = dates.read_written(text)?;
+    let time = dates.read_formatted(text)?;
     let is_certain = dates.seen.ambiguous.is_none() && dates.seen.proven_order().is_none();
     is_certain.then_some(Stamp::Dated(time, (!dates.seen.without_zone).then_some(0)))
 }
@@ -137,7 +137,7 @@ fn iso(text: &str) -> Option<(Stamp, &str)> {
     if offset.is_none() && rest.starts_with(' ') && (apart || named) {
         let end = length + 1 + word.len();
         let mut dates = DateReader::default();
-        let instant = dates.read_written(&text[..end])?;
+        let instant = dates.read_formatted(&text[..end])?;
         let offset = (!dates.seen.without_zone).then_some(time - instant);
         return Some((Stamp::Dated(time, offset), &text[end..]));
     }

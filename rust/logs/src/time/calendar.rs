@@ -203,4 +203,29 @@ mod tests {
         assert_eq!(civil(1900, 1, 1), Some(TIMES.start));
         assert_eq!(civil(2999, 12, 31), Some(TIMES.end - DAY));
     }
+
+    #[test]
+    fn any_damaged_byte_spoils_an_iso_time() {
+        let text = *b"2026-03-14T15:09:07";
+        let expected = civil(2026, 3, 14).unwrap() + (15 * 3600 + 9 * 60 + 7) * SECOND;
+        assert_eq!(iso_prefix(&text), Some((expected, None, 19)));
+        for (at, byte) in (0..text.len()).flat_map(|at| (0..=255u8).map(move |byte| (at, byte))) {
+            let is_allowed = byte == text[at]
+                || (byte.is_ascii_digit() && text[at].is_ascii_digit())
+                || (at, byte) == (10, b' ');
+            let mut damaged = text;
+            damaged[at] = byte;
+            assert!(is_allowed || iso_prefix(&damaged).is_none(), "{byte} at {at}");
+        }
+    }
+
+    #[test]
+    fn the_repeated_hour_has_two_instants() {
+        const HOUR: i64 = 3600 * SECOND;
+        let (mut zone, day) = (Zone::named("Europe/Berlin").unwrap(), civil(2026, 10, 25).unwrap());
+        assert!(zone.repeated_hours().contains(&(day + 2 * HOUR..day + 3 * HOUR)));
+        assert_eq!(zone.instants(day + HOUR), (day - HOUR, 0));
+        assert_eq!(zone.instants(day + 2 * HOUR), (day, HOUR));
+        assert_eq!(zone.instants(day + 3 * HOUR), (day + 2 * HOUR, 0));
+    }
 }

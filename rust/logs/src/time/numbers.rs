@@ -91,3 +91,22 @@ pub(super) fn spreadsheet(text: &[u8]) -> Option<i64> {
         .contains(&days)
         .then(|| (days * 86_400.0).round() as i64 * SECOND - 25_569 * DAY)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn eight_digits_at_once_agree_with_str_parse() {
+        for length in 1..=19 {
+            let digits = &"9182736450918273645"[..length];
+            assert_eq!(whole(digits.as_bytes()), digits.parse().ok());
+            for (at, byte) in (0..length).flat_map(|at| [b'/', b':', 0xb5].map(|byte| (at, byte))) {
+                let mut damaged = digits.as_bytes().to_vec();
+                damaged[at] = byte;
+                assert_eq!(whole(&damaged), None);
+            }
+        }
+        assert_eq!(whole(b"9223372036854775808"), None);
+    }
+}

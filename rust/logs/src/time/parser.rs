@@ -1,4 +1,4 @@
-//! Takes apart a date in any usual spelling, leaving open which number is the day.
+//! Parses a date in any usual format, leaving open which number is the day.
 
 use super::calendar::{SECOND, fraction, offset};
 use super::names::{month, zone_minutes};
@@ -18,7 +18,7 @@ pub(super) enum Date {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Written {
+pub(super) struct ParsedTime {
     pub date: Date,
     pub time: i64,
     pub offset: Option<i64>,
@@ -33,7 +33,7 @@ pub(super) fn full_year(year: i64) -> i64 {
 }
 
 #[derive(Default)]
-struct Pieces<'a> {
+struct Tokens<'a> {
     numbers: Vec<&'a str>,
     /// The character after the first number.
     separator: Option<char>,
@@ -42,24 +42,24 @@ struct Pieces<'a> {
     offset: Option<i64>,
 }
 
-pub(super) fn parse(text: &str) -> Option<Written> {
+pub(super) fn parse(text: &str) -> Option<ParsedTime> {
     if text.len() > 80 {
         return None;
     }
-    let mut pieces = Pieces::default();
+    let mut tokens = Tokens::default();
     let mut rest = text;
     while let Some(next) = rest.chars().next() {
         rest = if next.is_ascii_digit() {
-            pieces.number(rest)?
+            tokens.number(rest)?
         } else if next.is_alphabetic() {
-            pieces.word(rest)?
-        } else if pieces.time.is_some()
+            tokens.word(rest)?
+        } else if tokens.time.is_some()
             && matches!(next, '+' | '-')
             && let Some((shift, length)) = signed_offset(rest)
         {
-            pieces.offset = Some(shift);
+            tokens.offset = Some(shift);
             &rest[length..]
-        } else if next == '[' && pieces.offset.is_some() && rest.ends_with(']') {
+        } else if next == '[' && tokens.offset.is_some() && rest.ends_with(']') {
             ""
         } else if next.is_whitespace() || "-/.,:()_".contains(next) {
             &rest[next.len_utf8()..]
@@ -67,7 +67,7 @@ pub(super) fn parse(text: &str) -> Option<Written> {
             return None;
         };
     }
-    Some(Written { date: pieces.date()?, time: pieces.time.unwrap_or(0), offset: pieces.offset })
+    Some(ParsedTime { date: tokens.date()?, time: tokens.time.unwrap_or(0), offset: tokens.offset })
 }
 
 /// An offset, which after `GMT` or `UTC` may have a single digit.
@@ -78,7 +78,7 @@ fn signed_offset(text: &str) -> Option<(i64, usize)> {
     })
 }
 
-impl<'a> Pieces<'a> {
+impl<'a> Tokens<'a> {
     fn has_date(&self) -> bool {
         self.numbers.len() + usize::from(self.month.is_some()) == 3
     }

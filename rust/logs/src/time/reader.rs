@@ -125,12 +125,12 @@ impl DateReader {
             (Numbers::SpreadsheetDays, Some(_)) => {
                 Some(self.instant(numbers::spreadsheet(text)?, None))
             }
-            _ => self.read_written(&crate::decode(text)),
+            _ => self.read_formatted(&crate::decode(text)),
         }
     }
 
     /// Reads a date that is written out, not counted.
-    pub(crate) fn read_written(&mut self, text: &str) -> Option<i64> {
+    pub(crate) fn read_formatted(&mut self, text: &str) -> Option<i64> {
         let written = parser::parse(text)?;
         let date = match (written.date, self.order) {
             (Date::Known(year, month, day), _) => civil(year, month, day),

@@ -1,4 +1,5 @@
-//! Picks the few lines of a block that the reader needs, without looking at the others one by one.
+//! A literal prefilter, as in ripgrep: the whole block is searched for trigger words, and only
+//! then are the few candidate lines located.
 
 mod teddy;
 
@@ -10,10 +11,10 @@ use memchr::{memchr, memchr_iter, memrchr};
 use self::teddy::Triggers;
 use super::envelope::Envelope;
 use super::journal::Entry;
-use super::profile::Survey;
+use super::profile::LogProfile;
 use super::recognisers;
 use super::stamp::Stamp;
-use crate::scan::lossy;
+use crate::encoding::decode_log_line;
 use crate::time::{SECOND, Zone};
 
 /// The distance between the lines whose stamps are sampled.
@@ -43,21 +44,21 @@ pub struct Line {
     pub triggered: bool,
 }
 
-pub struct Sieve {
+pub struct Prefilter {
     /// `None` lets every line through.
     triggers: Option<&'static Triggers>,
     /// Local times that come twice, by [`Stamp::order`], both with a year and without.
     repeated_hours: Vec<Range<i64>>,
 }
 
-impl Sieve {
-    pub fn new(survey: &Survey) -> Self {
+impl Prefilter {
+    pub fn new(profile: &LogProfile) -> Self {
         static PLAIN: LazyLock<Triggers> = LazyLock::new(|| Triggers::new(&trigger_words()));
         static JOURNAL: LazyLock<Triggers> =
             LazyLock::new(|| Triggers::new(&[&trigger_words()[..], &JOURNAL_BYTES].concat()));
-        let triggers = if survey.journal { &JOURNAL } else { &PLAIN };
+        let triggers = if profile.journal { &JOURNAL } else { &PLAIN };
         Self {
-            triggers: (!survey.needs_every_line).then(|| &**triggers),
+            triggers: (!profile.needs_every_line).then(|| &**triggers),
             repeated_hours: Vec::new(),
         }
     }
@@ -77,7 +78,7 @@ impl Sieve {
     ///
     /// Beside the triggered lines come those that keep the clock: all of them if `thorough` or if
     /// sampled stamps are out of order, and otherwise the first and last samples.
-    pub fn sift(&self, block: &[u8], thorough: bool, lines: &mut Vec<Line>) -> u64 {
+    pub fn candidates(&self, block: &[u8], thorough: bool, lines: &mut Vec<Line>) -> u64 {
         lines.clear();
         let mut hits = Vec::with_capacity(64);
         let newlines = self.triggers.map(|triggers| triggers.search(block, &mut hits));
@@ -120,7 +121,7 @@ fn ordered_samples(block: &[u8], repeated_hours: &[Range<i64>]) -> Option<[Range
     let (mut first, mut last, mut earliest, mut latest) = (None, None, i64::MAX, i64::MIN);
     for at in (0..block.len()).step_by(PROBE_STRIDE).chain(block.len().checked_sub(2)) {
         let bytes = line_around(block, at);
-        let text = lossy(&block[bytes.clone()]);
+        let text = decode_log_line(&block[bytes.clone()]);
         let stamp = match Entry::parse(&text) {
             Some(entry) => entry.envelope().stamp,
             None => Envelope::open(&text).stamp,
@@ -133,4 +134,31 @@ fn ordered_samples(block: &[u8], repeated_hours: &[Range<i64>]) -> Option<[Range
     }
     let spans_fold = repeated_hours.iter().any(|hour| earliest < hour.end && hour.start <= latest);
     Some([first?, last?]).filter(|_| !spans_fold)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The number of lines passed on, and the indices of the triggered ones.
+    fn candidates(hours: [u8; 5], thorough: bool) -> (usize, Vec<u64>) {
+        let messages = ["up", "up", "EDAC MC0: 1 CE", "up", "up"];
+        let line = |(hour, text)| format!("2026-03-01T{hour:02}:00:00Z n1 kernel: {text}\n");
+        let block: String = hours.into_iter().zip(messages).map(line).collect();
+        let (prefilter, mut lines) =
+            (Prefilter::new(&LogProfile::of(block.as_bytes(), &[])), Vec::new());
+        assert_eq!(prefilter.candidates(block.as_bytes(), thorough, &mut lines), 5);
+        (lines.len(), lines.iter().filter(|line| line.triggered).map(|line| line.index).collect())
+    }
+
+    #[test]
+    fn an_ordered_block_gives_its_triggered_lines_and_its_ends() {
+        assert_eq!(candidates([1, 2, 3, 4, 5], false), (3, vec![2]));
+    }
+
+    #[test]
+    fn every_stamp_is_passed_on_if_asked_or_out_of_order() {
+        assert_eq!(candidates([1, 2, 3, 4, 5], true), (6, vec![2]));
+        assert_eq!(candidates([9, 2, 3, 4, 5], false), (6, vec![2]));
+    }
 }

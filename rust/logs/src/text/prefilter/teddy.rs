@@ -3,7 +3,7 @@
 //! With AVX2, four bytes of each word are matched by their nibbles, in eight buckets at once, and
 //! only the hits are compared in full. The method is that of aho-corasick's Teddy, which serves
 //! other processors. That one always takes a word's first bytes and fills its buckets in turn;
-//! taking the rarest bytes and grouping like with like gives far fewer false hits.
+//! taking the rarest bytes and grouping like with like gives far fewer false positives.
 //!
 //! A no-break space may hide a word, so a line with one is a hit too. Those are looked for only in
 //! the blocks that the same pass finds not to be ASCII.
@@ -13,12 +13,12 @@ use aho_corasick::{AhoCorasick, MatchKind};
 use crate::scan::unusual_spaces;
 
 /// The bytes of a word that are matched first.
-const PRINT: usize = 4;
+const FINGERPRINT: usize = 4;
 const BUCKETS: usize = 8;
 const LANES: usize = 32;
 
-/// For each byte of a print and each half of it: by nibble, the buckets that allow it, twice over.
-type Tables = [[[u8; LANES]; 2]; PRINT];
+/// For each byte of a fingerprint and each half of it: by nibble, the buckets that allow it, twice over.
+type Tables = [[[u8; LANES]; 2]; FINGERPRINT];
 
 /// A place inside a word, and the number of newlines before it.
 pub type Hit = (usize, u64);
@@ -26,15 +26,15 @@ pub type Hit = (usize, u64);
 #[derive(Clone)]
 struct Word {
     text: &'static [u8],
-    /// Where its print begins.
+    /// Where its fingerprint begins.
     offset: usize,
 }
 
-/// Some words, and for each byte of a print the low and the high nibbles that they have there.
+/// Some words, and for each byte of a fingerprint the low and the high nibbles that they have there.
 #[derive(Clone)]
 struct Bucket {
     words: Vec<Word>,
-    nibbles: [[u16; 2]; PRINT],
+    nibbles: [[u16; 2]; FINGERPRINT],
 }
 
 /// Roughly, the share of a log's bytes that are `byte`.
@@ -52,23 +52,25 @@ fn frequency(byte: u8) -> f64 {
 
 impl Bucket {
     fn of(text: &'static [u8]) -> Self {
-        let chance =
-            |at: &usize| text[*at..][..PRINT].iter().map(|&byte| frequency(byte)).product::<f64>();
-        let offset =
-            (0..=text.len() - PRINT).min_by(|a, b| chance(a).total_cmp(&chance(b))).unwrap_or(0);
+        let probability = |at: &usize| {
+            text[*at..][..FINGERPRINT].iter().map(|&byte| frequency(byte)).product::<f64>()
+        };
+        let offset = (0..=text.len() - FINGERPRINT)
+            .min_by(|a, b| probability(a).total_cmp(&probability(b)))
+            .unwrap_or(0);
         let nibbles = std::array::from_fn(|i| {
             [text[offset + i] & 15, text[offset + i] >> 4].map(|nibble| 1 << nibble)
         });
         Self { words: vec![Word { text, offset }], nibbles }
     }
 
-    fn joined(&self, other: &Self) -> [[u16; 2]; PRINT] {
+    fn joined(&self, other: &Self) -> [[u16; 2]; FINGERPRINT] {
         std::array::from_fn(|i| [0, 1].map(|half| self.nibbles[i][half] | other.nibbles[i][half]))
     }
 }
 
-/// The chance that a place in a log passes a bucket with these nibbles.
-fn pass_rate(nibbles: [[u16; 2]; PRINT]) -> f64 {
+/// The probability that a place in a log passes a bucket with these nibbles.
+fn pass_rate(nibbles: [[u16; 2]; FINGERPRINT]) -> f64 {
     let members = |set: u16| (0..16u8).filter(move |nibble| set >> nibble & 1 == 1);
     let at_byte = |[low, high]: [u16; 2]| {
         members(high).flat_map(|h| members(low).map(move |l| frequency(h << 4 | l))).sum::<f64>()
@@ -134,14 +136,14 @@ impl Triggers {
         if let Some(simd) = pulp::x86::V3::try_new() {
             let (done, newlines, is_ascii) =
                 simd.vectorize(avx2::Search { simd, triggers: self, block, hits });
-            let newlines = self.search_plainly(block, done, newlines, hits);
+            let newlines = self.search_portably(block, done, newlines, hits);
             return (newlines, is_ascii && block[done..].is_ascii());
         }
-        (self.search_plainly(block, 0, 0, hits), block.is_ascii())
+        (self.search_portably(block, 0, 0, hits), block.is_ascii())
     }
 
     /// Searches the lines from the one at `from`, which has `newlines` before it.
-    fn search_plainly(
+    fn search_portably(
         &self,
         block: &[u8],
         from: usize,
@@ -151,9 +153,9 @@ impl Triggers {
         let count = |bytes: &[u8]| memchr::memchr_iter(b'\n', bytes).count() as u64;
         let start = memchr::memrchr(b'\n', &block[..from]).map_or(0, |newline| newline + 1);
         let mut counted = start;
-        for found in self.automaton.find_iter(&block[start..]) {
-            newlines += count(&block[counted..start + found.start()]);
-            counted = start + found.start();
+        for word in self.automaton.find_iter(&block[start..]) {
+            newlines += count(&block[counted..start + word.start()]);
+            counted = start + word.start();
             hits.push((counted, newlines));
         }
         newlines + count(&block[counted..])
@@ -166,7 +168,7 @@ mod avx2 {
 
     use pulp::x86::V3;
 
-    use super::{Hit, LANES, PRINT, Tables, Triggers};
+    use super::{FINGERPRINT, Hit, LANES, Tables, Triggers};
 
     /// Searches all but the last bytes, and gives how many it searched, the newlines in them, and
     /// whether they are ASCII.
@@ -222,11 +224,11 @@ mod avx2 {
         fn call(self) -> Self::Output {
             let Self { simd, block, at, mut newlines, .. } = self;
             let V3 { avx, avx2, .. } = simd;
-            let tables: [[__m256i; 2]; PRINT] = pulp::cast(*self.tables);
+            let tables: [[__m256i; 2]; FINGERPRINT] = pulp::cast(*self.tables);
             let nibble = avx._mm256_set1_epi8(15);
             let mut rest = &block[at..];
             let mut all_bits = avx._mm256_setzero_si256();
-            while let Some(window) = rest.first_chunk::<{ LANES + PRINT - 1 }>() {
+            while let Some(window) = rest.first_chunk::<{ LANES + FINGERPRINT - 1 }>() {
                 all_bits = avx2._mm256_or_si256(all_bits, load(window));
                 let mut passed = avx._mm256_set1_epi8(-1);
                 for (byte, [low, high]) in tables.iter().enumerate() {
@@ -264,13 +266,13 @@ mod avx2 {
             as u32
     }
 
-    /// Whether a word of one of `buckets` has its print at `at`.
+    /// Whether a word of one of `buckets` has its fingerprint at `at`.
     #[inline(always)]
     fn confirm(triggers: &Triggers, block: &[u8], at: usize, mut buckets: u8) -> bool {
-        let print = block[at..].first_chunk::<PRINT>();
+        let fingerprint = block[at..].first_chunk::<FINGERPRINT>();
         while buckets != 0 {
             for word in &triggers.buckets[buckets.trailing_zeros() as usize].words {
-                if word.text[word.offset..].first_chunk() == print
+                if word.text[word.offset..].first_chunk() == fingerprint
                     && let Some(text) = at
                         .checked_sub(word.offset)
                         .and_then(|start| block.get(start..start + word.text.len()))
@@ -306,20 +308,63 @@ mod tests {
         fn finds_the_lines_that_hold_a_word(picks in prop::collection::vec((0..200usize, 0..40usize), 0..80)) {
             let words = trigger_words();
             // Whole words, beginnings of words, newlines, and bytes above 127.
-            let piece = |&(word, length): &(usize, usize)| match words.get(word % 60) {
+            let fragment = |&(word, length): &(usize, usize)| match words.get(word % 60) {
                 Some(word) => &word[..word.len().min(length / 4)],
                 None => ["\n", " é ", "x"][length % 3],
             };
-            let text: String = picks.iter().map(piece).collect();
+            let text: String = picks.iter().map(fragment).collect();
             let holds_word = |(_, line): &(usize, &str)| words.iter().any(|word| line.contains(word));
             let expected: BTreeSet<u64> = text.split('\n').enumerate().filter(holds_word).map(|(i, _)| i as u64).collect();
             let triggers = Triggers::new(&words);
             let (mut fast, mut plain) = (Vec::new(), Vec::new());
             prop_assert_eq!(triggers.search(text.as_bytes(), &mut fast), text.matches('\n').count() as u64);
-            triggers.search_plainly(text.as_bytes(), 0, 0, &mut plain);
+            triggers.search_portably(text.as_bytes(), 0, 0, &mut plain);
             for hits in [fast, plain] {
                 prop_assert_eq!(&hits.iter().map(|hit| hit.1).collect::<BTreeSet<_>>(), &expected);
             }
+        }
+    }
+
+    fn lines(hits: &[Hit]) -> BTreeSet<u64> {
+        hits.iter().map(|&(_, line)| line).collect()
+    }
+
+    /// `search` takes the widest vectors that the processor has, and `search_portably` those of
+    /// aho-corasick. The margins put each word across every lane, and in the tail after the last
+    /// whole vector.
+    #[test]
+    fn every_word_is_found_at_every_alignment() {
+        let words = trigger_words();
+        let triggers = Triggers::new(&words);
+        for (word, before) in words.iter().flat_map(|word| (0..=2 * LANES).map(move |n| (word, n)))
+        {
+            for after in [0, 1, FINGERPRINT, LANES, 2 * LANES] {
+                let text = format!("{}{word}{}", "\n".repeat(before), "\n".repeat(after));
+                let (mut vector, mut portable) = (Vec::new(), Vec::new());
+                let newlines = (before + after) as u64;
+                assert_eq!(triggers.search(text.as_bytes(), &mut vector), newlines);
+                assert_eq!(
+                    triggers.search_portably(text.as_bytes(), 0, 0, &mut portable),
+                    newlines
+                );
+                let expected = BTreeSet::from([before as u64]);
+                assert_eq!(
+                    [lines(&vector), lines(&portable)],
+                    [expected.clone(), expected],
+                    "{text:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_no_break_space_is_a_hit_at_every_alignment() {
+        let triggers = Triggers::new(&trigger_words());
+        for before in 0..=3 * LANES {
+            let text = format!("{}\u{a0}{}", "\n".repeat(before), "\n".repeat(3 * LANES - before));
+            let mut hits = Vec::new();
+            triggers.search(text.as_bytes(), &mut hits);
+            assert_eq!(lines(&hits), BTreeSet::from([before as u64]));
         }
     }
 }

@@ -1,93 +1,80 @@
-//! Recognisers: one small module per source of messages.
+//! Recognisers: one file for each source of messages, in a folder for its kind of hardware.
 //!
-//! To add one, write a module with a [`Recogniser`] constant, and list it in [`ALL`]. Its `read`
-//! matches from the start of the message, pushes a [`Report`] at a record's first line, and
-//! completes it from later lines through [`Context::recent`].
+//! To add one, write a file with a [`Recogniser`] constant called `RECOGNISER` in any such folder;
+//! `build.rs` finds it. Its `read` matches from the start of the message, pushes an [`ErrorRecord`]
+//! at a record's first line, and completes it from later lines through [`Context::recent`].
 
-mod cpu {
-    pub mod amd_decoder;
-    pub mod machine_check;
-    pub mod mcelog;
-}
-mod gpu {
-    pub mod amdgpu;
-    pub mod nvidia;
-    pub mod nvswitch;
-}
-mod kernel {
-    pub mod dropped_messages;
-    pub mod secondary_errors;
-}
-mod memory {
-    pub mod edac;
-}
-mod pcie {
-    pub mod aer;
-}
-mod platform {
-    pub mod apei;
-    pub mod ipmi;
-    pub mod rasdaemon;
-}
-mod storage {
-    pub mod ata;
-    pub mod block;
-    pub mod nvme;
-    pub mod scsi;
-}
 mod names;
 mod unrecognised;
 
 use std::collections::BTreeMap;
 
-use super::clock::{Clock, Moment};
+use super::clock::{Clock, LogTime};
 use super::envelope::{Envelope, is_kernel};
 use super::host::Host;
-use super::record::{Finding, Report, Reporter};
+use super::pattern::PATTERN;
+use super::record::{ErrorRecord, Finding, Reporter};
 use super::stamp::OUT_OF_RANGE;
 use crate::event::MAX_COUNT;
 
-pub use unrecognised::suspect;
+pub use unrecognised::skip_cause;
+
+// The folders as modules, and `DISCOVERED`, an array of every file's `RECOGNISER`.
+include!(concat!(env!("OUT_DIR"), "/recognisers.rs"));
 
 /// In the order in which they are tried.
-const ALL: [Recogniser; 17] = [
-    memory::edac::RECOGNISER,
-    storage::block::RECOGNISER,
-    gpu::nvidia::RECOGNISER,
-    cpu::machine_check::RECOGNISER,
-    cpu::amd_decoder::RECOGNISER,
-    platform::apei::RECOGNISER,
-    pcie::aer::RECOGNISER,
-    storage::ata::RECOGNISER,
-    storage::scsi::RECOGNISER,
-    storage::nvme::RECOGNISER,
-    gpu::nvswitch::RECOGNISER,
-    gpu::amdgpu::RECOGNISER,
-    kernel::secondary_errors::RECOGNISER,
-    kernel::dropped_messages::RECOGNISER,
-    platform::ipmi::RECOGNISER,
-    platform::rasdaemon::RECOGNISER,
-    cpu::mcelog::RECOGNISER,
-];
+const ALL: [Recogniser; DISCOVERED.len()] = sorted(DISCOVERED);
 
 /// Why a line that a recogniser knows by its start was not counted.
-const INCOMPLETE: Reading = Reading::Unreadable("it is cut short, or has an unknown form");
+const INCOMPLETE: Recognition = Recognition::Unreadable("it is cut short, or has an unknown form");
+/// Why a line that looks like an error was not counted.
+const UNKNOWN_FORMAT: &str = "no recogniser knows it";
 /// The most different remarks in one file.
 const MAX_REMARKS: usize = 64;
 
-struct Recogniser {
+#[derive(Clone, Copy)]
+pub(super) struct Recogniser {
+    /// Lower numbers are tried first, and equal ones by path. It matters only where two
+    /// recognisers accept one message, and for speed.
+    order: u16,
+    /// The reporters that its file declares, so that a state file can name them.
+    reporters: &'static [Reporter],
     /// Every line that it needs holds one of these. They are searched for at the speed of memory,
     /// so each has four bytes or more, some four of which ordinary lines seldom have, and is
     /// shared with another recogniser where possible.
     triggers: &'static [&'static str],
     /// Its lines are a tool's listing, with no envelope. Otherwise they are the kernel's.
     listing: bool,
-    read: fn(&mut Context, &str) -> Reading,
+    read: fn(&mut Context, &str) -> Recognition,
+}
+
+/// A stable insertion sort, as the standard library has none for constants.
+const fn sorted<const N: usize>(mut recognisers: [Recogniser; N]) -> [Recogniser; N] {
+    let mut next = 1;
+    while next < N {
+        let mut at = next;
+        while at > 0 && recognisers[at - 1].order > recognisers[at].order {
+            recognisers.swap(at - 1, at);
+            at -= 1;
+        }
+        next += 1;
+    }
+    recognisers
+}
+
+impl Reporter {
+    fn all() -> impl Iterator<Item = Self> {
+        ALL.iter().flat_map(|recogniser| recogniser.reporters).copied().chain([PATTERN])
+    }
+
+    pub fn from_stored_name(name: &str) -> Option<Self> {
+        Self::all().find(|reporter| reporter.stored_name() == name)
+    }
 }
 
 /// What a recogniser made of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reading {
+pub enum Recognition {
     Unknown,
     /// An error, a part of one, or a message that is known to be none.
     Known,
@@ -95,9 +82,9 @@ pub enum Reading {
     Unreadable(&'static str),
 }
 
-/// Who wrote a line. What another program logs is never taken for the kernel's word.
+/// Who wrote a line. What another program logs is never taken for a kernel message.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Speaker {
+pub enum Program {
     Kernel,
     Mcelog,
     Rasdaemon,
@@ -107,7 +94,7 @@ pub enum Speaker {
     Unnamed,
 }
 
-impl Speaker {
+impl Program {
     pub fn of(envelope: &Envelope) -> Self {
         match envelope.program {
             None => Self::Unnamed,
@@ -126,7 +113,7 @@ pub struct Context<'a> {
     pub(in crate::text) clock: &'a mut Clock,
     pub remarks: &'a mut BTreeMap<String, u64>,
     pub findings: Vec<Finding>,
-    pub now: Moment,
+    pub now: LogTime,
     pub line: u64,
     /// No newline ends the line, so its last word may be incomplete.
     pub cut: bool,
@@ -138,57 +125,92 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
-    fn push(&mut self, mut report: Report) -> Reading {
+    fn push(&mut self, mut record: ErrorRecord) -> Recognition {
         if self.out_of_range {
-            return Reading::Unreadable(OUT_OF_RANGE);
+            return Recognition::Unreadable(OUT_OF_RANGE);
         }
-        report.count = report.count.saturating_mul(self.repeats);
-        if report.count > MAX_COUNT {
-            return Reading::Unreadable("its count is past the limit of 10^12");
+        record.count = record.count.saturating_mul(self.repeats);
+        if record.count > MAX_COUNT {
+            return Recognition::Unreadable("its count is past the limit of 10^12");
         }
-        (report.line, report.logged) = (self.line, self.now);
-        self.host.push(report);
+        (record.line, record.logged) = (self.line, self.now);
+        self.host.push(record);
         self.reported = true;
-        Reading::Known
+        Recognition::Known
     }
 
-    /// The reports of `reporter` that were logged within `span` of this line, the newest first.
-    fn recent(&mut self, reporter: Reporter, span: i64) -> impl Iterator<Item = &mut Report> {
-        self.host.recent(self.now, span).filter(move |report| report.reporter == reporter)
+    /// The records of `reporter` that were logged within `span` of this line, the newest first.
+    fn recent(&mut self, reporter: Reporter, span: i64) -> impl Iterator<Item = &mut ErrorRecord> {
+        self.host.recent(self.now, span).filter(move |record| record.reporter == reporter)
     }
 
     /// Tells the user of a line that was understood and not counted.
-    fn remark(&mut self, text: String) -> Reading {
+    fn remark(&mut self, text: String) -> Recognition {
         if self.remarks.len() < MAX_REMARKS || self.remarks.contains_key(&text) {
             let count = self.remarks.entry(text).or_default();
             *count = count.saturating_add(self.repeats);
         }
-        Reading::Known
+        Recognition::Known
     }
 }
 
 pub fn triggers() -> impl Iterator<Item = &'static str> {
-    let own = ALL.iter().flat_map(|recogniser| recogniser.triggers);
-    own.chain(unrecognised::TRIGGERS).chain(&["repeated"]).copied()
+    let words = ALL.iter().flat_map(|recogniser| recogniser.triggers);
+    words.chain(unrecognised::TRIGGERS).chain(&["repeated"]).copied()
 }
 
-pub fn read(context: &mut Context, message: &str, speaker: Speaker) -> Reading {
-    match speaker {
-        Speaker::Mcelog => {
+pub fn read(context: &mut Context, message: &str, program: Program) -> Recognition {
+    match program {
+        Program::Mcelog => {
             // All else that the daemon says is about itself, or sums up its records.
             (cpu::mcelog::RECOGNISER.read)(context, message);
-            Reading::Known
+            Recognition::Known
         }
-        Speaker::Rasdaemon => platform::rasdaemon::read_logged(context, message),
-        Speaker::Journal => (kernel::dropped_messages::RECOGNISER.read)(context, message),
-        Speaker::Other => Reading::Unknown,
-        Speaker::Kernel | Speaker::Unnamed => {
-            let unstamped = context.now == Moment::Unknown;
+        Program::Rasdaemon => platform::rasdaemon::read_logged(context, message),
+        Program::Journal => (kernel::dropped_messages::RECOGNISER.read)(context, message),
+        Program::Other => Recognition::Unknown,
+        Program::Kernel | Program::Unnamed => {
+            let unstamped = context.now == LogTime::Unknown;
             ALL.iter()
                 .filter(|recogniser| unstamped || !recogniser.listing)
                 .map(|recogniser| (recogniser.read)(context, message))
-                .find(|&reading| reading != Reading::Unknown)
-                .unwrap_or(Reading::Unknown)
+                .find(|&recognition| recognition != Recognition::Unknown)
+                .unwrap_or(Recognition::Unknown)
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::fs::{read_dir, read_to_string};
+
+    use super::*;
+
+    #[test]
+    fn released_reporters_keep_their_names() {
+        let released = "Edac MachineCheck AmdDecoder Apei Aer AerStatus Ata Scsi Nvme NvmeTimeout \
+            Block Xid NvSwitch Amdgpu AmdgpuInterrupt Mcelog Rasdaemon RasdaemonCheck Bmc Pattern";
+        for name in released.split(' ') {
+            assert!(Reporter::from_stored_name(name).is_some(), "{name}");
+        }
+        assert_eq!(Reporter::from_stored_name("Eda"), None);
+    }
+
+    /// A state file that held an unlisted reporter would not load.
+    #[test]
+    fn every_declared_reporter_is_listed_once() {
+        let folders = read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/text/recognisers"));
+        let files = folders.unwrap().flat_map(|folder| read_dir(folder.unwrap().path())).flatten();
+        let sources = files.flat_map(|file| read_to_string(file.unwrap().path()));
+        let declared: usize = sources.map(|source| source.matches("Reporter::new(").count()).sum();
+        let names: BTreeSet<String> = Reporter::all().map(|r| r.stored_name().into()).collect();
+        // One more is that of the user's patterns.
+        assert_eq!((names.len(), Reporter::all().count()), (declared + 1, declared + 1));
+    }
+
+    #[test]
+    fn recognisers_are_tried_in_their_order() {
+        assert!(ALL.is_sorted_by_key(|recogniser| recogniser.order));
     }
 }

@@ -1,6 +1,6 @@
 //! Lines that no recogniser read, and that look like hardware errors all the same.
 
-use super::Speaker;
+use super::{Program, UNKNOWN_FORMAT};
 use crate::scan::Scan;
 
 pub const TRIGGERS: &[&str] =
@@ -51,8 +51,8 @@ const KERNEL_ERRORS: [&str; 6] = [
 ];
 
 /// Why the user should hear of this message, if so.
-pub fn suspect(message: &str, speaker: Speaker) -> Option<&'static str> {
-    if speaker == Speaker::Other {
+pub fn skip_cause(message: &str, program: Program) -> Option<&'static str> {
+    if program == Program::Other {
         if message.starts_with_any(&KERNEL_ERRORS) {
             return Some("a program logged it, not the kernel");
         }
@@ -63,5 +63,5 @@ pub fn suspect(message: &str, speaker: Speaker) -> Option<&'static str> {
     }
     let message = message.to_ascii_lowercase();
     let announces = message.contains_any(&ANNOUNCEMENTS) && !message.contains("[hardware error]");
-    (message.contains_any(&SIGNS) && !announces).then_some("no recogniser knows it")
+    (message.contains_any(&SIGNS) && !announces).then_some(UNKNOWN_FORMAT)
 }

@@ -2,14 +2,22 @@
 //!
 //! A record has a status line and a description, in either order. It gives no socket.
 
-use super::machine_check::{amd_severity, blame};
+use super::machine_check::{amd_severity, decode_status};
 use crate::Kind;
 use crate::scan::Scan;
-use crate::text::host::TOGETHER;
-use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
-use crate::text::record::{Naming, Report, Reporter};
+use crate::text::host::COALESCING_WINDOW;
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, Reporter, Specificity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &["ardware "], listing: false, read };
+const AMD_DECODER: Reporter = Reporter::new("AmdDecoder", Origin::Kernel);
+
+pub const RECOGNISER: Recogniser = Recogniser {
+    order: 50,
+    reporters: &[AMD_DECODER],
+    triggers: &["ardware "],
+    listing: false,
+    read,
+};
 
 const HAS_STATUS: u8 = 1;
 const HAS_DESCRIPTION: u8 = 2;
@@ -31,9 +39,9 @@ const DETAILS: [&str; 14] = [
     "SYND",
 ];
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     let Some(text) = message.strip_prefix("[Hardware Error]:").map(str::trim_ascii_start) else {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     };
     let bank = text.strip_prefix("MC").and_then(Scan::decimal);
     if let Some(flags) = text.after("_STATUS[") {
@@ -43,48 +51,54 @@ fn read(context: &mut Context, message: &str) -> Reading {
             return INCOMPLETE;
         };
         let number = text.decimal_after("MC").unwrap_or(0);
-        return add(context, message, HAS_STATUS, |report| {
-            if report.kind != Kind::Memory {
-                blame(report, status.0, None);
+        return add(context, message, HAS_STATUS, |record| {
+            if record.kind != Kind::Memory {
+                decode_status(record, status.0, None);
             }
-            (report.severity, report.code) = (amd_severity(status.0), number);
+            (record.severity, record.code) = (amd_severity(status.0), number);
         });
     }
     if bank.is_some_and(|(_, rest)| rest.starts_with(" Error"))
         || text.starts_with("Northbridge Error")
     {
-        return add(context, message, HAS_DESCRIPTION, |report| {
+        return add(context, message, HAS_DESCRIPTION, |record| {
             if text.contains("DRAM") {
                 let node = text.decimal_after("(node ").unwrap_or(0);
-                report.name(Kind::Memory, format!("node{node}-memory"), Naming::Place);
+                record.name(Kind::Memory, format!("node{node}-memory"), Specificity::Location);
             } else {
-                report.name(Kind::Cpu, "processor", Naming::Vague);
+                record.name(Kind::Cpu, "processor", Specificity::Vague);
             }
         });
     }
     let is_unit = text.contains_any(&["Ext. Error Code", "Extended Error Code", " Error: "]);
-    if let Some(report) = context.recent(Reporter::AmdDecoder, TOGETHER).next()
+    if let Some(record) = context.recent(AMD_DECODER, COALESCING_WINDOW).next()
         && text.starts_with("Unified Memory Controller")
     {
-        report.name(Kind::Memory, format!("memory-bank{}", report.code), Naming::Place);
+        record.name(Kind::Memory, format!("memory-bank{}", record.code), Specificity::Location);
     }
     let is_address = bank.is_some_and(|(_, rest)| rest.starts_with("_ADDR"));
     if is_unit || is_address || text.starts_with_any(&DETAILS) {
-        Reading::Known
+        Recognition::Known
     } else {
-        Reading::Unknown
+        Recognition::Unknown
     }
 }
 
 /// Adds a line to the open record, or begins another if that one has such a line already.
-fn add(context: &mut Context, message: &str, line: u8, apply: impl Fn(&mut Report)) -> Reading {
-    let open = context.recent(Reporter::AmdDecoder, TOGETHER).next();
-    if let Some(report) = open.filter(|report| report.progress & line == 0) {
-        report.progress |= line;
-        apply(report);
-        return Reading::Known;
+fn add(
+    context: &mut Context,
+    message: &str,
+    line: u8,
+    apply: impl Fn(&mut ErrorRecord),
+) -> Recognition {
+    let open = context.recent(AMD_DECODER, COALESCING_WINDOW).next();
+    if let Some(record) = open.filter(|record| record.progress & line == 0) {
+        record.progress |= line;
+        apply(record);
+        return Recognition::Known;
     }
-    let mut report = Report { progress: line, ..Report::unfinished(Reporter::AmdDecoder, message) };
-    apply(&mut report);
-    context.push(report)
+    let mut record =
+        ErrorRecord { progress: line, ..ErrorRecord::unfinished(AMD_DECODER, message) };
+    apply(&mut record);
+    context.push(record)
 }

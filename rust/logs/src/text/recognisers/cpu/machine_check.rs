@@ -1,15 +1,22 @@
 //! Raw machine checks (`arch/x86/kernel/cpu/mce/core.c`), and the meaning of their status word.
 
 use crate::scan::Scan;
-use crate::text::Moment;
-use crate::text::host::TOGETHER;
-use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
-use crate::text::record::{Naming, Report, Reporter, Standing};
+use crate::text::LogTime;
+use crate::text::host::COALESCING_WINDOW;
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, RecordStatus, Reporter, Specificity};
 use crate::time::{DateReader, SECOND};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser =
-    Recogniser { triggers: &["ardware ", "Machine Ch"], listing: false, read };
+pub const MACHINE_CHECK: Reporter = Reporter::new("MachineCheck", Origin::Kernel);
+
+pub const RECOGNISER: Recogniser = Recogniser {
+    order: 40,
+    reporters: &[MACHINE_CHECK],
+    triggers: &["ardware ", "Machine Ch"],
+    listing: false,
+    read,
+};
 
 const VALID: u64 = 1 << 63;
 const UNCORRECTED: u64 = 1 << 61;
@@ -20,22 +27,22 @@ const UMC: u64 = 0x96;
 /// `progress` of a record from that controller.
 const FROM_UMC: u8 = 1;
 
-/// Sets a report's severity and part from a status word. The CPU that read the bank is not to
+/// Sets a record's severity and part from a status word. The CPU that read the bank is not to
 /// blame: banks are shared, so the part is the socket, or the memory behind it.
-pub fn blame(report: &mut Report, status: u64, socket: Option<u64>) {
-    report.code = status;
-    report.severity = Severity::of(status & UNCORRECTED != 0);
+pub fn decode_status(record: &mut ErrorRecord, status: u64, socket: Option<u64>) {
+    record.code = status;
+    record.severity = Severity::of(status & UNCORRECTED != 0);
     let place = socket.map_or_else(|| "processor".into(), |socket| format!("socket{socket}"));
-    let naming = if socket.is_some() { Naming::Place } else { Naming::Vague };
+    let specificity = if socket.is_some() { Specificity::Location } else { Specificity::Vague };
     match (status & 0xef80 == 0x80, status & 0xf) {
-        (false, _) => report.name(Kind::Cpu, place, naming),
-        (true, 0xf) => report.name(Kind::Memory, format!("{place}-memory"), Naming::Vague),
+        (false, _) => record.name(Kind::Cpu, place, specificity),
+        (true, 0xf) => record.name(Kind::Memory, format!("{place}-memory"), Specificity::Vague),
         (true, channel) => {
-            report.name(Kind::Memory, format!("{place}-memory-channel{channel}"), naming);
+            record.name(Kind::Memory, format!("{place}-memory-channel{channel}"), specificity);
         }
     }
     if status & VALID == 0 {
-        report.standing = Standing::Void;
+        record.status = RecordStatus::Benign;
     }
 }
 
@@ -45,16 +52,16 @@ pub fn amd_severity(status: u64) -> Severity {
 }
 
 /// The time of a record's own `TIME` field.
-pub fn own_time(text: &str) -> Option<i64> {
+pub fn record_time(text: &str) -> Option<i64> {
     let seconds = i64::try_from(text.decimal_after("TIME ")?).ok()?;
     seconds.checked_mul(SECOND).filter(|&time| DateReader::is_plausible(time))
 }
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     let text = message.skip("mce: ").skip("[Hardware Error]: ");
     if text.starts_with_any(&["Machine check events logged", "Uncorrected hardware memory error"]) {
         let text = "the kernel logged a machine check without details: look in mcelog or rasdaemon";
-        return context.push(Report::notice(Reporter::MachineCheck, text, message));
+        return context.push(ErrorRecord::notice(MACHINE_CHECK, text, message));
     }
     if text.starts_with("CPU ") && text.contains(": Machine Check") {
         let status = text.after("Bank ").and_then(|rest| rest.after(": "));
@@ -62,32 +69,32 @@ fn read(context: &mut Context, message: &str) -> Reading {
         else {
             return INCOMPLETE;
         };
-        let mut report = Report::unfinished(Reporter::MachineCheck, message);
-        blame(&mut report, status, None);
-        return context.push(report);
+        let mut record = ErrorRecord::unfinished(MACHINE_CHECK, message);
+        decode_status(&mut record, status, None);
+        return context.push(record);
     }
     let is_detail =
         ["TSC ", "PROCESSOR ", "RIP", "Run the above", "Machine check: ", "Some CPUs didn't"];
     if !text.starts_with_any(&is_detail) || text.len() == message.len() {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     }
-    let unstamped = context.now == Moment::Unknown;
-    if let Some(report) = context.recent(Reporter::MachineCheck, TOGETHER).find(|r| r.code != 0) {
+    let unstamped = context.now == LogTime::Unknown;
+    if let Some(record) = context.recent(MACHINE_CHECK, COALESCING_WINDOW).find(|r| r.code != 0) {
         if text.hex_after("IPID ").is_some_and(|id| id >> 32 & 0xfff == UMC) {
-            report.progress = FROM_UMC;
+            record.progress = FROM_UMC;
         } else if let Some(address) = text.hex_after("ADDR ") {
-            report.at_address(address);
+            record.at_address(address);
         }
         if let Some(socket) = text.decimal_after("SOCKET ") {
-            blame(report, report.code, Some(socket));
-            if report.progress == FROM_UMC {
-                report.name(Kind::Memory, format!("socket{socket}-memory"), Naming::Vague);
+            decode_status(record, record.code, Some(socket));
+            if record.progress == FROM_UMC {
+                record.name(Kind::Memory, format!("socket{socket}-memory"), Specificity::Vague);
             }
             if text.starts_with("PROCESSOR 2:") {
-                report.severity = amd_severity(report.code);
+                record.severity = amd_severity(record.code);
             }
-            report.time = own_time(text).filter(|_| unstamped);
+            record.time = record_time(text).filter(|_| unstamped);
         }
     }
-    Reading::Known
+    Recognition::Known
 }

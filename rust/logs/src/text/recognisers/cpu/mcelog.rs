@@ -1,60 +1,63 @@
 //! mcelog's records, in its own file or in syslog. Each has its own time, which may be hours
 //! before it was logged.
 
-use super::machine_check::{blame, own_time};
+use super::machine_check::{decode_status, record_time};
 use crate::Kind;
 use crate::scan::Scan;
-use crate::text::host::PATIENCE;
-use crate::text::recognisers::{Context, Reading, Recogniser};
-use crate::text::record::{Naming, Report, Reporter, Standing};
+use crate::text::host::RECORD_TIMEOUT;
+use crate::text::recognisers::{Context, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, RecordStatus, Reporter, Specificity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &["mcelog"], listing: true, read };
+const MCELOG: Reporter = Reporter::new("Mcelog", Origin::Mcelog);
+
+pub const RECOGNISER: Recogniser =
+    Recogniser { order: 170, reporters: &[MCELOG], triggers: &["mcelog"], listing: true, read };
 
 /// `progress` of a record whose text speaks of DRAM, as those of AMD's old processors do.
 const OF_DRAM: u8 = 1;
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     if message.starts_with_any(&["Hardware event. This is not", "HARDWARE ERROR. This is *NOT*"]) {
-        return context.push(Report::unfinished(Reporter::Mcelog, message));
+        return context.push(ErrorRecord::unfinished(MCELOG, message));
     }
     let line = context.line;
     let status = message.strip_prefix("STATUS ").filter(|_| message.contains("MCGSTATUS"));
     let status = status.and_then(Scan::hex).map(|(status, _)| status);
     // A record is some twenty lines. One that begins with its time has lost its header.
-    let is_open = |report: &&mut Report| line - report.line < 60;
-    let begins = |report: &Report| {
-        (message.starts_with("TIME ") && report.time.is_some())
-            || (status.is_some() && report.code != 0)
+    let is_open = |record: &&mut ErrorRecord| line - record.line < 60;
+    let begins = |record: &ErrorRecord| {
+        (message.starts_with("TIME ") && record.time.is_some())
+            || (status.is_some() && record.code != 0)
     };
-    let open = context.recent(Reporter::Mcelog, PATIENCE).next();
-    let logged = open.as_ref().is_some_and(|report| report.logged != crate::text::Moment::Unknown);
-    if let Some(report) = open.filter(|report| (logged || is_open(report)) && !begins(report)) {
-        add_line(report, message, status);
-        return Reading::Known;
+    let open = context.recent(MCELOG, RECORD_TIMEOUT).next();
+    let logged = open.as_ref().is_some_and(|record| record.logged != crate::text::LogTime::Unknown);
+    if let Some(record) = open.filter(|record| (logged || is_open(record)) && !begins(record)) {
+        add_line(record, message, status);
+        return Recognition::Known;
     }
-    if status.is_none() && !(message.starts_with("TIME ") && own_time(message).is_some()) {
-        return Reading::Unknown;
+    if status.is_none() && !(message.starts_with("TIME ") && record_time(message).is_some()) {
+        return Recognition::Unknown;
     }
-    let mut report = Report::unfinished(Reporter::Mcelog, message);
-    add_line(&mut report, message, status);
-    context.push(report)
+    let mut record = ErrorRecord::unfinished(MCELOG, message);
+    add_line(&mut record, message, status);
+    context.push(record)
 }
 
-fn add_line(report: &mut Report, message: &str, status: Option<u64>) {
+fn add_line(record: &mut ErrorRecord, message: &str, status: Option<u64>) {
     if message.starts_with("TIME ") {
-        report.time = own_time(message);
+        record.time = record_time(message);
     } else if message.contains("THERMAL EVENT") {
-        report.standing = Standing::Void;
+        record.status = RecordStatus::Benign;
     } else if message.contains_any(&["RAM Chipkill ECC error", "RAM ECC error"]) {
-        report.progress = OF_DRAM;
+        record.progress = OF_DRAM;
     } else if message.starts_with_any(&["MISC ", "ADDR "]) {
-        report.at_address(message.hex_after("ADDR ").unwrap_or(0));
+        record.at_address(message.hex_after("ADDR ").unwrap_or(0));
     }
-    let socket = message.decimal_after("SOCKETID ").filter(|_| report.code != 0);
+    let socket = message.decimal_after("SOCKETID ").filter(|_| record.code != 0);
     if status.is_some() || socket.is_some() {
-        blame(report, status.unwrap_or(report.code), socket);
-        if report.progress == OF_DRAM && report.kind == Kind::Cpu {
-            report.name(Kind::Memory, format!("{}-memory", report.part), Naming::Vague);
+        decode_status(record, status.unwrap_or(record.code), socket);
+        if record.progress == OF_DRAM && record.kind == Kind::Cpu {
+            record.name(Kind::Memory, format!("{}-memory", record.part), Specificity::Vague);
         }
     }
 }

@@ -1,37 +1,46 @@
 //! amdgpu's RAS counters (`amdgpu_ras.c`), which give new errors, running totals, or both.
 
 use crate::scan::Scan;
-use crate::text::host::PATIENCE;
+use crate::text::host::RECORD_TIMEOUT;
 use crate::text::recognisers::names::pci_card;
-use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
-use crate::text::record::{Report, Reporter};
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, Reporter};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &["ardware "], listing: false, read };
+const AMDGPU: Reporter = Reporter::new("Amdgpu", Origin::Kernel);
+const AMDGPU_INTERRUPT: Reporter = Reporter::new("AmdgpuInterrupt", Origin::Kernel);
 
-fn read(context: &mut Context, message: &str) -> Reading {
+pub const RECOGNISER: Recogniser = Recogniser {
+    order: 120,
+    reporters: &[AMDGPU, AMDGPU_INTERRUPT],
+    triggers: &["ardware "],
+    listing: false,
+    read,
+};
+
+fn read(context: &mut Context, message: &str) -> Recognition {
     let Some((part, text)) = message.strip_prefix("amdgpu ").and_then(pci_card) else {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     };
     let mut text = text.skip(": ").skip("amdgpu: ");
     if text.starts_with('{') {
         text = text.after("}").unwrap_or_default().trim_ascii_start();
     }
     if text.starts_with("[Hardware Error]") {
-        return Reading::Known;
+        return Recognition::Known;
     }
     if text.starts_with("uncorrectable hardware error") {
-        let report = Report::new(Reporter::AmdgpuInterrupt, Kind::Gpu, part);
-        return context.push(Report { severity: Severity::Uncorrected, ..report });
+        let record = ErrorRecord::new(AMDGPU_INTERRUPT, Kind::Gpu, part);
+        return context.push(ErrorRecord { severity: Severity::Uncorrected, ..record });
     }
     if !text.contains("hardware errors detected") {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     }
     counter(context, part, text).unwrap_or(INCOMPLETE)
 }
 
 /// `[socket: 6, die: 1, ]12 [new ]correctable hardware errors detected [in total ]in umc block`.
-fn counter(context: &mut Context, part: String, text: &str) -> Option<Reading> {
+fn counter(context: &mut Context, part: String, text: &str) -> Option<Recognition> {
     let mut words = text.before(" hardware errors").rsplit(' ');
     let class = words.next()?;
     let (number, is_new) = match words.next()? {
@@ -50,7 +59,7 @@ fn counter(context: &mut Context, part: String, text: &str) -> Option<Reading> {
         let before: Option<u64> = context.host.fact(&key).and_then(|total| total.parse().ok());
         context.host.remember(key, number.to_string());
         let announced =
-            context.recent(Reporter::Amdgpu, PATIENCE).any(|r| r.code == code && r.progress == 1);
+            context.recent(AMDGPU, RECORD_TIMEOUT).any(|r| r.code == code && r.progress == 1);
         // Drivers that say "in total" announce each new error. Older ones give totals alone, and
         // start again from zero when they are reloaded.
         count = match before {
@@ -61,9 +70,9 @@ fn counter(context: &mut Context, part: String, text: &str) -> Option<Reading> {
         context.repeats = 1;
     }
     if count == 0 {
-        return Some(Reading::Known);
+        return Some(Recognition::Known);
     }
     let severity = Severity::of(class != "correctable");
-    let report = Report::new(Reporter::Amdgpu, Kind::Gpu, part);
-    Some(context.push(Report { count, severity, code, progress: is_new.into(), ..report }))
+    let record = ErrorRecord::new(AMDGPU, Kind::Gpu, part);
+    Some(context.push(ErrorRecord { count, severity, code, progress: is_new.into(), ..record }))
 }

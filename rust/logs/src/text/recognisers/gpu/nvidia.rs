@@ -2,12 +2,15 @@
 
 use crate::scan::Scan;
 use crate::text::recognisers::names::pci_card;
-use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
-use crate::text::record::{Finding, Report, Reporter};
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Finding, Origin, Reporter};
 use crate::time::SECOND;
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &["NVRM"], listing: false, read };
+const XID: Reporter = Reporter::new("Xid", Origin::Kernel);
+
+pub const RECOGNISER: Recogniser =
+    Recogniser { order: 30, reporters: &[XID], triggers: &["NVRM"], listing: false, read };
 
 /// How long the consequences of one event take to print.
 const CASCADE: i64 = 5 * SECOND;
@@ -21,9 +24,9 @@ const BUS: u8 = 3;
 
 /// What a line means: its family, its severity, and a bit for the lines that come once per event.
 /// A line whose bit has been seen begins another event; a line with none never does.
-type Meaning = (u8, Severity, u64);
+type XidClass = (u8, Severity, u64);
 
-fn meaning(code: u64, text: &str) -> Option<Meaning> {
+fn classify(code: u64, text: &str) -> Option<XidClass> {
     Some(match code {
         48 => (MEMORY, Severity::Uncorrected, 1),
         140 => (MEMORY, Severity::Uncorrected, 2),
@@ -41,8 +44,8 @@ fn meaning(code: u64, text: &str) -> Option<Meaning> {
     })
 }
 
-fn read(context: &mut Context, message: &str) -> Reading {
-    let Some(text) = message.strip_prefix("NVRM: ") else { return Reading::Unknown };
+fn read(context: &mut Context, message: &str) -> Recognition {
+    let Some(text) = message.strip_prefix("NVRM: ") else { return Recognition::Unknown };
     if let Some(text) = text.strip_prefix("Xid") {
         return xid(context, text).unwrap_or(INCOMPLETE);
     }
@@ -57,7 +60,7 @@ fn read(context: &mut Context, message: &str) -> Reading {
     if text.contains("fallen off the bus") {
         // An older form names its GPU in a way that is not read here.
         if part.is_empty() || (named.is_none() && !text.starts_with("fallen")) {
-            return Reading::Unreadable("it names no GPU");
+            return Recognition::Unreadable("it names no GPU");
         }
         return count(context, part, (BUS, Severity::Fatal, 0));
     }
@@ -65,22 +68,22 @@ fn read(context: &mut Context, message: &str) -> Reading {
     if !uuid.is_empty() && (named.is_some() || serial.is_some()) {
         let serial = serial.filter(|s| s.bytes().any(|b| b.is_ascii_digit() && b != b'0'));
         let (part, uuid, serial) = (part.into(), uuid.into(), serial.map(Into::into));
-        context.findings.push(Finding::Identity { part, moment: context.now, uuid, serial });
+        context.findings.push(Finding::Identity { part, log_time: context.now, uuid, serial });
     }
-    Reading::Known
+    Recognition::Known
 }
 
 /// ` (PCI:0000:3b:00[ GPU-I:05]): 48, text`.
-fn xid(context: &mut Context, text: &str) -> Option<Reading> {
+fn xid(context: &mut Context, text: &str) -> Option<Recognition> {
     let (part, rest) = pci_card(text.after("(")?.skip("PCI:"))?;
     let (code, rest) = rest.after("): ")?.decimal()?;
     if rest.is_empty() && context.cut {
         return None;
     }
-    Some(match (code, meaning(code, rest)) {
-        (_, Some(meaning)) => count(context, &part, meaning),
+    Some(match (code, classify(code, rest)) {
+        (_, Some(classify)) => count(context, &part, classify),
         // The aftermath of another Xid.
-        (45 | 154, _) => Reading::Known,
+        (45 | 154, _) => Recognition::Known,
         (13 | 31 | 43 | 69, _) => {
             context.remark(format!("Xid {code} is not counted: applications usually cause it"))
         }
@@ -89,18 +92,18 @@ fn xid(context: &mut Context, text: &str) -> Option<Reading> {
     })
 }
 
-fn count(context: &mut Context, part: &str, (family, severity, bit): Meaning) -> Reading {
-    let is_same = |report: &&mut Report| report.part == part && report.progress == family;
+fn count(context: &mut Context, part: &str, (family, severity, bit): XidClass) -> Recognition {
+    let is_same = |record: &&mut ErrorRecord| record.part == part && record.progress == family;
     let repeats = if bit == 0 { 1 } else { context.repeats };
-    if let Some(report) = context.recent(Reporter::Xid, CASCADE).find(is_same)
-        && report.code & bit == 0
+    if let Some(record) = context.recent(XID, CASCADE).find(is_same)
+        && record.code & bit == 0
     {
-        report.code |= bit;
-        report.severity = report.severity.max(severity);
-        report.count = report.count.max(repeats.min(crate::event::MAX_COUNT));
-        return Reading::Known;
+        record.code |= bit;
+        record.severity = record.severity.max(severity);
+        record.count = record.count.max(repeats.min(crate::event::MAX_COUNT));
+        return Recognition::Known;
     }
     context.repeats = repeats;
-    let report = Report::new(Reporter::Xid, Kind::Gpu, part);
-    context.push(Report { severity, code: bit, progress: family, ..report })
+    let record = ErrorRecord::new(XID, Kind::Gpu, part);
+    context.push(ErrorRecord { severity, code: bit, progress: family, ..record })
 }

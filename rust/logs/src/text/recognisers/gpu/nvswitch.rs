@@ -2,22 +2,25 @@
 
 use crate::scan::Scan;
 use crate::text::recognisers::names::pci_address;
-use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
-use crate::text::record::{Report, Reporter};
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, Reporter};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &["SXid"], listing: false, read };
+const NVSWITCH: Reporter = Reporter::new("NvSwitch", Origin::Kernel);
 
-fn read(context: &mut Context, message: &str) -> Reading {
+pub const RECOGNISER: Recogniser =
+    Recogniser { order: 110, reporters: &[NVSWITCH], triggers: &["SXid"], listing: false, read };
+
+fn read(context: &mut Context, message: &str) -> Recognition {
     let text = message.strip_prefix("nvidia-nvswitch").and_then(|rest| rest.after(": SXid ("));
-    let Some(text) = text else { return Reading::Unknown };
-    let found = pci_address(text.skip("PCI:"));
-    let Some((part, Some(text))) = found.map(|(part, rest)| (part, rest.after(", "))) else {
+    let Some(text) = text else { return Recognition::Unknown };
+    let address = pci_address(text.skip("PCI:"));
+    let Some((part, Some(text))) = address.map(|(part, rest)| (part, rest.after(", "))) else {
         return INCOMPLETE;
     };
     if text.starts_with_any(&["Severity", "Data {"]) {
-        return Reading::Known;
+        return Recognition::Known;
     }
     let severity = Severity::of(text.starts_with("Fatal"));
-    context.push(Report { severity, ..Report::new(Reporter::NvSwitch, Kind::Other, part) })
+    context.push(ErrorRecord { severity, ..ErrorRecord::new(NVSWITCH, Kind::Other, part) })
 }

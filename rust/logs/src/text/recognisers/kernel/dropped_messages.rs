@@ -2,10 +2,15 @@
 //! nothing was logged at all.
 
 use crate::scan::Scan;
-use crate::text::recognisers::{Context, Reading, Recogniser};
+use crate::text::recognisers::{Context, Recogniser, Recognition};
 
-pub const RECOGNISER: Recogniser =
-    Recogniser { triggers: &["ks suppressed", "CMCI", "kernel messages"], listing: false, read };
+pub const RECOGNISER: Recogniser = Recogniser {
+    order: 140,
+    reporters: &[],
+    triggers: &["ks suppressed", "CMCI", "kernel messages"],
+    listing: false,
+    read,
+};
 
 /// The functions that print hardware errors under a rate limit.
 const LIMITED: [&str; 9] = [
@@ -20,7 +25,7 @@ const LIMITED: [&str; 9] = [
     "mce_notify",
 ];
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     if message.ends_with(" callbacks suppressed") && message.starts_with_any(&LIMITED) {
         context.remark("the kernel left out error lines, so some counts are too low".into())
     } else if message.skip("mce: ").contains("CMCI storm detected") {
@@ -29,8 +34,8 @@ fn read(context: &mut Context, message: &str) -> Reading {
     } else if message.starts_with("Missed ") && message.ends_with(" kernel messages") {
         context.remark("the journal missed kernel lines, so some counts may be too low".into())
     } else if message == "-- No entries --" {
-        Reading::Known
+        Recognition::Known
     } else {
-        Reading::Unknown
+        Recognition::Unknown
     }
 }

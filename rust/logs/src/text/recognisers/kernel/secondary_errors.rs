@@ -1,30 +1,33 @@
-//! What the layers above the hardware say of an error. Beside the error's own lines they add
+//! Secondary errors: what the layers above the hardware log of an error. Beside the error's own lines they add
 //! nothing. Without those, they are all that is left of it, and the user must hear of them.
 
 use crate::scan::Scan;
 use crate::text::recognisers::names::drive;
-use crate::text::recognisers::{Context, Reading, Recogniser};
-use crate::text::record::{Report, Reporter};
+use crate::text::recognisers::{Context, Recogniser, Recognition};
+use crate::text::recognisers::{cpu::machine_check::MACHINE_CHECK, storage::block::BLOCK};
+use crate::text::record::ErrorRecord;
 
 pub const RECOGNISER: Recogniser = Recogniser {
+    order: 130,
+    reporters: &[],
     triggers: &["Buffer I/O", "Disk failure", "Memory fail", "ft-offl", "oft offl"],
     listing: false,
     read,
 };
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     let buffered = message.strip_prefix("Buffer I/O error on dev").map(|rest| rest.word().1);
     let in_array = message.starts_with_any(&["md/", "raid"]).then(|| message.after("failure on "));
     if let Some(device) = buffered.or(in_array.flatten()) {
         if drive(device.before(",")).is_none() {
-            return Reading::Known;
+            return Recognition::Known;
         }
         let cause = "it follows from a disk error whose own lines are missing";
-        return context.push(Report::notice(Reporter::Block, cause, message));
+        return context.push(ErrorRecord::notice(BLOCK, cause, message));
     }
     if message.starts_with_any(&["Memory failure: 0x", "RAS: Soft-offlining", "soft offline: 0x"]) {
         let cause = "a page was retired, but no line names its memory module";
-        return context.push(Report::notice(Reporter::MachineCheck, cause, message));
+        return context.push(ErrorRecord::notice(MACHINE_CHECK, cause, message));
     }
-    Reading::Unknown
+    Recognition::Unknown
 }

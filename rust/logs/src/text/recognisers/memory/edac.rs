@@ -2,34 +2,37 @@
 
 use crate::scan::{Scan, last};
 use crate::text::recognisers::names::edac_module;
-use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
-use crate::text::record::{Naming, Report, Reporter};
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, Reporter, Specificity};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &["EDAC"], listing: false, read };
+pub const EDAC: Reporter = Reporter::new("Edac", Origin::Kernel);
 
-fn read(context: &mut Context, message: &str) -> Reading {
-    let Some(message) = message.strip_prefix("EDAC ") else { return Reading::Unknown };
+pub const RECOGNISER: Recogniser =
+    Recogniser { order: 10, reporters: &[EDAC], triggers: &["EDAC"], listing: false, read };
+
+fn read(context: &mut Context, message: &str) -> Recognition {
+    let Some(message) = message.strip_prefix("EDAC ") else { return Recognition::Unknown };
     let controller = message.strip_prefix("MC").and_then(Scan::decimal);
     if let Some((controller, text)) =
         controller.and_then(|(n, rest)| Some((n, rest.strip_prefix(": ")?)))
     {
-        let report = match text.decimal() {
+        let record = match text.decimal() {
             Some((count, rest)) => current(controller, count, rest, context.cut),
             None if text.starts_with_any(&["CE", "UE"]) => before_3_5(controller, text),
-            None => return Reading::Unknown,
+            None => return Recognition::Unknown,
         };
-        return report.map_or(INCOMPLETE, |report| context.push(report));
+        return record.map_or(INCOMPLETE, |record| context.push(record));
     }
-    if let Some(report) = device(message) {
-        return context.push(report);
+    if let Some(record) = device(message) {
+        return context.push(record);
     }
     if message.contains_any(&["MEMORY ERROR", "ERRORS Found"]) {
         let text = "an EDAC driver reported a memory error, but no line names the module";
-        return context.push(Report::notice(Reporter::Edac, text, message));
+        return context.push(ErrorRecord::notice(EDAC, text, message));
     }
-    // The drivers' registers for the line that follows, and their news at boot.
-    if message.starts_with("PCI") { Reading::Unknown } else { Reading::Known }
+    // The drivers' registers for the line that follows, and their messages at boot.
+    if message.starts_with("PCI") { Recognition::Unknown } else { Recognition::Known }
 }
 
 fn severity(word: &str) -> Option<Severity> {
@@ -37,7 +40,7 @@ fn severity(word: &str) -> Option<Severity> {
 }
 
 /// ` CE|UE [message ]on label (location page:0x.. ...)`, after the count.
-fn current(controller: u64, count: u64, text: &str, cut: bool) -> Option<Report> {
+fn current(controller: u64, count: u64, text: &str, cut: bool) -> Option<ErrorRecord> {
     let (class, text) = text.trim_ascii_start().word();
     // A label may hold brackets, so the details begin at the last one before the page.
     let page = text.len() - text.after("page:").map_or(0, str::len);
@@ -48,21 +51,21 @@ fn current(controller: u64, count: u64, text: &str, cut: bool) -> Option<Report>
     };
     let label = head.strip_prefix("on ").or_else(|| Some(&head[last(head, " on ")? + 4..]));
     let label = label.or(head.ends_with("on").then_some(""))?.trim_ascii();
-    let mut report = module(controller, label, details.skip(" (").before("page:"));
-    (report.count, report.severity) = (count, severity(class)?);
-    report.at_address(details.hex_after("page:").unwrap_or(0) << 12);
-    Some(report)
+    let mut record = module(controller, label, details.skip(" (").before("page:"));
+    (record.count, record.severity) = (count, severity(class)?);
+    record.at_address(details.hex_after("page:").unwrap_or(0) << 12);
+    Some(record)
 }
 
-/// A report on the module with `label`, or else on the `location` within the controller.
-pub fn module(controller: u64, label: &str, location: &str) -> Report {
+/// A record of the module with `label`, or else on the `location` within the controller.
+pub fn module(controller: u64, label: &str, location: &str) -> ErrorRecord {
     let unnamed = matches!(label, "" | "unknown memory" | "any memory");
     let location = if unnamed { location.trim_ascii() } else { "" };
     // The firmware's own place for the module, which its record of the same error may name.
     if let Some(place) = crate::text::recognisers::platform::apei::module_place(location) {
-        return Report {
-            naming: Naming::Place,
-            ..Report::new(Reporter::Edac, Kind::Memory, place)
+        return ErrorRecord {
+            specificity: Specificity::Location,
+            ..ErrorRecord::new(EDAC, Kind::Memory, place)
         };
     }
     let name = match (label, location) {
@@ -70,13 +73,13 @@ pub fn module(controller: u64, label: &str, location: &str) -> Report {
         (_, "") => edac_module(controller, label),
         _ => edac_module(controller, &location.replace(':', "").replace(' ', "-")),
     };
-    let naming = if unnamed { Naming::Vague } else { Naming::Exact };
-    Report { naming, ..Report::new(Reporter::Edac, Kind::Memory, name) }
+    let specificity = if unnamed { Specificity::Vague } else { Specificity::Exact };
+    ErrorRecord { specificity, ..ErrorRecord::new(EDAC, Kind::Memory, name) }
 }
 
 /// `CE [page 0x.., ...]row 1, channel 0, label "": text`, one error a line.
-fn before_3_5(controller: u64, text: &str) -> Option<Report> {
-    let mut report = if text.contains("no information available") {
+fn before_3_5(controller: u64, text: &str) -> Option<ErrorRecord> {
+    let mut record = if text.contains("no information available") {
         module(controller, "", "")
     } else {
         let row = text.decimal_after("row ")?;
@@ -86,21 +89,21 @@ fn before_3_5(controller: u64, text: &str) -> Option<Report> {
         let label = label.trim_matches([':', '-', ' ']);
         module(controller, if label.is_empty() { &place } else { label }, "")
     };
-    report.severity = severity(text.word().0)?;
-    report.at_address(text.hex_after("page ").unwrap_or(0) << 12);
-    Some(report)
+    record.severity = severity(text.word().0)?;
+    record.at_address(text.hex_after("page ").unwrap_or(0) << 12);
+    Some(record)
 }
 
 /// `DEVICE0: CE: name instance: cpu0 block: L2 [count: 1 ]'text'`.
-fn device(message: &str) -> Option<Report> {
+fn device(message: &str) -> Option<ErrorRecord> {
     let (_, rest) = message.strip_prefix("DEVICE")?.decimal()?;
     let (class, rest) = rest.strip_prefix(": ")?.split_once(": ")?;
     let instance = rest.after("instance: ")?.split_once(" block: ")?.0;
     let kind =
         if rest.to_lowercase().contains_any(&["cpu", "cache"]) { Kind::Cpu } else { Kind::Other };
-    Some(Report {
+    Some(ErrorRecord {
         severity: severity(class)?,
         count: rest.decimal_after("count: ").unwrap_or(1),
-        ..Report::new(Reporter::Edac, kind, instance)
+        ..ErrorRecord::new(EDAC, kind, instance)
     })
 }

@@ -1,16 +1,24 @@
 //! PCIe Advanced Error Reporting (`drivers/pci/pcie/aer.c`).
 
 use crate::scan::Scan;
-use crate::text::host::TOGETHER;
+use crate::text::host::COALESCING_WINDOW;
 use crate::text::recognisers::names::pci_address;
-use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
-use crate::text::record::{Report, Reporter};
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, Reporter};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser =
-    Recogniser { triggers: &["orrect", "aer_"], listing: false, read };
+const AER: Reporter = Reporter::new("Aer", Origin::Kernel);
+const AER_STATUS: Reporter = Reporter::new("AerStatus", Origin::Kernel);
 
-fn read(context: &mut Context, message: &str) -> Reading {
+pub const RECOGNISER: Recogniser = Recogniser {
+    order: 70,
+    reporters: &[AER, AER_STATUS],
+    triggers: &["orrect", "aer_"],
+    listing: false,
+    read,
+};
+
+fn read(context: &mut Context, message: &str) -> Recognition {
     // The driver's name comes first, if the device has one. Its interface's name may follow.
     let device = |text| {
         let (part, rest) = pci_address(text)?;
@@ -18,7 +26,7 @@ fn read(context: &mut Context, message: &str) -> Reading {
         (interface.is_empty() || interface.rfind(' ') == Some(0)).then_some((part, rest))
     };
     let Some((part, text)) = device(message.word().1).or_else(|| device(message)) else {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     };
     let text = text.skip("AER: ").trim_ascii_start();
     if let Some(severity) = text.strip_prefix("PCIe Bus Error: severity=") {
@@ -26,21 +34,21 @@ fn read(context: &mut Context, message: &str) -> Reading {
             return INCOMPLETE;
         }
         let severity = Severity::of(severity.starts_with("Uncorrect"));
-        context.push(Report { severity, ..Report::new(Reporter::Aer, Kind::Pcie, part) })
+        context.push(ErrorRecord { severity, ..ErrorRecord::new(AER, Kind::Pcie, part) })
     } else if text.starts_with("aer_status:") {
-        context.push(Report::new(Reporter::AerStatus, Kind::Pcie, part))
+        context.push(ErrorRecord::new(AER_STATUS, Kind::Pcie, part))
     } else if text.starts_with("aer_uncor_severity:") {
-        if let Some(report) = context.recent(Reporter::AerStatus, TOGETHER).find(|r| r.part == part)
+        if let Some(record) = context.recent(AER_STATUS, COALESCING_WINDOW).find(|r| r.part == part)
         {
-            report.severity = Severity::Uncorrected;
+            record.severity = Severity::Uncorrected;
         }
-        Reading::Known
+        Recognition::Known
     } else if text.contains_any(&["error received", "error message received", "DPC: unmasked"]) {
         let text = "a PCIe port announced an error, but no line names the device";
-        context.push(Report::notice(Reporter::Aer, text, message))
+        context.push(ErrorRecord::notice(AER, text, message))
     } else if text.starts_with_any(&["[", "aer_", "device ["]) {
-        Reading::Known
+        Recognition::Known
     } else {
-        Reading::Unknown
+        Recognition::Unknown
     }
 }

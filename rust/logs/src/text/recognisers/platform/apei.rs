@@ -3,13 +3,16 @@
 //! Each section of a record is one event. Any of its fields may be absent.
 
 use crate::scan::Scan;
-use crate::text::host::PATIENCE;
+use crate::text::host::RECORD_TIMEOUT;
 use crate::text::recognisers::names::pci_address;
-use crate::text::recognisers::{Context, Reading, Recogniser};
-use crate::text::record::{Naming, Report, Reporter, Standing};
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, RecordStatus, Reporter, Specificity};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &["ardware "], listing: false, read };
+pub const APEI: Reporter = Reporter::new("Apei", Origin::Kernel);
+
+pub const RECOGNISER: Recogniser =
+    Recogniser { order: 60, reporters: &[APEI], triggers: &["ardware "], listing: false, read };
 
 const HEADERS: [&str; 8] = [
     "Hardware error from APEI",
@@ -22,92 +25,99 @@ const HEADERS: [&str; 8] = [
     "Skipped ",
 ];
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     // Records from the boot before have no sequence number.
     let numbered = message.strip_prefix('{').and_then(Scan::decimal);
     let (sequence, rest) = numbered.map_or((0, message), |(number, rest)| (number, rest.skip("}")));
     let Some(text) = rest.strip_prefix("[Hardware Error]:").map(str::trim_ascii) else {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     };
     let opening =
         text.strip_prefix("Error ").or(text.strip_prefix("section: ")).and_then(Scan::decimal);
     if let Some((_, rest)) =
         opening.filter(|(_, rest)| rest.starts_with_any(&[", type:", ", severity:"]))
     {
-        let mut report = Report { code: sequence, ..Report::unfinished(Reporter::Apei, message) };
+        let mut record = ErrorRecord { code: sequence, ..ErrorRecord::unfinished(APEI, message) };
         match rest.rsplit(' ').next() {
             Some("corrected") => {}
-            Some("recoverable" | "fatal") => report.severity = Severity::Uncorrected,
-            Some("info") => report.standing = Standing::Void,
-            _ => return crate::text::recognisers::INCOMPLETE,
+            Some("recoverable" | "fatal") => record.severity = Severity::Uncorrected,
+            Some("info") => record.status = RecordStatus::Benign,
+            _ => return INCOMPLETE,
         }
-        return context.push(report);
+        return context.push(record);
     }
     if text.starts_with("event severity:") && !text.ends_with("info") {
         let text = "the firmware reported an error, but the lines that name the part are missing";
-        return context.push(Report::notice(Reporter::Apei, text, message));
+        return context.push(ErrorRecord::notice(APEI, text, message));
     }
     if text.starts_with_any(&HEADERS) {
-        return Reading::Known;
+        return Recognition::Known;
     }
     let cut = context.cut;
     let is_section =
-        |r: &&mut Report| r.code == sequence && !matches!(r.standing, Standing::Notice(..));
-    match context.recent(Reporter::Apei, PATIENCE).find(is_section) {
-        Some(report) if !cut || text.ends_with("error") => add_field(report, text),
-        None if numbered.is_none() || text.starts_with("section_type") => return Reading::Unknown,
+        |r: &&mut ErrorRecord| r.code == sequence && !matches!(r.status, RecordStatus::Notice(..));
+    match context.recent(APEI, RECORD_TIMEOUT).find(is_section) {
+        Some(record) if !cut || text.ends_with("error") => add_field(record, text),
+        None if numbered.is_none() || text.starts_with("section_type") => {
+            return Recognition::Unknown;
+        }
         _ => {}
     }
-    Reading::Known
+    Recognition::Known
 }
 
-fn add_field(report: &mut Report, text: &str) {
+fn add_field(record: &mut ErrorRecord, text: &str) {
     let Some((field, value)) = text.split_once(':') else { return };
     let value = value.trim_ascii();
-    let labelled = report.naming == Naming::Firmware;
-    match (field, report.kind) {
+    let labelled = record.specificity == Specificity::Firmware;
+    match (field, record.kind) {
         ("fru_text", _) if is_label(value) => {
-            (report.part, report.naming) = (value.into(), Naming::Firmware);
+            (record.part, record.specificity) = (value.into(), Specificity::Firmware);
         }
-        ("section_type", _) => name_section(report, value),
-        ("physical_address", _) => report.at_address(value.hex().map_or(0, |(address, _)| address)),
+        ("section_type", _) => name_section(record, value),
+        ("physical_address", _) => record.at_address(value.hex().map_or(0, |(address, _)| address)),
         ("DIMM location", Kind::Memory) if !value.starts_with("not present") => {
-            report.name(Kind::Memory, value, Naming::Firmware);
+            record.name(Kind::Memory, value, Specificity::Firmware);
         }
-        ("DIMM location", Kind::Memory) if report.naming == Naming::Vague => {
+        ("DIMM location", Kind::Memory) if record.specificity == Specificity::Vague => {
             let handle = value.after("handle: ").unwrap_or_default();
-            report.name(Kind::Memory, format!("memory-handle-{handle}"), Naming::Place);
+            record.name(Kind::Memory, format!("memory-handle-{handle}"), Specificity::Location);
         }
         ("node" | "card" | "module", Kind::Memory) if !labelled => {
             // Old kernels give each field a line of its own.
             if let Some(place) = module_place(text) {
-                let earlier = (report.naming == Naming::Place).then(|| format!("{}-", report.part));
-                report.name(Kind::Memory, earlier.unwrap_or_default() + &place, Naming::Place);
+                let earlier = (record.specificity == Specificity::Location)
+                    .then(|| format!("{}-", record.part));
+                record.name(
+                    Kind::Memory,
+                    earlier.unwrap_or_default() + &place,
+                    Specificity::Location,
+                );
             }
         }
         ("device_id", Kind::Pcie) => {
             if let Some((address, _)) = pci_address(value) {
-                report.name(Kind::Pcie, address, Naming::Exact);
+                record.name(Kind::Pcie, address, Specificity::Exact);
             }
         }
         _ => {}
     }
 }
 
-fn name_section(report: &mut Report, section: &str) {
+fn name_section(record: &mut ErrorRecord, section: &str) {
     let (kind, fallback) = match section {
         _ if section.starts_with("memory") => (Kind::Memory, "unknown memory"),
         _ if section.starts_with("PCIe") => (Kind::Pcie, "unknown PCIe device"),
         _ if section.contains("processor") => (Kind::Cpu, "processor"),
         _ => return,
     };
-    match report.naming {
+    match record.specificity {
         // The machine check that follows a processor section knows better what it is.
-        Naming::Firmware if kind != Kind::Cpu => {
-            report.name(kind, report.part.clone(), Naming::Firmware);
+        Specificity::Firmware if kind != Kind::Cpu => {
+            record.name(kind, record.part.clone(), Specificity::Firmware);
         }
-        Naming::Firmware => report.name(kind, report.part.clone(), Naming::Vague),
-        _ => report.name(kind, fallback, Naming::Vague),
+        Specificity::Firmware => record.name(kind, record.part.clone(), Specificity::Vague),
+        _ => record.name(kind, fallback, Specificity::Vague),
     }
 }
 

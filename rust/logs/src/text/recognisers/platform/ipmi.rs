@@ -1,15 +1,18 @@
 //! The event log of a management controller, as `ipmitool sel list` and `elist` print it.
 
 use crate::scan::Scan;
-use crate::text::recognisers::{Context, Reading, Recogniser};
-use crate::text::record::{Naming, Report, Reporter};
+use crate::text::recognisers::{Context, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, Reporter, Specificity};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &[], listing: true, read };
+const BMC: Reporter = Reporter::new("Bmc", Origin::Bmc);
 
-fn read(context: &mut Context, message: &str) -> Reading {
+pub const RECOGNISER: Recogniser =
+    Recogniser { order: 150, reporters: &[BMC], triggers: &[], listing: true, read };
+
+fn read(context: &mut Context, message: &str) -> Recognition {
     if message == "SEL has no entries" {
-        return Reading::Known;
+        return Recognition::Known;
     }
     // With -c, commas stand for the bars, and a spreadsheet saves them in its own way.
     let after_id = message
@@ -17,41 +20,43 @@ fn read(context: &mut Context, message: &str) -> Reading {
         .hex()
         .map(|(_, rest)| rest.trim_start_matches(['"', ' ']));
     let Some(bar @ ('|' | ',' | ';' | '\t')) = after_id.and_then(|rest| rest.chars().next()) else {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     };
     let fields: Vec<&str> =
         message.splitn(7, bar).map(|field| field.trim_matches(['"', ' ', '\t'])).collect();
-    let [_, date, time, sensor, event, ref more @ ..] = fields[..] else { return Reading::Unknown };
+    let [_, date, time, sensor, event, ref more @ ..] = fields[..] else {
+        return Recognition::Unknown;
+    };
     // Vendors' builds put their own column before the state, or after it.
     let is_state =
         |field: &&str| field.to_ascii_lowercase().starts_with_any(&["asserted", "deasserted"]);
     let state = more.iter().copied().find(is_state);
     if bar != '|' && state.is_none() {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     }
     let extra = more.iter().copied().find(|field| !is_state(field)).unwrap_or_default();
     let before_clock = date.starts_with("Pre-Init");
     let time = context.clock.inner_time(false, |dates| {
-        dates.read_written(&format!("{date} {time}")).filter(|_| time.contains(':'))
+        dates.read_formatted(&format!("{date} {time}")).filter(|_| time.contains(':'))
     });
     if state.is_none()
         && !before_clock
         && (time.is_none() || !sensor.contains_any(&["#0x", "OEM record"]))
     {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     }
     let is_deasserted = state.is_some_and(|state| state.eq_ignore_ascii_case("deasserted"));
-    let Some((kind, severity)) = meaning(sensor, event).filter(|_| !is_deasserted) else {
-        return Reading::Known;
+    let Some((kind, severity)) = classify(sensor, event).filter(|_| !is_deasserted) else {
+        return Recognition::Known;
     };
     if time.is_none() {
-        return Reading::Unreadable("it has no readable date in the years 1900 to 2999");
+        return Recognition::Unreadable("it has no readable date in the years 1900 to 2999");
     }
-    let (part, naming) = part(sensor, event, extra);
-    context.push(Report { naming, severity, time, ..Report::new(Reporter::Bmc, kind, part) })
+    let (part, specificity) = part(sensor, event, extra);
+    context.push(ErrorRecord { specificity, severity, time, ..ErrorRecord::new(BMC, kind, part) })
 }
 
-fn meaning(sensor: &str, event: &str) -> Option<(Kind, Severity)> {
+fn classify(sensor: &str, event: &str) -> Option<(Kind, Severity)> {
     use Severity::{Corrected, Fatal, Uncorrected};
     let event = event.to_ascii_lowercase();
     let is = |starts: &[&str]| event.starts_with_any(starts);
@@ -84,7 +89,7 @@ fn meaning(sensor: &str, event: &str) -> Option<(Kind, Severity)> {
 }
 
 /// One sensor serves many parts, so the part is in brackets or in the last column if anywhere.
-fn part(sensor: &str, event: &str, extra: &str) -> (String, Naming) {
+fn part(sensor: &str, event: &str, extra: &str) -> (String, Specificity) {
     let bracketed = |text: &'_ str| {
         let inside = text.after("(")?;
         Some(inside[..inside.rfind(')').unwrap_or(inside.len())].to_owned())
@@ -92,7 +97,7 @@ fn part(sensor: &str, event: &str, extra: &str) -> (String, Naming) {
     let label = bracketed(event).or_else(|| Some(extra.trim_matches(['(', ')']).to_owned()));
     let label = label.map(|label| label.trim_matches([' ', '@']).to_owned());
     match label.filter(|label| !label.is_empty() && !label.starts_with("Reading")) {
-        Some(label) => (label, Naming::Firmware),
-        None => (sensor.to_owned(), Naming::Vague),
+        Some(label) => (label, Specificity::Firmware),
+        None => (sensor.to_owned(), Specificity::Vague),
     }
 }

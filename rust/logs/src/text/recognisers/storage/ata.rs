@@ -1,48 +1,56 @@
 //! libata's error handler (`drivers/ata/libata-eh.c`). One exception is one event.
 
 use crate::scan::Scan;
-use crate::text::host::PATIENCE;
-use crate::text::recognisers::{Context, Reading, Recogniser};
-use crate::text::record::{Naming, Report, Reporter, Standing};
+use crate::text::host::RECORD_TIMEOUT;
+use crate::text::recognisers::{Context, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, RecordStatus, Reporter, Specificity};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser =
-    Recogniser { triggers: &["Emask", ": cmd ", "{ UNC", ".00: dis"], listing: false, read };
+pub const ATA: Reporter = Reporter::new("Ata", Origin::Kernel);
+
+pub const RECOGNISER: Recogniser = Recogniser {
+    order: 80,
+    reporters: &[ATA],
+    triggers: &["Emask", ": cmd ", "{ UNC", ".00: dis"],
+    listing: false,
+    read,
+};
 
 /// The most commands in a queue.
 const QUEUE: usize = 32;
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     if message.starts_with("res ") && message.contains("Emask") {
-        if let Some(report) = context.recent(Reporter::Ata, PATIENCE).next() {
-            note_result(report, message);
+        if let Some(record) = context.recent(ATA, RECORD_TIMEOUT).next() {
+            note_result(record, message);
         }
-        return Reading::Known;
+        return Recognition::Known;
     }
-    let Some((part, text)) = device(message) else { return Reading::Unknown };
+    let Some((part, text)) = device(message) else { return Recognition::Unknown };
     if text.starts_with("exception Emask") {
-        let report =
-            Report { naming: Naming::Place, ..Report::new(Reporter::Ata, Kind::Disk, part) };
-        return context.push(report);
+        let record = ErrorRecord {
+            specificity: Specificity::Location,
+            ..ErrorRecord::new(ATA, Kind::Disk, part)
+        };
+        return context.push(record);
     }
-    if let Some(report) = context.recent(Reporter::Ata, PATIENCE).find(|report| report.part == part)
-    {
-        note_result(report, text);
+    if let Some(record) = context.recent(ATA, RECORD_TIMEOUT).find(|record| record.part == part) {
+        note_result(record, text);
         if let Some(sectors) = text.strip_prefix("cmd ").and_then(sectors)
-            && report.places.len() < QUEUE
+            && record.addresses.len() < QUEUE
         {
-            report.places.push(sectors);
+            record.addresses.push(sectors);
         }
         // A packet command is an optical drive's, or a tape's.
         if text.starts_with("cmd a0/") {
-            report.standing = Standing::Void;
+            record.status = RecordStatus::Benign;
         }
         // A disk that is unplugged in good order is disabled too, but with no exception before.
         if text.starts_with("disable") {
-            report.severity = Severity::Fatal;
+            record.severity = Severity::Fatal;
         }
     }
-    Reading::Known
+    Recognition::Known
 }
 
 /// `ata3.00: text`. The port's only device goes by the name of the port.
@@ -53,9 +61,9 @@ fn device(message: &str) -> Option<(&str, &str)> {
 }
 
 /// A link error is retried, but data that the medium lost stays lost.
-fn note_result(report: &mut Report, text: &str) {
+fn note_result(record: &mut ErrorRecord, text: &str) {
     if text.contains_any(&["(media error)", "{ UNC"]) {
-        report.severity = report.severity.max(Severity::Uncorrected);
+        record.severity = record.severity.max(Severity::Uncorrected);
     }
 }
 

@@ -2,11 +2,14 @@
 
 use crate::scan::Scan;
 use crate::text::recognisers::names::drive;
-use crate::text::recognisers::{Context, INCOMPLETE, Reading, Recogniser};
-use crate::text::record::{Report, Reporter};
+use crate::text::recognisers::{Context, INCOMPLETE, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Origin, Reporter};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser = Recogniser { triggers: &[", dev "], listing: false, read };
+pub const BLOCK: Reporter = Reporter::new("Block", Origin::Kernel);
+
+pub const RECOGNISER: Recogniser =
+    Recogniser { order: 20, reporters: &[BLOCK], triggers: &[", dev "], listing: false, read };
 
 const CALLERS: [&str; 4] =
     ["end_request: ", "blk_update_request: ", "print_req_error: ", "blk_print_req_error: "];
@@ -38,27 +41,27 @@ pub fn severity(status: &str) -> Option<Option<Severity>> {
     })
 }
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     let message = CALLERS.iter().fold(message, |message, caller| message.skip(caller));
-    let Some(rest) = message.after(", dev ") else { return Reading::Unknown };
+    let Some(rest) = message.after(", dev ") else { return Recognition::Unknown };
     let status = message.before(", dev ").strip_suffix(" error").and_then(severity);
-    let Some(severity) = status else { return Reading::Unknown };
+    let Some(severity) = status else { return Recognition::Unknown };
     let Some((device, rest)) = rest.split_once(',').or((!context.cut).then(|| rest.word())) else {
         return INCOMPLETE;
     };
     let (Some(severity), Some(drive)) = (severity, drive(device.before(" "))) else {
-        return Reading::Known;
+        return Recognition::Known;
     };
     // A disk that cannot discard or zero a range says so with this status.
     if message.starts_with("critical target")
         && rest.contains_any(&["DISCARD", "WRITE_ZEROES", "WRITE_SAME"])
     {
-        return Reading::Known;
+        return Recognition::Known;
     }
     if drive.is_empty() || drive == "?" {
-        return Reading::Unreadable("it names no disk");
+        return Recognition::Unreadable("it names no disk");
     }
-    let mut report = Report { severity, ..Report::new(Reporter::Block, Kind::Disk, drive) };
-    report.places.extend(rest.decimal_after("sector ").map(|at| at..at.saturating_add(1)));
-    context.push(report)
+    let mut record = ErrorRecord { severity, ..ErrorRecord::new(BLOCK, Kind::Disk, drive) };
+    record.addresses.extend(rest.decimal_after("sector ").map(|at| at..at.saturating_add(1)));
+    context.push(record)
 }

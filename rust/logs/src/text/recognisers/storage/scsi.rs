@@ -1,13 +1,20 @@
 //! Failed commands of SCSI disks (`drivers/scsi/scsi_logging.c`), and disks taken offline.
 
 use crate::scan::Scan;
-use crate::text::host::{PATIENCE, TOGETHER};
-use crate::text::recognisers::{Context, Reading, Recogniser};
-use crate::text::record::{Finding, Naming, Report, Reporter, Standing};
+use crate::text::host::{COALESCING_WINDOW, RECORD_TIMEOUT};
+use crate::text::recognisers::{Context, Recogniser, Recognition};
+use crate::text::record::{ErrorRecord, Finding, Origin, RecordStatus, Reporter, Specificity};
 use crate::{Kind, Severity};
 
-pub const RECOGNISER: Recogniser =
-    Recogniser { triggers: &[": [sd", "offline"], listing: false, read };
+const SCSI: Reporter = Reporter::new("Scsi", Origin::Kernel);
+
+pub const RECOGNISER: Recogniser = Recogniser {
+    order: 90,
+    reporters: &[SCSI],
+    triggers: &[": [sd", "offline"],
+    listing: false,
+    read,
+};
 
 /// The lines of one command, in the order printed.
 const UNHANDLED: u8 = 1;
@@ -15,16 +22,16 @@ const RESULT: u8 = 2;
 const SENSE: u8 = 3;
 const COMMAND: u8 = 4;
 
-fn read(context: &mut Context, message: &str) -> Reading {
+fn read(context: &mut Context, message: &str) -> Recognition {
     if message.starts_with("sr ") && message.contains(": [sr") {
-        return Reading::Known;
+        return Recognition::Known;
     }
     let Some((address, text)) = message.strip_prefix("sd ").and_then(|rest| rest.split_once(": "))
     else {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     };
     if address.split(':').count() != 4 {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     }
     let address = format!("scsi{address}");
     let Some((disk, text)) = text.strip_prefix('[').and_then(|text| text.split_once(']')) else {
@@ -47,24 +54,24 @@ fn read(context: &mut Context, message: &str) -> Reading {
         _ if text.starts_with("CDB") => COMMAND,
         // The driver's own questions, to a disk that may be absent. Their sense data follows.
         _ if text.contains("failed: Result") => {
-            let report = Report::new(Reporter::Scsi, Kind::Disk, disk);
-            return context.push(Report { count: 0, progress: RESULT, ..report });
+            let record = ErrorRecord::new(SCSI, Kind::Disk, disk);
+            return context.push(ErrorRecord { count: 0, progress: RESULT, ..record });
         }
-        _ => return Reading::Known,
+        _ => return Recognition::Known,
     };
-    let open = context.recent(Reporter::Scsi, TOGETHER).find(|report| report.part == disk);
-    if let Some(report) = open.filter(|report| report.progress < step) {
-        advance(report, step, text);
+    let open = context.recent(SCSI, COALESCING_WINDOW).find(|record| record.part == disk);
+    if let Some(record) = open.filter(|record| record.progress < step) {
+        advance(record, step, text);
     } else if step != COMMAND {
-        let mut report = Report::new(Reporter::Scsi, Kind::Disk, disk);
-        report.severity = Severity::Uncorrected;
-        advance(&mut report, step, text);
-        context.push(report);
+        let mut record = ErrorRecord::new(SCSI, Kind::Disk, disk);
+        record.severity = Severity::Uncorrected;
+        advance(&mut record, step, text);
+        context.push(record);
     }
-    Reading::Known
+    Recognition::Known
 }
 
-fn advance(report: &mut Report, step: u8, text: &str) {
+fn advance(record: &mut ErrorRecord, step: u8, text: &str) {
     const NO_FAULTS: [&str; 9] = [
         "No Sense",
         "Illegal Request",
@@ -76,14 +83,14 @@ fn advance(report: &mut Report, step: u8, text: &str) {
         ": 0x7 ",
         "ATA command pass through",
     ];
-    report.progress = step;
+    record.progress = step;
     if text.contains_any(&NO_FAULTS) {
         // Old libata gave Illegal Request for failed links too, but its exception counts anyway.
-        report.standing = Standing::Void;
+        record.status = RecordStatus::Benign;
     } else if step == SENSE && text.contains_any(&["Recovered Error", ": 0x1 "]) {
-        report.severity = Severity::Corrected;
+        record.severity = Severity::Corrected;
     } else if step == COMMAND {
-        report.places.extend(blocks(text));
+        record.addresses.extend(blocks(text));
     }
 }
 
@@ -101,19 +108,25 @@ fn blocks(text: &str) -> Option<std::ops::Range<u64>> {
 }
 
 /// These lines give only the address. They repeat for every request, and make one event.
-fn offline(context: &mut Context, address: String, text: &str) -> Reading {
+fn offline(context: &mut Context, address: String, text: &str) -> Recognition {
     if !text.starts_with_any(&["Device offlined", "rejecting I/O to offline"]) {
-        return Reading::Unknown;
+        return Recognition::Unknown;
     }
-    let (part, naming) = match context.host.fact(&address) {
-        Some(disk) => (disk.to_owned(), Naming::Exact),
-        None => (address, Naming::Place),
+    let (part, specificity) = match context.host.fact(&address) {
+        Some(disk) => (disk.to_owned(), Specificity::Exact),
+        None => (address, Specificity::Location),
     };
-    let is_same = |report: &mut Report| report.part == part && report.severity == Severity::Fatal;
-    if context.recent(Reporter::Scsi, PATIENCE).any(is_same) {
-        return Reading::Known;
+    let is_same =
+        |record: &mut ErrorRecord| record.part == part && record.severity == Severity::Fatal;
+    if context.recent(SCSI, RECORD_TIMEOUT).any(is_same) {
+        return Recognition::Known;
     }
     context.repeats = 1;
-    let report = Report::new(Reporter::Scsi, Kind::Disk, part);
-    context.push(Report { naming, severity: Severity::Fatal, progress: COMMAND, ..report })
+    let record = ErrorRecord::new(SCSI, Kind::Disk, part);
+    context.push(ErrorRecord {
+        specificity,
+        severity: Severity::Fatal,
+        progress: COMMAND,
+        ..record
+    })
 }
