@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-sys.path.insert(0, "tests")
+sys.path[:0] = ["tests", "tests/ingest"]
 
 import test_listings as listings
 from conftest import CE, line
@@ -25,6 +25,7 @@ SEEDS = {
         "\n".join(listings.mcelog(5)),
         listings.LISTING,
         listings.SEL,
+        '{"rasdaemon":"arm_event","timestamp":"2026-03-01 00:00:00 +0000","mpidr":1}',
     ],
     "table": [*FORMS.values(), "\n".join(history()[:9]), "host,component,label\nn1,sda,bay 1\n"],
     "report": [listings.report('timestamp="2026-03-01"', listings.case("a &amp; b", "<failure/>"))],

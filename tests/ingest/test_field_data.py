@@ -3,24 +3,20 @@
 import json
 
 import pytest
-from conftest import ROOT, as_json, command
+from conftest import ROOT, as_json, command, shared
 
 import faultwise as fw
 
-SHARED = ROOT.parent / "shared"
-DATA = SHARED / "data"
-pytestmark = pytest.mark.skipif(
-    not SHARED.is_dir(), reason="the field data is not beside the repository"
-)
+DATA, SAMPLES = shared("data"), shared("samples")
 
 
-def totals(found):
-    parts = found["components"]
+def totals(report):
+    parts = report["components"]
     return (
         len(parts),
         sum(p["errors"] for p in parts),
         sum(p["uncorrected"] for p in parts),
-        found["skipped"],
+        report["skipped"],
     )
 
 
@@ -89,9 +85,9 @@ def test_bgl_through_a_pattern():
 
 
 def test_samples():
-    for name, expected in json.loads((SHARED / "samples/EXPECTED.json").read_text()).items():
-        result = fw.diagnose(SHARED / "samples" / name, strict=True)
+    for name, expected in json.loads((SAMPLES / "EXPECTED.json").read_text()).items():
+        result = fw.diagnose(SAMPLES / name, strict=True)
         assert len(result) == len(expected["components"]), name
-        for each in expected["components"]:
-            found = [(p.kind, p.errors) for p in result if each["contains"] in p.component]
-            assert found == [(each["kind"], each["errors"])], name
+        for wanted in expected["components"]:
+            report = [(p.kind, p.errors) for p in result if wanted["contains"] in p.component]
+            assert report == [(wanted["kind"], wanted["errors"])], name

@@ -20,7 +20,7 @@ LOG = [
     line(13 * n, RNG.choice([CE, io_error("sda")] + [QUIET] * 30), f"n{RNG.randrange(9)}")
     for n in range(90_000)
 ]
-TEXT = "".join(f"{each}\n" for each in LOG).encode()
+TEXT = "".join(f"{text}\n" for text in LOG).encode()
 COMPRESSORS = [
     gzip.compress,
     bz2.compress,
@@ -37,7 +37,7 @@ def whole(tmp_path_factory):
 
 
 def test_every_line_and_error_is_counted(whole):
-    assert (whole.lines, whole.events) == (len(LOG), sum(QUIET not in each for each in LOG))
+    assert (whole.lines, whole.events) == (len(LOG), sum(QUIET not in text for text in LOG))
     assert whole.until == at(13 * (len(LOG) - 1))
 
 
@@ -110,7 +110,7 @@ def test_last_message_repeated_finds_its_line_across_blocks(diagnose, pack):
             *[f"n2 cron: {'x' * 99}"] * 30_000,
             "n1 last message repeated 4 times",
         ]
-        return pack("".join(f"Mar  1 00:00:00 {each}\n" for each in lines).encode())
+        return pack("".join(f"Mar  1 00:00:00 {text}\n" for text in lines).encode())
 
     assert counts(diagnose(log([]))) == {DIMM: 5}
     assert counts(diagnose(log(["n1 ntpd[4]: time reset"]))) == {DIMM: 1}
@@ -192,10 +192,13 @@ def peak_megabytes(header, block, copies):
 )
 def test_memory_does_not_follow_the_lines(header, row):
     block = "".join(f"{row(n)}\n" for n in range(50_000)).encode()
-    few = peak_megabytes(header.encode(), block, 20)
+    few, many = (
+        min(peak_megabytes(header.encode(), block, copies) for _ in range(3))
+        for copies in (20, 140)
+    )
     # Eight bytes for each further line would be 48 MB in every run. Some runs of any length peak
-    # about 30 MB higher by chance, so the least of a few counts.
-    assert any(peak_megabytes(header.encode(), block, 140) < few + 30 for _ in range(3))
+    # about 30 MB higher, so both sides take the least of three.
+    assert many < few + 30
 
 
 def test_ctrl_c_stops_a_read_from_a_silent_pipe():

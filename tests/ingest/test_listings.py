@@ -102,9 +102,39 @@ def test_rasdaemons_database(tmp_path):
             INSERT INTO cxl_dram_event VALUES (1, '2026-03-03 00:00:00 +0000');
         """)
     result = fw.diagnose(path)
-    found = {part.component: (part.errors, part.uncorrected) for part in result}
-    assert found == {"MC0/DIMM_A1": (2, 0), "0000:17:00.0": (1, 1), "socket1": (1, 1)}
+    actual = {part.component: (part.errors, part.uncorrected) for part in result}
+    assert actual == {"MC0/DIMM_A1": (2, 0), "0000:17:00.0": (1, 1), "socket1": (1, 1)}
     assert result.skipped == 1
+
+
+def test_every_table_of_rasdaemons_database(tmp_path):
+    path, time = tmp_path / "ras.db", "2026-03-01 00:00:00 +0000"
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript(f"""
+            CREATE TABLE mc_event (timestamp, err_count, err_type, label, mc);
+            INSERT INTO mc_event VALUES ('{time}', '3', 'Corrected', 'slot at location: "rear"', 1),
+                ('{time}', NULL, 'Corrected', 'A1', 1), (NULL, 1, 'Corrected', 'A1', 1),
+                ('0001-01-01 00:00:00 +0000', 1, 'Corrected', 'A1', 1);
+            CREATE TABLE disk_errors (timestamp, dev, error);
+            INSERT INTO disk_errors VALUES ('{time}', '8:16', 'critical medium error'), ('{time}', '7:0', 'I/O error');
+            CREATE TABLE arm_event (timestamp, mpidr);
+            INSERT INTO arm_event VALUES ('{time}', -1);
+            CREATE TABLE extlog_event (timestamp, severity, fru_text);
+            INSERT INTO extlog_event VALUES ('{time}', 1, 'B1'), ('{time}', 2, 'B2'), ('{time}', 3, 'B3');
+            CREATE TABLE mce_record (timestamp, status, socketid, cpuvendor, bank_name, mc_location);
+            INSERT INTO mce_record VALUES ('2026-03-05 00:00:00 +0000', 0x9c00100000000135, 1, 2,
+                'Unified Memory Controller', 'memory_channel=3,csrow=1');
+        """)
+    result = fw.diagnose(path)
+    assert {part.component: (part.errors, part.uncorrected) for part in result} == {
+        'MC1/slot at location: "rear"': (3, 0),
+        "sdb": (1, 1),
+        "processor-0xffffffffffffffff": (1, 0),
+        "B1": (1, 1),
+        "B2": (1, 0),
+        "socket1-memory-channel3-csrow1": (1, 1),
+    }
+    assert result.skipped == 3
 
 
 SEL = """   1 | 02/27/2026 | 08:00:00 | Event Logging Disabled #0x72 | Log area reset/cleared | Asserted
@@ -143,7 +173,7 @@ def test_one_event_in_four_records_is_one_event(write):
         SEL.splitlines()[:2],
         [LISTING.splitlines()[1].replace("2 Corr", "1 Corr")],
     ]
-    assert counts(fw.diagnose([write(each) for each in files], host="n1")) == {"n1/MC0/DIMM_A1": 1}
+    assert counts(fw.diagnose([write(lines) for lines in files], host="n1")) == {"n1/MC0/DIMM_A1": 1}
 
 
 def report(stamp, *cases):
@@ -166,8 +196,8 @@ def test_junit_tells_flaky_from_broken(write, tmp_path, stamped):
         name = f"ci/{run * 7 % 23}.xml" if stamped else f"ci/build-{run}.xml"
         write(report(f'timestamp="{iso(run * 60)}"' * stamped, *cases), name)
     result = fw.diagnose(tmp_path / "ci")
-    found = {part.component: (part.errors, part.action) for part in result}
-    assert found == {
+    actual = {part.component: (part.errors, part.action) for part in result}
+    assert actual == {
         "pkg.broken": (6, "replace"),
         "pkg.fixed": (9, "keep"),
         "pkg.a & b": (2, "keep"),

@@ -300,3 +300,28 @@ def test_a_line_number_is_no_day(diagnose):
 def test_wider_gaps_between_words(diagnose, gap):
     lines = [line(0, message).replace(" ", gap) for message in (CE, io_error("sda"), OFF_THE_BUS)]
     assert counts(diagnose(lines)) == {DIMM: 1, "n1/sda": 1, "n1/0000:3b:00": 1}
+
+
+@pytest.mark.parametrize("case", [str.lower, str.upper])
+@pytest.mark.parametrize("message", [CE, io_error("sda"), OFF_THE_BUS, "nvme nvme0: Failed status: 3"])
+@pytest.mark.parametrize("stamp", ["Mar  1 09:05:07 n1 kernel:", "[    5.000000]"])
+def test_a_short_log_in_one_letter_case_gets_a_note(diagnose, case, message, stamp):
+    result = diagnose([case(f"{stamp} {message}")])
+    assert any("letter case" in note for note in result.notes)
+
+
+def test_a_message_with_no_capitals_needs_no_note(diagnose):
+    result = diagnose(["[    5.000000] nvme nvme0: controller is down; will reset"])
+    assert counts(result) == {"nvme0": 1}
+    assert not any("letter case" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("tab", ["\t", "\\t"], ids=["raw", "escaped"])
+@pytest.mark.parametrize("separators", [(",", ":"), (",\t", ":\t")])
+def test_a_journal_with_tabs_for_its_spaces(diagnose, tab, separators):
+    entries = [
+        {"__REALTIME_TIMESTAMP": "1772355907000000", "_TRANSPORT": "kernel", "MESSAGE": message}
+        for message in (QUIET, io_error("sda"), QUIET)
+    ]
+    lines = [json.dumps(entry, separators=separators).replace(" ", tab) for entry in entries]
+    assert counts(diagnose(lines, strict=True)) == {"sda": 1}

@@ -384,18 +384,18 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("sieved", [True, False])
-def test_messages(diagnose, case, sieved):
+@pytest.mark.parametrize("prefiltered", [True, False])
+def test_messages(diagnose, case, prefiltered):
     """A syslog is searched for trigger words first, and a log of uptimes is read line by line."""
     messages, expected = CASES[case]
     result = diagnose(
-        [line(5, m) if sieved else f"[    5.000000] {m}" for m in messages], host="n1"
+        [line(5, m) if prefiltered else f"[    5.000000] {m}" for m in messages], host="n1"
     )
-    found = {
+    actual = {
         part.component.removeprefix("n1/"): (part.kind, part.errors, part.uncorrected)
         for part in result
     }
-    assert found == expected
+    assert actual == expected
     assert result.skipped == 0
 
 
@@ -445,7 +445,7 @@ def test_what_looks_like_an_error_is_shown_and_strict_refuses_it(diagnose, messa
     ],
 )
 def test_what_is_not_counted_is_told(diagnose, message, note):
-    assert any(note in each for each in diagnose([line(0, message)]).notes)
+    assert any(note in text for text in diagnose([line(0, message)]).notes)
 
 
 ECHOES = [

@@ -24,7 +24,7 @@ HEADER = ["component", "time", "count", "severity"]
 
 def table(delimiter=",", time=at, count=str, header=HEADER, end="\n", cell=str):
     rows = [header] + [[name, time(seconds), count(n), kind] for name, seconds, n, kind in ERRORS]
-    return "".join(delimiter.join(cell(str(each)) for each in row) + end for row in rows)
+    return "".join(delimiter.join(cell(str(value)) for value in row) + end for row in rows)
 
 
 def spelled(form):
@@ -77,7 +77,7 @@ FORMS = {
     "date and time apart": table(
         time=spelled("%F,%T"), header=["component", "date,time", "count", "severity"]
     ),
-    "json lines": "".join(json.dumps(each) + "\n" for each in objects()),
+    "json lines": "".join(json.dumps(row) + "\n" for row in objects()),
     "json array": json.dumps(objects(), indent=2, ensure_ascii=False),
 }
 
@@ -176,8 +176,8 @@ def test_day_and_month(write):
         fw.diagnose(write(doubtful))
     assert fw.diagnose(write(doubtful), date_order="mdy")["a"].first.month == 3
     settled = write([*doubtful, "b,25/04/2026 10:00"])
-    for found in (as_json(settled), as_json("-", stdin=settled.read_bytes())):
-        assert {p["component"]: (p["errors"], p["first"][:7]) for p in found["components"]} == {
+    for actual in (as_json(settled), as_json("-", stdin=settled.read_bytes())):
+        assert {p["component"]: (p["errors"], p["first"][:7]) for p in actual["components"]} == {
             "a": (30_000, "2026-04"),
             "b": (1, "2026-04"),
         }
@@ -350,8 +350,8 @@ def test_builds_order_the_runs_of_one_day(write, spell):
         [write([header, *shuffled[:120]]), write([header, *shuffled[80:]])],
         pd.read_csv(write([header, *shuffled]), dtype=str),
     ):
-        found = fw.diagnose(source, model=MODEL)["t"]
-        assert (found.errors, found.log_odds) == (sum(RESULTS), BELIEF)
+        actual = fw.diagnose(source, model=MODEL)["t"]
+        assert (actual.errors, actual.log_odds) == (sum(RESULTS), BELIEF)
 
 
 def test_runs_of_one_day_follow_the_direction_of_their_table(diagnose):
