@@ -29,6 +29,25 @@ pub(crate) fn unusual_spaces(bytes: &[u8]) -> Vec<usize> {
     places
 }
 
+/// The line without the colour codes of `dmesg --color` and `grep --color`.
+pub(crate) fn without_colours(line: &str) -> Cow<'_, str> {
+    if memchr::memchr(0x1b, line.as_bytes()).is_none() {
+        return Cow::Borrowed(line);
+    }
+    let mut pieces = line.split("\u{1b}[");
+    let mut plain = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        match piece
+            .trim_start_matches(|c: char| c.is_ascii_digit() || c == ';')
+            .strip_prefix(['m', 'K'])
+        {
+            Some(text) => plain.push_str(text),
+            None => plain.extend(["\u{1b}[", piece]),
+        }
+    }
+    Cow::Owned(plain)
+}
+
 /// At most `limit` characters of `text`, for a message.
 pub(crate) fn excerpt(text: &str, limit: usize) -> String {
     match text.char_indices().nth(limit) {

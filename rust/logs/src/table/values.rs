@@ -1,7 +1,7 @@
 //! What the words and numbers in a cell mean.
 
 use crate::event::MAX_COUNT;
-use crate::scan::{Scan, normalise};
+use crate::scan::{Scan, normalise, without_colours};
 use crate::{Severity, decode};
 
 /// The result of one run of a test.
@@ -18,14 +18,7 @@ pub fn is_among(cell: &[u8], words: &str) -> bool {
 
 /// A cell as it shows: without colour codes, invisible marks and the spaces around it.
 pub fn visible(cell: &[u8]) -> String {
-    let text = normalise(decode(cell));
-    let mut pieces = text.split("\x1b[");
-    let mut shown = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        let rest = piece.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';');
-        shown.push_str(rest.strip_prefix(['m', 'K']).unwrap_or(piece));
-    }
-    shown.trim().to_owned()
+    without_colours(&normalise(decode(cell))).trim().to_owned()
 }
 
 /// Whether a text may hold what [`visible`] takes away: the first byte of an escape code, or of an
@@ -178,6 +171,11 @@ mod tests {
         ] {
             assert_eq!(count(cell.as_bytes(), mark), expected, "{cell}");
         }
+    }
+
+    #[test]
+    fn only_colour_codes_are_removed() {
+        assert_eq!(visible(b" \x1b[31ma\x1b[m\x1b[2Jb"), "a\x1b[2Jb");
     }
 
     #[test]

@@ -37,25 +37,6 @@ pub fn kernel_text(message: &str) -> &str {
     message
 }
 
-/// The line without the colour codes of `dmesg --color` and `grep --color`.
-pub fn without_colours(line: &str) -> Cow<'_, str> {
-    if memchr::memchr(0x1b, line.as_bytes()).is_none() {
-        return Cow::Borrowed(line);
-    }
-    let mut pieces = line.split("\u{1b}[");
-    let mut plain = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        match piece
-            .trim_start_matches(|c: char| c.is_ascii_digit() || c == ';')
-            .strip_prefix(['m', 'K'])
-        {
-            Some(text) => plain.push_str(text),
-            None => plain.extend(["\u{1b}[", piece]),
-        }
-    }
-    Cow::Owned(plain)
-}
-
 /// The line with spaces for its tabs, if it is the kernel's. Others may be the rows of a table.
 pub fn without_tabs(line: Cow<'_, str>) -> Cow<'_, str> {
     if memchr::memchr(b'\t', line.as_bytes()).is_none() {
@@ -264,6 +245,7 @@ fn structured_data(text: &str) -> Option<&str> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::scan::without_colours;
     use crate::time::{SECOND, civil};
 
     const TIME_OF_DAY: i64 = (9 * 3600 + 5 * 60 + 7) * SECOND;

@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 
 use super::clock::YearlessStart;
-use super::envelope::{Envelope, without_colours, without_tabs};
+use super::envelope::{Envelope, without_tabs};
 use super::journal::Entry;
 use super::pattern::Pattern;
 use super::prefilter::Line;
 use super::reader::Reader;
+use super::record::Finding;
 use super::stamp::Stamp;
 use crate::encoding::decode_log_line;
-use crate::scan::normalise;
+use crate::scan::{normalise, without_colours};
 use crate::time::{DateOrder, DateReader};
 
 const SAMPLE_LINES: usize = 1000;
@@ -101,10 +102,12 @@ impl LogProfile {
             reader.read(head, &line, (0, 0), &|_| None);
             start = line.bytes.end + 1;
         }
-        let summary = reader.finish(|_, _| {});
+        let mut events = 0;
+        let summary =
+            reader.finish(|_, finding| events += u64::from(matches!(finding, Finding::Event(_))));
         self.is_log |= summary.recognised > 0;
-        // Some real messages have no capitals, and a short excerpt may hold only those.
-        if self.single_case_lines < SHORT_EXCERPT && summary.recognised >= self.single_case_lines {
+        // Some real errors have no capitals, and a short excerpt may hold only those.
+        if self.single_case_lines < SHORT_EXCERPT && events >= self.single_case_lines {
             self.single_case_lines = 0;
         }
         self.date_order = summary.dates.proven_order();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::clock::{Clock, LogTime, Uptime};
-use super::envelope::{Envelope, kernel_text, without_colours, without_tabs};
+use super::envelope::{Envelope, kernel_text, without_tabs};
 use super::host::Host;
 use super::journal::Entry;
 use super::pattern::Pattern;
@@ -18,7 +18,7 @@ use super::record::{ErrorRecord, Event, Finding, RecordStatus};
 use super::stamp::{OUT_OF_RANGE, Stamp};
 use crate::encoding::decode_log_line;
 use crate::event::MAX_NAME;
-use crate::scan::{Scan, normalise};
+use crate::scan::{Scan, normalise, without_colours};
 use crate::time::{DateReader, DatesSeen};
 use crate::{Problem, ProblemKind, Skipped};
 
