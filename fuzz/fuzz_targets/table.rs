@@ -1,11 +1,11 @@
 //! Any bytes read as a table, and cutting it between two records changes nothing.
 #![no_main]
 
-use faultwise_logs::table::{Dialect, Options, Plan, Purpose, Rows, Sample, last_record_end};
+use faultwise_logs::table::{Dialect, Options, ColumnMapping, Purpose, RowReader, Sample, last_record_end};
 use faultwise_logs::time::DateReader;
 
-fn read(plan: &Plan, blocks: &[&[u8]]) -> Option<Vec<(String, i64, u64)>> {
-    let (mut rows, mut all) = (Rows::new(plan, DateReader::default()), Vec::new());
+fn read(mapping: &ColumnMapping, blocks: &[&[u8]]) -> Option<Vec<(String, i64, u64)>> {
+    let (mut rows, mut all) = (RowReader::new(mapping, DateReader::default()), Vec::new());
     for block in blocks {
         rows.read_block(block).ok().filter(|()| rows.batch.open_quote.is_none())?;
         all.extend(rows.batch.keyed(0).map(|(key, row)| (key.name().into(), row.time, row.count)));
@@ -15,13 +15,13 @@ fn read(plan: &Plan, blocks: &[&[u8]]) -> Option<Vec<(String, i64, u64)>> {
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some(sample) = Sample::of(data, &[]) else { return };
-    let Ok(plan) = Plan::new(&sample, &Options::default(), Purpose::Evidence) else { return };
+    let Ok(mapping) = ColumnMapping::new(&sample, &Options::default(), Purpose::Evidence) else { return };
     let body = &data[sample.header_bytes..];
-    let whole = read(&plan, &[body]);
-    if let Dialect::Delimited(delimiter) = plan.dialect
+    let whole = read(&mapping, &[body]);
+    if let Dialect::Delimited(delimiter) = mapping.dialect
         && let Some(end) = last_record_end(&body[..body.len() / 2], delimiter)
         && !body.contains(&0)
     {
-        assert_eq!(read(&plan, &[&body[..end], &body[end..]]), whole);
+        assert_eq!(read(&mapping, &[&body[..end], &body[end..]]), whole);
     }
 });

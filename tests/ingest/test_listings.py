@@ -173,7 +173,9 @@ def test_one_event_in_four_records_is_one_event(write):
         SEL.splitlines()[:2],
         [LISTING.splitlines()[1].replace("2 Corr", "1 Corr")],
     ]
-    assert counts(fw.diagnose([write(lines) for lines in files], host="n1")) == {"n1/MC0/DIMM_A1": 1}
+    assert counts(fw.diagnose([write(lines) for lines in files], host="n1")) == {
+        "n1/MC0/DIMM_A1": 1
+    }
 
 
 def report(stamp, *cases):

@@ -303,7 +303,9 @@ def test_wider_gaps_between_words(diagnose, gap):
 
 
 @pytest.mark.parametrize("case", [str.lower, str.upper])
-@pytest.mark.parametrize("message", [CE, io_error("sda"), OFF_THE_BUS, "nvme nvme0: Failed status: 3"])
+@pytest.mark.parametrize(
+    "message", [CE, io_error("sda"), OFF_THE_BUS, "nvme nvme0: Failed status: 3"]
+)
 @pytest.mark.parametrize("stamp", ["Mar  1 09:05:07 n1 kernel:", "[    5.000000]"])
 def test_a_short_log_in_one_letter_case_gets_a_note(diagnose, case, message, stamp):
     result = diagnose([case(f"{stamp} {message}")])

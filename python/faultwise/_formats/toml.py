@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import difflib
 import hashlib
 import os
@@ -12,6 +11,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from faultwise import _core
 from faultwise._errors import FaultwiseError, InputError, Kind
 from faultwise._formats.outputs import admit
 from faultwise._util.text import printable, valid_text
@@ -114,16 +114,7 @@ class Document:
             cause = f"it is larger than the limit of {_MAX_BYTES >> 20} MiB"
             raise InputError(cause, kind="limit", file=self.name)
         self.sha256 = hashlib.sha256(data).hexdigest()
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            text = data.decode("utf-16", errors="replace")
-        elif b"\0" in data[:2]:
-            text = data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
-        else:
-            try:
-                text = data.decode("utf-8-sig")
-            except UnicodeDecodeError:
-                text = data.decode("cp1252", errors="replace")
-        return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+        return re.sub(r"\r+\n?", "\n", _core.decode_text(data)).rstrip("\x1a")
 
     def _check_size(self) -> None:
         keys = 0

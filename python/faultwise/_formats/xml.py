@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import NoReturn
 from xml.parsers import expat
 
-from faultwise._errors import FaultwiseError, InputError, Kind
+from faultwise import _core
+from faultwise._errors import InputError, Kind
 from faultwise._faulttree.location import Location
 from faultwise._formats.outputs import admit
 from faultwise._util.text import valid_text
@@ -84,12 +85,12 @@ class Files:
             cause = f"it is larger than the limit of {_MAX_BYTES >> 20} MiB"
             raise InputError(cause, kind="limit", file=name)
         self.sha256.update(data)
-        data, encoding = _as_declared(data)
-        self._elements += data.count(b"<") - data.count(b"</")
+        text = _core.decode_text(data).rstrip("\x1a")
+        self._elements += text.count("<") - text.count("</")
         if self._elements > _MAX_ELEMENTS:
             cause = f"the model has over the limit of {_MAX_ELEMENTS:,} elements"
             raise InputError(cause, kind="limit", file=name)
-        parser, stack = expat.ParserCreate(encoding, " "), [Element("", {}, name, 1, [])]
+        parser, stack = expat.ParserCreate("utf-8", " "), [Element("", {}, name, 1, [])]
 
         def refuse(cause: str, kind: Kind = "invalid") -> NoReturn:
             raise InputError(cause, kind=kind, file=name, line=parser.CurrentLineNumber)
@@ -129,16 +130,10 @@ class Files:
         parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
         parser.AttlistDeclHandler, parser.StartNamespaceDeclHandler = attribute_list, namespace
         try:
-            parser.Parse(data, True)
+            parser.Parse(text, True)
         except expat.ExpatError as error:
             cause = f"it is not valid XML: {expat.ErrorString(error.code)}"
             raise InputError(cause, file=name, line=error.lineno) from None
-        except (LookupError, ValueError) as error:
-            if isinstance(error, FaultwiseError):
-                raise
-            raise InputError(
-                "its encoding is not read: save it as UTF-8", kind="unsupported", file=name
-            ) from None
         if len(stack[0].children) != 1:
             refuse(f"its root must be <{self._root}>")
         return stack[0].children[0]
@@ -164,17 +159,3 @@ class Files:
             include.refuse(f"'{target}' is included twice")
         root = self._parse(path, includes + 1, depth)
         return root.children if root.tag == self._root else [root]
-
-
-def _as_declared(data: bytes) -> tuple[bytes, str | None]:
-    """An editor may have saved a file in another encoding than it declares."""
-    if b"\0" in data[:4]:
-        codec = "utf-16" if data[0] >= 0xFE else "utf-16-le" if data[0] else "utf-16-be"
-        data = data.decode(codec, errors="replace").encode()
-    data = data.removeprefix(b"\xef\xbb\xbf").rstrip(b"\x1a")
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        is_named = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*.(?!utf)", data, re.IGNORECASE)
-        return data, None if is_named else "cp1252"
-    return data, "utf-8"

@@ -3,6 +3,7 @@
 mod analysis;
 mod diagnosis;
 mod runtime;
+mod text;
 
 /// Reports are made on one thread and freed on another, which the system allocator does slowly.
 #[global_allocator]
@@ -40,6 +41,8 @@ mod _core {
     use crate::diagnosis::voter::Voter;
     #[pymodule_export]
     use crate::diagnosis::watch::Follower;
+    #[pymodule_export]
+    use crate::text::decode_text;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,6 +1,6 @@
 //! Evidence that grows batch by batch.
 
-use faultwise_logs::text::Naming;
+use faultwise_logs::text::Specificity;
 use faultwise_logs::{Kind, Severity};
 
 use crate::evidence::{Id, Mark};
@@ -36,7 +36,7 @@ impl Monitor {
         self.store
             .collector
             .parts
-            .register(name, parent, self.kind, Naming::Exact)
+            .register(name, parent, self.kind, Specificity::Exact)
             .map_err(Error::from)
     }
 

@@ -3,7 +3,7 @@
 use crate::Problem;
 
 macro_rules! kinds {
-    ($($variant:ident: $name:literal, $stored_name:literal;)*) => {
+    ($($variant:ident: $name:literal,)*) => {
         /// The kind of a component, which selects its model.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Kind { $($variant),* }
@@ -14,31 +14,22 @@ macro_rules! kinds {
             pub fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name),* }
             }
-
-            pub fn stored_name(self) -> &'static str {
-                match self { $(Self::$variant => $stored_name),* }
-            }
         }
     };
 }
 
-// The name that users see, and the name in state files, which never changes. State files also list
-// models in this order, so a new row goes at the end.
+// Users and state files know a kind by its name, so that never changes.
 kinds! {
-    Memory: "memory", "Memory";
-    Cpu: "cpu", "Cpu";
-    Disk: "disk", "Disk";
-    Gpu: "gpu", "Gpu";
-    Pcie: "pcie", "Pcie";
-    Test: "test", "Test";
-    Other: "other", "Other";
+    Memory: "memory",
+    Cpu: "cpu",
+    Disk: "disk",
+    Gpu: "gpu",
+    Pcie: "pcie",
+    Test: "test",
+    Other: "other",
 }
 
 impl Kind {
-    pub fn from_stored_name(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|kind| kind.stored_name() == name)
-    }
-
     pub(crate) fn from_name(name: &[u8]) -> Option<Self> {
         Self::ALL.into_iter().find(|kind| kind.name().as_bytes().eq_ignore_ascii_case(name))
     }

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from faultwise import _core
 from faultwise._errors import Argument, ArgumentError, InputError, LimitError
 from faultwise._faulttree.queries import Queries
 from faultwise._formats.outputs import guard
@@ -130,7 +131,7 @@ def _is_xml(path: str) -> bool:
     with suppress(OSError, ValueError):
         if os.path.isfile(path):
             with open(path, "rb") as file:
-                return file.read(256).lstrip(b"\0\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<")
+                return _core.decode_text(file.read(256)).lstrip().startswith("<")
     return path.lower().endswith(".xml")
 
 

@@ -127,9 +127,9 @@ def _unusable(file: Input, cause: str) -> list[Input]:
 
 
 def _database(file: Input, source: str, stack: ExitStack) -> Input:
-    from faultwise.workflows.ingest.rasdaemon import listing
+    from faultwise.workflows.ingest.rasdaemon import export_rows
 
-    path = listing(file.name, source, stack)
+    path = export_rows(file.name, source, stack)
     if path is None:
         return _unusable(file, "it is a database, but not one of rasdaemon's")[0]
     return file._replace(path=str(path))

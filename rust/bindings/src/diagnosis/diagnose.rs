@@ -1,7 +1,7 @@
 //! Diagnoses of files and frames, and their results.
 
 use faultwise_engine::{self as engine, FrameInput, Policies};
-use faultwise_logs::table::{Column, Dialect, Frame, Plan, Purpose, Sample};
+use faultwise_logs::table::{Column, ColumnMapping, Dialect, Frame, Purpose, Sample};
 use faultwise_logs::{Kind, Problem};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -168,7 +168,7 @@ enum ColumnFields<'py> {
 }
 
 #[pyclass(frozen, module = "faultwise._core")]
-pub struct FramePlan(Plan);
+pub struct FramePlan(ColumnMapping);
 
 #[pymethods]
 impl FramePlan {
@@ -176,8 +176,8 @@ impl FramePlan {
     fn new(header: Vec<String>, rows: Vec<Vec<String>>, settings: &Settings) -> PyResult<Self> {
         let sample =
             Sample { dialect: Dialect::Frame, header, rows, header_lines: 0, header_bytes: 0 };
-        let plan = Plan::new(&sample, &settings.0.table, Purpose::Evidence);
-        plan.map(Self).map_err(|problem| {
+        let mapping = ColumnMapping::new(&sample, &settings.0.table, Purpose::Evidence);
+        mapping.map(Self).map_err(|problem| {
             bad_input(engine::Error::at("the table", &Problem { line: None, ..problem }, 0))
         })
     }
@@ -215,7 +215,7 @@ impl FramePlan {
             })
         });
         let frame = Frame { columns: columns.collect::<PyResult<_>>()?, rows };
-        let (input, policies) = (FrameInput { frame, plan: &self.0, host }, policies(rules));
+        let (input, policies) = (FrameInput { frame, mapping: &self.0, host }, policies(rules));
         long_call(py, None, |progress| engine::read_frame(&input, &settings.0, policies, progress))
             .map(|ingested| Ingested(Some(ingested)))
     }

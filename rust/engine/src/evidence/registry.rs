@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use faultwise_logs::text::Naming;
+use faultwise_logs::text::Specificity;
 use faultwise_logs::{Kind, MAX_NAME, Problem, ProblemKind};
 use foldhash::fast::{FixedState, RandomState};
 use hashbrown::{HashMap, HashTable};
@@ -92,7 +92,7 @@ pub struct Component {
     /// says who they are.
     pub parent: Option<u16>,
     pub kind: Kind,
-    pub naming: Naming,
+    pub specificity: Specificity,
 }
 
 impl Component {
@@ -138,7 +138,7 @@ impl Registry {
         name: &str,
         parent: Option<usize>,
         kind: Kind,
-        naming: Naming,
+        specificity: Specificity,
     ) -> Result<Id, Problem> {
         if name.len() > 2 * MAX_NAME + 1 {
             return Err(Problem::of(
@@ -157,7 +157,8 @@ impl Registry {
             by_name.find(hash, |&i| *components[i as usize].name == *name)
         {
             let known = &mut components[index as usize];
-            (known.kind, known.naming) = (known.kind.min(kind), known.naming.max(naming));
+            (known.kind, known.specificity) =
+                (known.kind.min(kind), known.specificity.max(specificity));
             known.parent = known.parent.into_iter().chain(parent).min();
             index
         } else {
@@ -170,7 +171,7 @@ impl Registry {
                 ));
             }
             let index = components.len() as u32;
-            components.push(Component { name: name.into(), parent, kind, naming });
+            components.push(Component { name: name.into(), parent, kind, specificity });
             by_name.insert_unique(hash, index, |&i| {
                 self.hasher.hash_one(&*components[i as usize].name)
             });
@@ -227,14 +228,18 @@ mod tests {
     #[test]
     fn a_name_has_one_id_and_the_most_specific_description() {
         let registry = Registry::default();
-        let id = registry.register("n1/dimm0", None, Kind::Other, Naming::Exact).unwrap();
-        assert_eq!(registry.register("n1/dimm0", Some(3), Kind::Memory, Naming::Vague), Ok(id));
-        let sibling = registry.register("n1/dimm1", Some(3), Kind::Memory, Naming::Exact).unwrap();
+        let id = registry.register("n1/dimm0", None, Kind::Other, Specificity::Exact).unwrap();
+        assert_eq!(
+            registry.register("n1/dimm0", Some(3), Kind::Memory, Specificity::Vague),
+            Ok(id)
+        );
+        let sibling =
+            registry.register("n1/dimm1", Some(3), Kind::Memory, Specificity::Exact).unwrap();
         assert!(sibling != id && sibling.partition() == id.partition());
         let component = &registry.into_partitions()[id.partition()].components[id.index()];
         assert_eq!(
-            (component.kind, component.naming, component.host()),
-            (Kind::Memory, Naming::Exact, Some("n1/"))
+            (component.kind, component.specificity, component.host()),
+            (Kind::Memory, Specificity::Exact, Some("n1/"))
         );
     }
 
@@ -242,7 +247,7 @@ mod tests {
     fn an_alias_of_two_parts_stands_for_neither() {
         let registry = Registry::default();
         let [alias, first, second] = ["n/a", "n/b", "n/c"]
-            .map(|name| registry.register(name, Some(2), Kind::Disk, Naming::Exact).unwrap());
+            .map(|name| registry.register(name, Some(2), Kind::Disk, Specificity::Exact).unwrap());
         let owner = || lock(&registry.partitions[alias.partition()]).owner(alias.index());
         registry.alias(alias, Some(first));
         assert_eq!(owner(), first.index());
@@ -253,7 +258,7 @@ mod tests {
     #[test]
     fn a_name_past_the_limit_is_refused() {
         let name = "x".repeat(2 * MAX_NAME + 2);
-        let refused = Registry::default().register(&name, None, Kind::Other, Naming::Exact);
+        let refused = Registry::default().register(&name, None, Kind::Other, Specificity::Exact);
         assert_eq!(refused.unwrap_err().kind, ProblemKind::Limit);
     }
 

@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex};
 
 use faultwise_core::diagnosis::Requirement;
-use faultwise_logs::text::Naming;
+use faultwise_logs::text::Specificity;
 use faultwise_logs::{Argument, Kind, Problem, ProblemKind, message};
 use hashbrown::{HashMap, HashSet};
 
@@ -70,7 +70,7 @@ pub struct Name<'a> {
     /// The length of its host, with the slash.
     pub parent: Option<usize>,
     pub kind: Kind,
-    pub naming: Naming,
+    pub specificity: Specificity,
     pub is_test: bool,
 }
 
@@ -142,7 +142,7 @@ impl Collector {
         }
         let text = label.as_deref().unwrap_or(name.text);
         let registry = if name.is_test { &self.tests } else { &self.parts };
-        let id = registry.register(text, name.parent, name.kind, name.naming)?;
+        let id = registry.register(text, name.parent, name.kind, name.specificity)?;
         let replaced = overrides.replaced.get(text).filter(|_| !self.records_all);
         if let Some(&time) = replaced {
             lock(&self.replaced).insert((name.is_test, id), time);

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use faultwise_logs::table::{Dialect, Plan, Purpose, Sample};
-use faultwise_logs::text::Survey;
+use faultwise_logs::table::{ColumnMapping, Dialect, Purpose, Sample};
+use faultwise_logs::text::LogProfile;
 use faultwise_logs::time::DatesSeen;
 use faultwise_logs::{Argument, Problem, ProblemKind, junit, message};
 
@@ -12,7 +12,7 @@ use crate::input::{Body, Cut, HEAD};
 use crate::{Error, Input, Progress, Result};
 
 pub struct Table {
-    pub plan: Plan,
+    pub mapping: ColumnMapping,
     /// The lines up to and with the header, and their bytes.
     pub header_lines: u64,
     pub header_bytes: u64,
@@ -22,7 +22,7 @@ pub struct Table {
 
 impl Table {
     pub fn cut(&self) -> Cut {
-        match self.plan.dialect {
+        match self.mapping.dialect {
             Dialect::Delimited(delimiter) => Cut::Records(delimiter),
             _ => Cut::Lines,
         }
@@ -30,7 +30,7 @@ impl Table {
 }
 
 pub enum Format {
-    Log(Survey),
+    Log(LogProfile),
     Table(Box<Table>),
     Report,
     /// It is empty, or was found in a folder and is none of the above.
@@ -153,34 +153,34 @@ pub fn classify(head: &[u8], input: &Input, settings: &Settings) -> Result<Forma
         Some(false) => return foreign("it is XML, but no JUnit report"),
         None => {}
     }
-    let survey = Survey::of(head, &settings.patterns);
+    let profile = LogProfile::of(head, &settings.patterns);
     let delimiters = || head.iter().filter(|byte| b",;\t|\x1f".contains(byte)).count();
-    if head.len() >= HEAD && !head.contains(&b'\n') && !survey.is_log && delimiters() > 1000 {
+    if head.len() >= HEAD && !head.contains(&b'\n') && !profile.is_log && delimiters() > 1000 {
         let limit = HEAD >> 10;
         return foreign(&format!(
             "its first row or header is longer than the limit of {limit} KiB"
         ));
     }
     let named = settings.table.named_columns();
-    let sample = (!survey.is_log || !named.is_empty()).then(|| Sample::of(head, &named)).flatten();
+    let sample = (!profile.is_log || !named.is_empty()).then(|| Sample::of(head, &named)).flatten();
     // Rows may hold whole log lines. Then the columns that the user names make it a table.
-    let sample = sample.filter(|sample| !survey.is_log || sample.has_all(&named));
+    let sample = sample.filter(|sample| !profile.is_log || sample.has_all(&named));
     let Some(sample) =
-        sample.filter(|sample| sample.is_convincing(&named) || !(input.found || survey.stamped))
+        sample.filter(|sample| sample.is_convincing(&named) || !(input.found || profile.stamped))
     else {
         let is_worth_reading =
-            survey.is_log || survey.stamped || !input.found || !settings.patterns.is_empty();
+            profile.is_log || profile.stamped || !input.found || !settings.patterns.is_empty();
         return if is_worth_reading {
-            Ok(Format::Log(survey))
+            Ok(Format::Log(profile))
         } else {
             foreign("it holds no log or table")
         };
     };
-    let plan = Plan::new(&sample, &settings.table, Purpose::Evidence)
+    let mapping = ColumnMapping::new(&sample, &settings.table, Purpose::Evidence)
         .map_err(|problem| Error::at(&input.name, &problem, 0))?;
-    let dates = plan.sampled_dates(&sample);
+    let dates = mapping.sampled_dates(&sample);
     Ok(Format::Table(Box::new(Table {
-        plan,
+        mapping,
         header_lines: sample.header_lines,
         header_bytes: sample.header_bytes as u64,
         dates,

@@ -1,7 +1,7 @@
 //! Reads a data frame.
 
 use faultwise_logs::Problem;
-use faultwise_logs::table::{Frame, Plan};
+use faultwise_logs::table::{ColumnMapping, Frame};
 use faultwise_logs::time::DateOrder;
 use rayon::prelude::*;
 
@@ -18,7 +18,7 @@ const BLOCK_ROWS: usize = 16_384;
 
 pub struct FrameInput<'a> {
     pub frame: Frame<'a>,
-    pub plan: &'a Plan,
+    pub mapping: &'a ColumnMapping,
     pub host: Option<&'a str>,
 }
 
@@ -37,9 +37,9 @@ pub fn read_frame(
             stats = read(input, &collector, Some(DateOrder::DayFirst), progress)?;
         }
         stats
-            .record_deferred(&collector, input.plan, 0)
+            .record_deferred(&collector, input.mapping, 0)
             .map_err(|problem| Error::at_row(NAME, &problem, 0))?;
-        let outcome = stats.into_outcome(NAME, input.plan)?;
+        let outcome = stats.into_outcome(NAME, input.mapping)?;
         // Another share of the table may have rows without a host.
         if input.host.is_some() && outcome.names_all_hosts && !settings.is_share {
             return Err(unused_host(NAME));
@@ -56,7 +56,7 @@ fn read(
 ) -> Result<TableStats> {
     let blocks = (0..input.frame.rows.div_ceil(BLOCK_ROWS)).into_par_iter().map_init(
         || {
-            let mut worker = Worker::new(collector, input.plan, order, input.host, 0);
+            let mut worker = Worker::new(collector, input.mapping, order, input.host, 0);
             worker.defers_repeated_hour = true;
             worker
         },

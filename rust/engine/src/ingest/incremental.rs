@@ -6,7 +6,7 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
-use faultwise_logs::text::{Memory, Origin, Reader, Sieve, Survey, Uptime};
+use faultwise_logs::text::{LogProfile, Origin, Prefilter, Reader, ReaderState, Uptime};
 use faultwise_logs::{Argument, Problem, ProblemKind, message};
 
 use super::format::{Detected, Format, Table, classify, refuse_log_options};
@@ -108,19 +108,19 @@ impl Feed {
         input: Input,
         collector: &Collector,
         state: FeedState,
-        memory: Option<Memory>,
+        memory: Option<ReaderState>,
     ) -> Self {
         let reader = memory.map(|memory| {
-            let mut reader = new_reader(collector, &Survey::default(), 0);
-            reader.recall(memory);
+            let mut reader = new_reader(collector, &LogProfile::default(), 0);
+            reader.restore(memory);
             reader
         });
         let (outcome, earlier) = (InputStats::default(), Earlier::Blocks(VecDeque::new()));
         Self { input, among_others: false, outcome, format: None, reader, earlier, state }
     }
 
-    pub fn memory(&self) -> Option<Memory> {
-        self.reader.as_ref().map(Reader::memory)
+    pub fn memory(&self) -> Option<ReaderState> {
+        self.reader.as_ref().map(Reader::state)
     }
 
     pub fn is_log(&self) -> bool {
@@ -168,9 +168,9 @@ impl Feed {
                 _ => return Ok(()),
             }
         }
-        let mut survey = Survey::default();
-        survey.is_log = true;
-        let (format, settings) = (Format::Log(survey), &collector.settings);
+        let mut profile = LogProfile::default();
+        profile.is_log = true;
+        let (format, settings) = (Format::Log(profile), &collector.settings);
         logs.iter().try_for_each(|log| settings.check_format(log, &format))?;
         match (&logs[..], &tables[..]) {
             ([], [table, ..]) => refuse_log_options(&table.name, settings),
@@ -202,18 +202,18 @@ impl Feed {
             {
                 self.pass_over(cause);
             }
-            if let Format::Log(survey) = &detected.format {
+            if let Format::Log(profile) = &detected.format {
                 let year = Years::guess(std::slice::from_ref(&detected), settings.year).first[0];
                 self.reader
-                    .get_or_insert_with(|| new_reader(collector, survey, year))
-                    .expect(survey);
+                    .get_or_insert_with(|| new_reader(collector, profile, year))
+                    .expect(profile);
             }
             self.format = Some((detected.format, mark));
         }
         let name = &self.input.name;
         match self.format.as_ref().map(|(format, _)| format) {
-            Some(Format::Log(survey))
-                if !(survey.is_log || survey.stamped)
+            Some(Format::Log(profile))
+                if !(profile.is_log || profile.stamped)
                     && settings.patterns.is_empty()
                     && head.len() < HEAD / 2 =>
             {
@@ -229,7 +229,7 @@ impl Feed {
                 ))
             }
             Some(Format::Log(_)) => Ok(Some(Position::default())),
-            Some(Format::Table(table)) if !table.plan.is_history() => {
+            Some(Format::Table(table)) if !table.mapping.is_history() => {
                 let order = settings.date_order.or(table.dates.proven_order());
                 if order.is_none() && table.dates.ambiguous.is_some() {
                     return Err(Error::in_file(
@@ -257,8 +257,8 @@ impl Feed {
         let format = self.format.take();
         let text = std::mem::replace(&mut segment.text, Box::new(std::io::empty()));
         let outcome = match &format {
-            Some((Format::Log(survey), _)) => {
-                self.read_log(collector, survey, Body::Stream(text), &mut segment)
+            Some((Format::Log(profile), _)) => {
+                self.read_log(collector, profile, Body::Stream(text), &mut segment)
             }
             Some((Format::Table(table), _)) => {
                 self.read_table(collector, table, Body::Stream(text), &mut segment)
@@ -302,11 +302,11 @@ impl Feed {
     fn read_log(
         &mut self,
         collector: &Collector,
-        survey: &Survey,
+        profile: &LogProfile,
         body: Body,
         segment: &mut Segment,
     ) -> Result<Rest> {
-        let sieve = &Sieve::new(survey).in_zone(collector.settings.zone.as_ref());
+        let prefilter = &Prefilter::new(profile).in_zone(collector.settings.zone.as_ref());
         let (keep, mut rest) = (segment.file.is_none(), Rest::default());
         let (mut base, is_final) = (segment.place.offset, segment.is_final);
         if let Some((file, start)) = segment.file.take() {
@@ -322,7 +322,7 @@ impl Feed {
                     index: block.index + base / HEAD as u64,
                     ..*block
                 };
-                let sifted = sift(sieve, &block, &mut candidates, keep);
+                let sifted = sift(prefilter, &block, &mut candidates, keep);
                 Ok((Position::after(bytes, sifted.newlines), sifted, partial_line))
             }
         };
@@ -363,7 +363,7 @@ impl Feed {
         let (order, host) = (table.dates.proven_order(), self.input.host.as_deref());
         let is_final = segment.is_final;
         let new_worker = || {
-            let mut worker = Worker::new(collector, &table.plan, order, host, source);
+            let mut worker = Worker::new(collector, &table.mapping, order, host, source);
             (worker.rows.is_lenient, worker.defers_repeated_hour) = (true, true);
             move |block: &Block| {
                 let (bytes, partial_line) = split_partial(block, table.cut(), is_final);
@@ -391,9 +391,9 @@ impl Feed {
             }
             Ok(())
         })?;
-        (all.record_deferred(collector, &table.plan, source))
+        (all.record_deferred(collector, &table.mapping, source))
             .map_err(|problem| Error::at(&self.input.name, &problem, 0))?;
-        let outcome = all.into_unchecked_outcome(&table.plan);
+        let outcome = all.into_unchecked_outcome(&table.mapping);
         let latest = outcome.latest.filter(|&time| time <= segment.ceiling);
         self.merge(InputStats { lines: segment.place.lines - before, latest, ..outcome });
         refused.map_or(Ok(rest), Err)
@@ -420,7 +420,7 @@ impl Feed {
         let segment = Segment { text, file: None, place, is_final: true, ceiling: i64::MAX };
         let result = self.read(collector, segment).and_then(|_| self.preview_reports(collector));
         if let (Some(reader), Some(memory)) = (&mut self.reader, memory) {
-            reader.recall(memory);
+            reader.restore(memory);
         }
         (self.outcome, self.state.latest) = (outcome, latest);
         result
@@ -435,9 +435,9 @@ impl Feed {
     }
 }
 
-fn new_reader(collector: &Collector, survey: &Survey, year: i64) -> Reader {
+fn new_reader(collector: &Collector, profile: &LogProfile, year: i64) -> Reader {
     let settings = &collector.settings;
-    Reader::new(survey, settings.dates(survey.date_order), year, settings.patterns.clone())
+    Reader::new(profile, settings.dates(profile.date_order), year, settings.patterns.clone())
 }
 
 /// A block's whole lines, and the start of one that is still being written.

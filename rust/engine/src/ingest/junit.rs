@@ -2,15 +2,14 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use encoding_rs_io::DecodeReaderBytesBuilder;
-use faultwise_logs::text::Naming;
+use faultwise_logs::text::Specificity;
 use faultwise_logs::{Kind, Severity, junit};
 
 use super::collector::Name;
 use super::{InputStats, ReadTask};
 use crate::error::temporary_file_problem;
 use crate::evidence::Run;
-use crate::input::{Body, peek};
+use crate::input::Body;
 use crate::work::lock;
 use crate::{Error, Result};
 
@@ -44,13 +43,6 @@ impl ReadTask<'_> {
     pub(super) fn read_report(&self, once: Option<Body>) -> Result<InputStats> {
         let (collector, name) = (self.collector, &self.input.name);
         let stream = self.open(once)?.into_stream().map_err(|error| Error::io(name, &error))?;
-        let (head, mut stream) = peek(stream).map_err(|error| Error::io(name, &error))?;
-        // A report that an editor has saved as UTF-8 keeps its old declaration.
-        let is_utf8 = head.utf8_chunks().next().is_some_and(|chunk| !chunk.valid().is_ascii());
-        if let Some(encoding) = junit::legacy_encoding(&head).filter(|_| !is_utf8) {
-            stream =
-                Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream));
-        }
         let mut source = Counting { source: BufReader::new(stream), lines: 0 };
         let mut dates = collector.settings.dates(None);
         let mut outcome = InputStats { understood: true, ..InputStats::default() };
@@ -68,7 +60,7 @@ impl ReadTask<'_> {
                         text: hosted.as_deref().unwrap_or(run.test),
                         parent: None,
                         kind,
-                        naming: Naming::Exact,
+                        specificity: Specificity::Exact,
                         is_test: true,
                     })
                     .map_err(|problem| problem.to_string())?;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::ops::Range;
 
-use faultwise_logs::text::{Line, Reader, Sieve, Survey};
+use faultwise_logs::text::{Line, LogProfile, Prefilter, Reader};
 
 use super::log_sink::LogSink;
 use super::options::LOG;
@@ -29,9 +29,17 @@ pub struct Sifted {
     whole: Option<(u64, Vec<u8>)>,
 }
 
-pub fn sift(sieve: &Sieve, block: &Block, candidates: &mut Vec<Line>, keep: bool) -> Sifted {
-    let newlines =
-        sieve.sift(block.bytes, block.index < THOROUGH_BLOCKS || block.is_last, candidates);
+pub fn sift(
+    prefilter: &Prefilter,
+    block: &Block,
+    candidates: &mut Vec<Line>,
+    keep: bool,
+) -> Sifted {
+    let newlines = prefilter.candidates(
+        block.bytes,
+        block.index < THOROUGH_BLOCKS || block.is_last,
+        candidates,
+    );
     let mut text = Vec::with_capacity(candidates.iter().map(|line| line.bytes.len() + 1).sum());
     let pack = |line: &Line| {
         let start = text.len();
@@ -105,7 +113,7 @@ impl ReadTask<'_> {
     pub(super) fn read_log(
         &self,
         once: Option<Body>,
-        survey: &Survey,
+        profile: &LogProfile,
         year: i64,
         among_others: bool,
     ) -> Result<InputStats> {
@@ -118,14 +126,18 @@ impl ReadTask<'_> {
             Body::Stream(_) => Earlier::Blocks(VecDeque::new()),
         };
         let keep = matches!(earlier, Earlier::Blocks(_));
-        let sieve = &Sieve::new(survey).in_zone(settings.zone.as_ref());
-        let mut reader =
-            Reader::new(survey, settings.dates(survey.date_order), year, settings.patterns.clone());
+        let prefilter = &Prefilter::new(profile).in_zone(settings.zone.as_ref());
+        let mut reader = Reader::new(
+            profile,
+            settings.dates(profile.date_order),
+            year,
+            settings.patterns.clone(),
+        );
         let mut sink = LogSink::new(self, among_others);
         let (mut lines, mut unended) = (0, false);
         let new_worker = || {
             let mut candidates = Vec::new();
-            move |block: &Block| Ok(sift(sieve, block, &mut candidates, keep))
+            move |block: &Block| Ok(sift(prefilter, block, &mut candidates, keep))
         };
         in_order(body, Cut::Lines, self.progress, new_worker, |sifted| {
             let sifted: Sifted = sifted.map_err(|problem| Error::at(name, &problem, lines))?;

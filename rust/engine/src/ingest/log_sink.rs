@@ -1,7 +1,7 @@
 //! Receives one log's findings from its reader, and records them in the collector.
 
 use faultwise_logs::table::Key;
-use faultwise_logs::text::{Event, Finding, Moment, Naming, Origin, Summary, Uptime};
+use faultwise_logs::text::{Event, Finding, LogTime, Origin, Specificity, Summary, Uptime};
 use faultwise_logs::time::{DateReader, SECOND};
 use faultwise_logs::{Argument, Kind, Problem, ProblemKind, message};
 
@@ -66,19 +66,19 @@ impl<'a> LogSink<'a> {
         host: &str,
         part: &str,
         kind: Kind,
-        naming: Naming,
+        specificity: Specificity,
     ) -> std::result::Result<Resolved, Problem> {
         self.begin_name(host);
         let parent = self.name.len();
-        // The naming is part of the key, so that a better one is never lost to the cache.
-        self.name.extend([part, ["0", "1", "2", "3"][naming as usize]]);
+        // The specificity is part of the key, so that a better one is never lost to the cache.
+        self.name.extend([part, ["0", "1", "2", "3"][specificity as usize]]);
         let length = self.name.len();
         self.name.push_str(Key::PADDING);
         let name = Name {
             text: &self.name[..length - 1],
             parent: Some(parent),
             kind,
-            naming,
+            specificity,
             is_test: false,
         };
         let key = Key { padded: self.name.as_bytes(), length };
@@ -95,12 +95,12 @@ impl<'a> LogSink<'a> {
     }
 
     /// A moment's time, and whether that is a date.
-    fn time(&self, moment: Moment) -> (i64, bool) {
-        match (moment, self.task.collector.settings.boot_time) {
-            (Moment::Dated(time), _) => (time, true),
-            (Moment::Uptime(uptime), Some(boot)) => (boot + uptime.time, true),
-            (Moment::Uptime(uptime), None) => (self.joined(uptime), false),
-            (Moment::Unknown, boot) => (boot.unwrap_or(0), boot.is_some()),
+    fn time(&self, log_time: LogTime) -> (i64, bool) {
+        match (log_time, self.task.collector.settings.boot_time) {
+            (LogTime::Dated(time), _) => (time, true),
+            (LogTime::Uptime(uptime), Some(boot)) => (boot + uptime.time, true),
+            (LogTime::Uptime(uptime), None) => (self.joined(uptime), false),
+            (LogTime::Unknown, boot) => (boot.unwrap_or(0), boot.is_some()),
         }
     }
 
@@ -109,14 +109,14 @@ impl<'a> LogSink<'a> {
         let recorded = match finding {
             Finding::Event(event) => self.record(host, &event),
             Finding::Alias { kind, from, to } => {
-                self.resolve(host, &from, kind, Naming::Place).and_then(|from| {
-                    self.resolve(host, &to, kind, Naming::Place)
+                self.resolve(host, &from, kind, Specificity::Location).and_then(|from| {
+                    self.resolve(host, &to, kind, Specificity::Location)
                         .map(|to| collector.parts.alias(from.id(), Some(to.id())))
                 })
             }
-            Finding::Identity { part, moment, uuid, serial } => {
-                let (time, _) = self.time(moment);
-                self.resolve(host, &part, Kind::Gpu, Naming::Exact).map(|resolved| {
+            Finding::Identity { part, log_time, uuid, serial } => {
+                let (time, _) = self.time(log_time);
+                self.resolve(host, &part, Kind::Gpu, Specificity::Exact).map(|resolved| {
                     if collector.counts(resolved, false, time) {
                         collector.parts.identify(
                             resolved.id(),
@@ -137,27 +137,30 @@ impl<'a> LogSink<'a> {
                 return Ok(());
             }
         }
-        let (time, dated) = self.time(event.moment);
+        let (time, dated) = self.time(event.log_time);
         if let (false, Some(count)) = (dated, &mut self.undated) {
             *count += 1;
             return Ok(());
         }
         self.used_default_host |= host.is_empty();
-        self.unstamped_errors |= event.moment == Moment::Unknown;
+        self.unstamped_errors |= event.log_time == LogTime::Unknown;
         if dated {
             self.outcome.dated_errors = true;
             self.outcome.latest = self.outcome.latest.max(Some(time));
         } else {
             self.outcome.undated_errors = true;
-            let uptime =
-                if let Moment::Uptime(uptime) = event.moment { uptime } else { Uptime::default() };
+            let uptime = if let LogTime::Uptime(uptime) = event.log_time {
+                uptime
+            } else {
+                Uptime::default()
+            };
             self.begin_name(host);
             let mut boots = lock(&collector.boots);
             let boots = boots.entry_ref(self.name.as_str()).or_default();
             boots.starts.insert(time - uptime.time, uptime.boot);
             boots.end = boots.end.max(time);
         }
-        let resolved = self.resolve(host, &event.part, event.kind, event.naming)?;
+        let resolved = self.resolve(host, &event.part, event.kind, event.specificity)?;
         if collector.counts(resolved, false, time) {
             let source = self.source(event.origin)?;
             self.recorder.record(resolved.id(), source, time, event.count, event.severity);
@@ -184,7 +187,7 @@ impl<'a> LogSink<'a> {
 
     fn close_uptimes(&mut self, uptimes: &[(String, Uptime)]) -> Result<()> {
         for (host, uptime) in uptimes {
-            let (end, dated) = self.time(Moment::Uptime(*uptime));
+            let (end, dated) = self.time(LogTime::Uptime(*uptime));
             if dated && uptime.boot > 0 {
                 let boots = u64::from(uptime.boot) + 1;
                 return Err(self.task.fail(

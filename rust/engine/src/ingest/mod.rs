@@ -175,7 +175,7 @@ fn read_inputs(
     let surveys = inputs.par_iter().map(|input| Detected::of(input, settings, progress));
     let mut surveys: Vec<Detected> =
         surveys.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
-    let formats = || inputs.iter().zip(surveys.iter().map(|survey| &survey.format));
+    let formats = || inputs.iter().zip(surveys.iter().map(|profile| &profile.format));
     formats().try_for_each(|(input, format)| settings.check_format(input, format))?;
     // Another share may hold the table.
     let unused_options = match settings.check_columns(formats()) {
@@ -214,13 +214,13 @@ fn read_all(
     collector: &Collector,
     progress: &Arc<Progress>,
 ) -> Result<Vec<InputStats>> {
-    let logs = surveys.iter().filter(|survey| matches!(survey.format, Format::Log(_))).count();
-    progress.start(surveys.iter().map(|survey| survey.size).sum());
+    let logs = surveys.iter().filter(|profile| matches!(profile.format, Format::Log(_))).count();
+    progress.start(surveys.iter().map(|profile| profile.size).sum());
     let failed_at = AtomicUsize::new(usize::MAX);
-    let outcomes = inputs.par_iter().zip(surveys).enumerate().map(|(number, (input, survey))| {
-        let (task, once) = (ReadTask { input, number, collector, progress }, survey.take_open());
+    let outcomes = inputs.par_iter().zip(surveys).enumerate().map(|(number, (input, profile))| {
+        let (task, once) = (ReadTask { input, number, collector, progress }, profile.take_open());
         let mut outcome = InputStats::default();
-        match &survey.format {
+        match &profile.format {
             // Only the first error is reported, so there is no need to read on behind one.
             _ if failed_at.load(Relaxed) < number => Ok(outcome),
             Format::Log(log) => task.read_log(

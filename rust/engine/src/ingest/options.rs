@@ -27,7 +27,7 @@ impl Settings {
     /// Checks one input before it is read. A text that may yet prove to be no log passes.
     pub(super) fn check_format(&self, input: &Input, format: &Format) -> Result<()> {
         match format {
-            Format::Log(survey) if survey.is_log || survey.stamped => {
+            Format::Log(profile) if profile.is_log || profile.stamped => {
                 self.check_filters(input, LOG)
             }
             Format::Report => self.check_filters(input, "a JUnit report"),
@@ -60,7 +60,7 @@ impl Settings {
             match format {
                 Format::Table(_) => return Ok(()),
                 Format::Nothing(_) if !input.found => return Ok(()),
-                Format::Log(survey) if survey.is_log || survey.stamped || !input.found => {
+                Format::Log(profile) if profile.is_log || profile.stamped || !input.found => {
                     example = example.or(Some((input, LOG)));
                 }
                 Format::Report => example = example.or(Some((input, "a JUnit report"))),

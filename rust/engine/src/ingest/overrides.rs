@@ -3,7 +3,9 @@
 use std::io::Read;
 use std::sync::Arc;
 
-use faultwise_logs::table::{Listed, Options, Plan, Purpose, Rows, Sample, listing};
+use faultwise_logs::table::{
+    AttributeRow, ColumnMapping, Options, Purpose, RowReader, Sample, read_attributes,
+};
 use faultwise_logs::{Problem, ProblemKind};
 
 use super::Settings;
@@ -49,12 +51,12 @@ pub fn parse_marks(name: &str, text: &[u8], settings: &Settings) -> Result<Vec<(
     // The columns may be named as in the evidence.
     let like_evidence =
         Options { component: settings.table.component.clone(), ..Options::default() };
-    let plan = Plan::new(&sample, &like_evidence, Purpose::Marks)
-        .or_else(|_| Plan::new(&sample, &Options::default(), Purpose::Marks));
-    let plan = plan.map_err(|_| {
+    let mapping = ColumnMapping::new(&sample, &like_evidence, Purpose::Overrides)
+        .or_else(|_| ColumnMapping::new(&sample, &Options::default(), Purpose::Overrides));
+    let mapping = mapping.map_err(|_| {
         fail(Problem::new("cannot tell its columns: call them component and time"), 0)
     })?;
-    let mut rows = Rows::new(&plan, settings.dates(None));
+    let mut rows = RowReader::new(&mapping, settings.dates(None));
     let body = &text[sample.header_bytes..];
     rows.read_block(body).map_err(|problem| fail(problem, sample.header_lines))?;
     if let Some(date) = rows.dates.seen.ambiguous.clone() {
@@ -73,6 +75,7 @@ pub fn parse_marks(name: &str, text: &[u8], settings: &Settings) -> Result<Vec<(
 }
 
 /// What a table says of each component in `columns`, of which the first must be there.
-pub fn read_listing(input: &Input, columns: &[&str]) -> Result<Vec<Listed>> {
-    listing(&whole_text(input)?, columns).map_err(|problem| Error::at(&input.name, &problem, 0))
+pub fn read_listing(input: &Input, columns: &[&str]) -> Result<Vec<AttributeRow>> {
+    read_attributes(&whole_text(input)?, columns)
+        .map_err(|problem| Error::at(&input.name, &problem, 0))
 }

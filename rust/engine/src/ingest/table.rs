@@ -2,8 +2,8 @@
 
 use std::io;
 
-use faultwise_logs::table::{Batch, Plan, RepeatedHour, Row, Rows};
-use faultwise_logs::text::Naming;
+use faultwise_logs::table::{Batch, ColumnMapping, RepeatedHour, Row, RowReader};
+use faultwise_logs::text::Specificity;
 use faultwise_logs::time::{DateOrder, DatesSeen};
 use faultwise_logs::{Argument, Kind, Problem, ProblemKind, Skipped, message};
 
@@ -68,7 +68,7 @@ impl TableStats {
     pub fn record_deferred(
         &mut self,
         collector: &Collector,
-        plan: &Plan,
+        mapping: &ColumnMapping,
         source: usize,
     ) -> std::result::Result<(), Problem> {
         let (rows, undecided) = std::mem::take(&mut self.repeated_hour).resolve();
@@ -76,7 +76,7 @@ impl TableStats {
             return Ok(());
         }
         let mut sink =
-            Sink { collector, plan, source, recorder: &mut collector.recorder("deferred") };
+            Sink { collector, mapping, source, recorder: &mut collector.recorder("deferred") };
         self.failures +=
             sink.rows(rows.iter().map(|(row, d)| (row, d.resolved, || (d.place, d.build))))?;
         for (row, deferred) in &rows {
@@ -89,7 +89,7 @@ impl TableStats {
         Ok(())
     }
 
-    pub fn into_outcome(self, name: &str, plan: &Plan) -> Result<InputStats> {
+    pub fn into_outcome(self, name: &str, mapping: &ColumnMapping) -> Result<InputStats> {
         if let Some(date) =
             self.dates.ambiguous.as_ref().filter(|_| self.dates.proven_order().is_none())
         {
@@ -103,7 +103,7 @@ impl TableStats {
             self.skipped.examples.first().filter(|_| self.rows == 0 && self.filtered == 0)
         {
             let cause = format!("no row can be used; here, {}", skip.cause);
-            return Err(locate(name, plan.dialect, &Problem::at(skip.line, cause), 0));
+            return Err(locate(name, mapping.dialect, &Problem::at(skip.line, cause), 0));
         }
         if self.rows == 0 && self.not_run > 0 {
             return Err(Error::in_file(
@@ -112,27 +112,28 @@ impl TableStats {
                 "no row has a result: all are blank or skipped",
             ));
         }
-        Ok(self.into_unchecked_outcome(plan))
+        Ok(self.into_unchecked_outcome(mapping))
     }
 
     /// As [`Self::into_outcome`], with no checks.
-    pub fn into_unchecked_outcome(self, plan: &Plan) -> InputStats {
+    pub fn into_unchecked_outcome(self, mapping: &ColumnMapping) -> InputStats {
         let mut outcome = InputStats {
             lines: self.lines,
             skipped: self.skipped,
             understood: true,
-            latest: self.latest.filter(|_| plan.is_dated()),
-            dated_errors: self.rows > 0 && !plan.is_history(),
-            undated_runs: plan.is_history() && !plan.is_dated(),
+            latest: self.latest.filter(|_| mapping.is_dated()),
+            dated_errors: self.rows > 0 && !mapping.is_history(),
+            undated_runs: mapping.is_history() && !mapping.is_dated(),
             without_zone: self.dates.without_zone,
-            names_all_hosts: plan.names_hosts() && self.default_hosts == 0,
+            names_all_hosts: mapping.names_hosts() && self.default_hosts == 0,
             ..InputStats::default()
         };
-        outcome.note(format!("read as {}", plan.describe()));
-        for note in &plan.notes {
+        outcome.note(format!("read as {}", mapping.describe()));
+        for note in &mapping.notes {
             outcome.note(note);
         }
-        if let Some(column) = plan.unused_kind_column().filter(|_| self.rows > 0 && !self.has_kind)
+        if let Some(column) =
+            mapping.unused_kind_column().filter(|_| self.rows > 0 && !self.has_kind)
         {
             let kinds = Kind::ALL.map(Kind::name).join(", ");
             outcome.note(format!(
@@ -147,10 +148,10 @@ impl TableStats {
         if self.rows == 0 && self.filtered > 0 {
             outcome.note("no row with an error is left by --where");
         }
-        if plan.is_history() && self.failures == 0 && self.rows > 0 {
+        if mapping.is_history() && self.failures == 0 && self.rows > 0 {
             outcome.note("no run counts as failed (--failed)");
         }
-        if plan.is_dated() && self.latest.is_some_and(|time| time < 100_000_000_000_000) {
+        if mapping.is_dated() && self.latest.is_some_and(|time| time < 100_000_000_000_000) {
             outcome.note("the times were read as seconds since 1970, and are all before 1974");
         }
         outcome
@@ -160,7 +161,7 @@ impl TableStats {
 /// Where the rows of one table go.
 struct Sink<'a> {
     collector: &'a Collector,
-    plan: &'a Plan,
+    mapping: &'a ColumnMapping,
     source: usize,
     recorder: &'a mut Recorder,
 }
@@ -173,8 +174,8 @@ impl Sink<'_> {
         &mut self,
         rows: impl Iterator<Item = (&'r Row, Resolved, impl Fn() -> (u64, u64))>,
     ) -> std::result::Result<u64, Problem> {
-        let (collector, plan, source) = (self.collector, self.plan, self.source);
-        let is_test = plan.is_history();
+        let (collector, mapping, source) = (self.collector, self.mapping, self.source);
+        let is_test = mapping.is_history();
         let rows = rows.filter(|(row, resolved, _)| collector.counts(*resolved, is_test, row.time));
         if !is_test {
             rows.for_each(|(row, resolved, _)| {
@@ -185,9 +186,9 @@ impl Sink<'_> {
         let mut failures = 0;
         let runs = rows.map(|(row, resolved, detail)| {
             failures += u64::from(row.count > 0);
-            let time = if plan.has_order() { row.time } else { Run::UNTIMED };
+            let time = if mapping.has_order() { row.time } else { Run::UNTIMED };
             let (place, build) = detail();
-            let place = if plan.is_newest_first { !place } else { place };
+            let place = if mapping.is_newest_first { !place } else { place };
             Run::new(resolved.id(), time, source, place, row.count, row.severity).of_build(build)
         });
         let runs: Vec<Run> = runs.collect();
@@ -207,11 +208,11 @@ impl Sink<'_> {
 
 /// One thread's part in the reading of a table.
 pub struct Worker<'a> {
-    pub rows: Rows<'a>,
+    pub rows: RowReader<'a>,
     /// Rows whose local time comes twice are left to [`TableStats::record_deferred`]. Otherwise they
     /// are taken for the first pass.
     pub defers_repeated_hour: bool,
-    plan: &'a Plan,
+    mapping: &'a ColumnMapping,
     collector: &'a Collector,
     recorder: PooledRecorder<'a>,
     host: Option<&'a str>,
@@ -223,20 +224,20 @@ pub struct Worker<'a> {
 impl<'a> Worker<'a> {
     pub fn new(
         collector: &'a Collector,
-        plan: &'a Plan,
+        mapping: &'a ColumnMapping,
         order: Option<DateOrder>,
         host: Option<&'a str>,
         source: usize,
     ) -> Self {
-        let mut rows = Rows::new(plan, collector.settings.dates(order));
+        let mut rows = RowReader::new(mapping, collector.settings.dates(order));
         (rows.host, rows.reads_kind) = (host, collector.settings.kind.is_none());
-        let host = host.filter(|_| !plan.names_hosts());
+        let host = host.filter(|_| !mapping.names_hosts());
         Self {
             rows,
             defers_repeated_hour: false,
-            plan,
+            mapping,
             collector,
-            recorder: collector.recorder(&format!("table {} {host:?}", plan.is_history())),
+            recorder: collector.recorder(&format!("table {} {host:?}", mapping.is_history())),
             host,
             source,
             probes: Vec::new(),
@@ -265,8 +266,8 @@ impl<'a> Worker<'a> {
             }
         }
         let is_due = |row: &Row| !defers || row.repeat_minutes == 0;
-        let (collector, plan, source) = (self.collector, self.plan, self.source);
-        let mut sink = Sink { collector, plan, source, recorder: &mut self.recorder };
+        let (collector, mapping, source) = (self.collector, self.mapping, self.source);
+        let mut sink = Sink { collector, mapping, source, recorder: &mut self.recorder };
         let rows =
             batch.rows().iter().zip(resolved).enumerate().filter(|(_, (row, _))| is_due(row));
         let failures =
@@ -298,7 +299,7 @@ impl<'a> Worker<'a> {
 
     #[inline(never)]
     fn look_up(&mut self) -> std::result::Result<(), Problem> {
-        let is_test = self.plan.is_history();
+        let is_test = self.mapping.is_history();
         let (chosen, usual) =
             (self.collector.settings.kind, if is_test { Kind::Test } else { Kind::Other });
         let kind = |row: &Row| chosen.or(row.kind).unwrap_or(usual);
@@ -321,7 +322,7 @@ impl<'a> Worker<'a> {
                         text: &text,
                         parent,
                         kind: kind(row),
-                        naming: Naming::Exact,
+                        specificity: Specificity::Exact,
                         is_test,
                     };
                     self.collector
@@ -381,9 +382,9 @@ impl ReadTask<'_> {
             } else {
                 outcome?;
                 stats
-                    .record_deferred(self.collector, &table.plan, source)
+                    .record_deferred(self.collector, &table.mapping, source)
                     .map_err(|problem| self.locate(&problem))?;
-                return stats.into_outcome(&self.input.name, &table.plan);
+                return stats.into_outcome(&self.input.name, &table.mapping);
             }
             self.collector.abandon(source);
             source = self
@@ -401,8 +402,13 @@ impl ReadTask<'_> {
         source: usize,
     ) -> (TableStats, Result<()>) {
         let new_worker = || {
-            let mut worker =
-                Worker::new(self.collector, &table.plan, order, self.input.host.as_deref(), source);
+            let mut worker = Worker::new(
+                self.collector,
+                &table.mapping,
+                order,
+                self.input.host.as_deref(),
+                source,
+            );
             worker.defers_repeated_hour = true;
             move |block: &Block| {
                 worker.rows.read_block(block.bytes)?;
@@ -416,7 +422,7 @@ impl ReadTask<'_> {
         let mut all = TableStats { lines: table.header_lines, ..TableStats::default() };
         let outcome = in_order(body, table.cut(), self.progress, new_worker, |stats| {
             all.append(stats.map_err(|problem| {
-                locate(&self.input.name, table.plan.dialect, &problem, all.lines)
+                locate(&self.input.name, table.mapping.dialect, &problem, all.lines)
             })?);
             if all.open_quote.is_some() { Err(Error::Interrupted) } else { Ok(()) }
         });

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use faultwise_core::diagnosis::{FailedRound, mark_shared};
 use faultwise_logs::Kind;
-use faultwise_logs::text::Naming;
+use faultwise_logs::text::Specificity;
 use faultwise_logs::time::SECOND;
 
 use super::observations::Observations;
@@ -78,16 +78,16 @@ impl<'a> RoundBuilder<'a> {
                 add_signs(observations, number, index, &mut rounds[start..]);
                 ranges.push(start..rounds.len());
             }
-            let naming: Vec<Naming> =
-                siblings.iter().map(|&index| partition.components[index].naming).collect();
-            if naming.iter().any(|&other| other != naming[0]) {
+            let specificity: Vec<Specificity> =
+                siblings.iter().map(|&index| partition.components[index].specificity).collect();
+            if specificity.iter().any(|&other| other != specificity[0]) {
                 let sources = siblings
                     .iter()
                     .map(|&index| sources_of(&entries[bounds[index]..bounds[index + 1]]));
                 merge_duplicate_reports(
                     rounds,
                     &mut ranges,
-                    &naming,
+                    &specificity,
                     &sources.collect::<Vec<_>>(),
                     from,
                 );
@@ -185,15 +185,15 @@ fn sources_of(entries: &[Entry]) -> Vec<usize> {
 fn merge_duplicate_reports(
     rounds: &mut Vec<FailedRound>,
     ranges: &mut [Range<usize>],
-    naming: &[Naming],
+    specificity: &[Specificity],
     sources: &[Vec<usize>],
     from: i64,
 ) {
     let mut order: Vec<usize> = (0..ranges.len()).collect();
-    order.sort_by_key(|&sibling| naming[sibling]);
+    order.sort_by_key(|&sibling| specificity[sibling]);
     for vague in order {
         let is_better = |&other: &usize| {
-            naming[other] > naming[vague]
+            specificity[other] > specificity[vague]
                 && sources[other].iter().all(|source| !sources[vague].contains(source))
         };
         let better: Vec<Range<usize>> =

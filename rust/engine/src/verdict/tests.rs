@@ -1,5 +1,5 @@
 use faultwise_core::work::on_all_cores;
-use faultwise_logs::text::Naming;
+use faultwise_logs::text::Specificity;
 use faultwise_logs::{Kind, Severity};
 
 use super::Diagnosis;
@@ -52,7 +52,7 @@ fn a_replacement_starts_the_history_afresh() {
 #[test]
 fn compaction_bounds_the_entries_and_keeps_the_verdict() {
     let mut store = Store::new(&Settings::default(), policies(), 1).unwrap();
-    let id = store.collector.parts.register("a", None, Kind::Disk, Naming::Exact).unwrap();
+    let id = store.collector.parts.register("a", None, Kind::Disk, Specificity::Exact).unwrap();
     for round in 0..300 {
         store.kept.record(id, 0, START + round * 9 * HOUR, 2, Severity::Corrected);
     }

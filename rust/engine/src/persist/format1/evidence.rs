@@ -63,9 +63,9 @@ impl Stored for Kind {
     }
 }
 
-stored_enum!(Naming = text::Naming {
+stored_enum!(Naming = text::Specificity {
     Vague = Vague,
-    Place = Place,
+    Place = Location,
     Firmware = Firmware,
     Exact = Exact,
 });
@@ -79,7 +79,7 @@ stored_struct!(Component = evidence::Component {
     name: Box<str> = name,
     parent: Option<u16> = parent,
     kind: Kind = kind,
-    naming: Naming = naming,
+    naming: Naming = specificity,
 });
 
 stored_struct!(Identity = evidence::Identity {

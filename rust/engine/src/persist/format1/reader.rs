@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use faultwise_logs::text::{self, memory};
+use faultwise_logs::text::{self, state};
 use faultwise_logs::time::DateReader;
 use serde::{Deserialize, Serialize};
 
@@ -27,7 +27,7 @@ stored_enum!(Origin = text::Origin {
     Pattern = Pattern,
 });
 
-stored_enum!(Speaker = memory::Speaker {
+stored_enum!(Speaker = state::Program {
     Kernel = Kernel,
     Mcelog = Mcelog,
     Rasdaemon = Rasdaemon,
@@ -36,50 +36,59 @@ stored_enum!(Speaker = memory::Speaker {
     Unnamed = Unnamed,
 });
 
-stored_enum!(Reporter = memory::Reporter {
-    Edac = Edac,
-    MachineCheck = MachineCheck,
-    AmdDecoder = AmdDecoder,
-    Apei = Apei,
-    Aer = Aer,
-    AerStatus = AerStatus,
-    Ata = Ata,
-    Scsi = Scsi,
-    Nvme = Nvme,
-    NvmeTimeout = NvmeTimeout,
-    Block = Block,
-    Xid = Xid,
-    NvSwitch = NvSwitch,
-    Amdgpu = Amdgpu,
-    AmdgpuInterrupt = AmdgpuInterrupt,
-    Mcelog = Mcelog,
-    Rasdaemon = Rasdaemon,
-    RasdaemonCheck = RasdaemonCheck,
-    Bmc = Bmc,
-    Pattern = Pattern,
-});
+/// A reporter is stored by the name that its recogniser gives it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Reporter(state::Reporter);
+
+impl From<Reporter> for String {
+    fn from(Reporter(reporter): Reporter) -> Self {
+        reporter.stored_name().into()
+    }
+}
+
+impl TryFrom<String> for Reporter {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        let reporter = state::Reporter::from_stored_name(&name);
+        reporter.map(Self).ok_or_else(|| format!("unknown reporter '{name}'"))
+    }
+}
+
+impl Stored for Reporter {
+    type Live = state::Reporter;
+
+    fn store(live: &Self::Live) -> Self {
+        Self(*live)
+    }
+
+    fn load(&self) -> Self::Live {
+        self.0
+    }
+}
 
 stored_struct!(
     Uptime = text::Uptime { boot: u32 = boot, time: i64 = time, earlier: i64 = earlier }
 );
 
-stored_struct!(Position = memory::Position {
+stored_struct!(Position = state::Position {
     line: u64 = line,
     host: usize = host,
-    speaker: Speaker = speaker,
-    moment: Option<Moment> = moment,
+    speaker: Speaker = program,
+    moment: Option<Moment> = log_time,
 });
 
-stored_struct!(Report = memory::Report {
+stored_struct!(Report = state::ErrorRecord {
     reporter: Reporter = reporter,
     kind: Kind = kind,
     part: String = part,
-    naming: Naming = naming,
+    naming: Naming = specificity,
     severity: Severity = severity,
     count: u64 = count,
-    standing: Standing = standing,
+    standing: Standing = status,
     time: Option<i64> = time,
-    places: Vec<Range> = places,
+    places: Vec<Range> = addresses,
     code: u64 = code,
     progress: u8 = progress,
     line: u64 = line,
@@ -96,21 +105,21 @@ pub enum Moment {
 }
 
 impl Stored for Moment {
-    type Live = text::Moment;
+    type Live = text::LogTime;
 
     fn store(live: &Self::Live) -> Self {
         match live {
-            text::Moment::Dated(time) => Self::Dated(*time),
-            text::Moment::Uptime(uptime) => Self::Uptime(Stored::store(uptime)),
-            text::Moment::Unknown => Self::Unknown,
+            text::LogTime::Dated(time) => Self::Dated(*time),
+            text::LogTime::Uptime(uptime) => Self::Uptime(Stored::store(uptime)),
+            text::LogTime::Unknown => Self::Unknown,
         }
     }
 
     fn load(&self) -> Self::Live {
         match self {
-            Self::Dated(time) => text::Moment::Dated(*time),
-            Self::Uptime(uptime) => text::Moment::Uptime(uptime.load()),
-            Self::Unknown => text::Moment::Unknown,
+            Self::Dated(time) => text::LogTime::Dated(*time),
+            Self::Uptime(uptime) => text::LogTime::Uptime(uptime.load()),
+            Self::Unknown => text::LogTime::Unknown,
         }
     }
 }
@@ -124,24 +133,26 @@ pub enum Standing {
 }
 
 impl Stored for Standing {
-    type Live = memory::Standing;
+    type Live = state::RecordStatus;
 
     fn store(live: &Self::Live) -> Self {
         match live {
-            memory::Standing::Error => Self::Error,
-            memory::Standing::Unfinished(line) => Self::Unfinished(line.clone()),
-            memory::Standing::Void => Self::Void,
-            memory::Standing::Notice(cause, line) => Self::Notice(cause.to_string(), line.clone()),
+            state::RecordStatus::Error => Self::Error,
+            state::RecordStatus::Unfinished(line) => Self::Unfinished(line.clone()),
+            state::RecordStatus::Benign => Self::Void,
+            state::RecordStatus::Notice(cause, line) => {
+                Self::Notice(cause.to_string(), line.clone())
+            }
         }
     }
 
     fn load(&self) -> Self::Live {
         match self {
-            Self::Error => memory::Standing::Error,
-            Self::Unfinished(line) => memory::Standing::Unfinished(line.clone()),
-            Self::Void => memory::Standing::Void,
+            Self::Error => state::RecordStatus::Error,
+            Self::Unfinished(line) => state::RecordStatus::Unfinished(line.clone()),
+            Self::Void => state::RecordStatus::Benign,
             Self::Notice(cause, line) => {
-                memory::Standing::Notice(cause.clone().into(), line.clone())
+                state::RecordStatus::Notice(cause.clone().into(), line.clone())
             }
         }
     }
@@ -159,7 +170,7 @@ pub struct Host {
 }
 
 impl Stored for Host {
-    type Live = memory::Host;
+    type Live = state::Host;
 
     fn store(live: &Self::Live) -> Self {
         Self {
@@ -174,7 +185,7 @@ impl Stored for Host {
     }
 
     fn load(&self) -> Self::Live {
-        memory::Host {
+        state::Host {
             recent: self.recent.load().into(),
             last_error: self.last_error.load(),
             facts: self.facts.clone().into_iter().collect(),
@@ -196,7 +207,7 @@ pub struct Clock {
 }
 
 impl Stored for Clock {
-    type Live = memory::Clock;
+    type Live = state::Clock;
 
     fn store(live: &Self::Live) -> Self {
         Self {
@@ -209,12 +220,12 @@ impl Stored for Clock {
     }
 
     fn load(&self) -> Self::Live {
-        memory::Clock {
+        state::Clock {
             previous: self.previous,
             previous_host: self.previous_host.clone(),
             instant: self.instant,
             assumed: self.assumed,
-            ..memory::Clock::new(DateReader::default(), self.first_year)
+            ..state::Clock::new(DateReader::default(), self.first_year)
         }
     }
 }
@@ -228,7 +239,7 @@ pub struct Memory {
 }
 
 impl Stored for Memory {
-    type Live = text::Memory;
+    type Live = text::ReaderState;
 
     fn store(live: &Self::Live) -> Self {
         let hosts = live.hosts.iter().map(|(name, host)| (name.to_string(), Stored::store(host)));
@@ -241,7 +252,7 @@ impl Stored for Memory {
 
     fn load(&self) -> Self::Live {
         let hosts = self.hosts.iter().map(|(name, host)| (name.as_str().into(), host.load()));
-        text::Memory {
+        text::ReaderState {
             clock: self.clock.load(),
             hosts: hosts.collect(),
             previous: self.previous.load(),
