@@ -43,7 +43,7 @@ def instants(name: str, values: Any) -> NDArray[np.int64]:
         raise ArgumentError(Argument(name), " must have one dimension")
     if array.dtype.kind in "OU":
         return np.array([instant(name, value) for value in array], dtype=np.int64)
-    if array.dtype.kind not in "Miu":
+    if array.dtype.kind not in "Miuf":
         raise ArgumentError(
             Argument(name), f" must be datetime64 or epoch seconds, not {array.dtype}"
         )
