@@ -6,13 +6,10 @@ pub mod estimate;
 pub mod faulttree;
 pub mod intermittent;
 mod markov;
-mod numeric;
+pub mod numeric;
 pub mod sampling;
 pub mod semimarkov;
 pub mod structure;
 #[cfg(test)]
 mod testing;
-pub mod wide;
 pub mod work;
-
-use numeric::chebyshev;

@@ -1,7 +1,7 @@
 //! Voted systems.
 
 use faultwise_core::diagnosis as core;
-use faultwise_core::wide::Wide;
+use faultwise_core::numeric::wide::Wide;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 

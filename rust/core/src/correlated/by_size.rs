@@ -10,8 +10,8 @@ use super::uncovered;
 use crate::estimate::{Estimate, ROUNDING};
 use crate::numeric::exp::NegativeExp;
 use crate::numeric::fixed::{Fixed, with_words};
+use crate::numeric::wide::Wide;
 use crate::structure::{Layers, Structure};
-use crate::wide::Wide;
 use crate::work::{self, Result, Work};
 
 /// With this cumulative hazard, an element's survival probability is below every `f64`.

@@ -12,8 +12,8 @@ use foldhash::HashMap;
 
 use super::Column;
 use crate::estimate::{Estimate, ROUNDING};
+use crate::numeric::wide::Wide;
 use crate::structure::{Layers, SAFE};
-use crate::wide::Wide;
 use crate::work::{Progress, Result, vectorised};
 
 /// Probabilities are held times `2^SCALE`, which keeps those near `1e-300` clear of underflow.

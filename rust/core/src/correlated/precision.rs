@@ -3,7 +3,7 @@
 
 use super::TOLERANCE;
 use crate::estimate::{Estimate, SMALLEST};
-use crate::wide::Wide;
+use crate::numeric::wide::Wide;
 use crate::work::Result;
 
 /// An answer at one precision.

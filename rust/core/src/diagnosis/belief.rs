@@ -2,7 +2,7 @@
 
 use super::matrix::{LANES, PLAIN_MAX, PLAIN_MIN};
 use super::model::PERMANENT;
-use crate::wide::Wide;
+use crate::numeric::wide::Wide;
 
 /// A weight per state, scaled so that ok and transient weigh 1 together. The weight of a permanent
 /// category is then its odds.

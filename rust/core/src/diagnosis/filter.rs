@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use super::belief::{Belief, Weights};
 use super::matrix::{LANES, Matrix, SimdMatrix};
 use super::model::{Model, ModelError, OK, Outcome, PERMANENT};
-use crate::wide::Wide;
+use crate::numeric::wide::Wide;
 
 /// A run of passed rounds is taken one base-256 digit at a time, from tables.
 const DIGIT_BITS: usize = 8;

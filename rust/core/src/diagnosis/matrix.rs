@@ -2,7 +2,7 @@
 //! step, so their scale is free: each is scaled to give a part that was ok a healthy weight of 1.
 
 use super::model::{OK, TRANSIENT};
-use crate::wide::Wide;
+use crate::numeric::wide::Wide;
 
 /// The most states that the `f64` fast path holds.
 pub(super) const LANES: usize = 8;

@@ -4,7 +4,7 @@
 use super::belief::Belief;
 use super::model::{Model, ModelError, PERMANENT, require};
 use super::policy::FailedRound;
-use crate::wide::Wide;
+use crate::numeric::wide::Wide;
 
 /// Evidence that is gathered only for a model whose signs need it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

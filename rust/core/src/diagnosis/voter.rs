@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 
 use super::filter::Filter;
 use super::model::{ModelError, OK, Outcome, PERMANENT, require};
-use crate::wide::Wide;
+use crate::numeric::wide::Wide;
 
 const MAX_CHANNELS: usize = 9;
 const MAX_JOINT_STATES: usize = 20_000;

@@ -5,7 +5,7 @@
 use num_complex::Complex64;
 
 use super::System;
-use super::states::{Built, Origin};
+use super::state_space::{Built, Origin};
 use crate::estimate::{Estimate, ROUNDING};
 use crate::markov::{Absorbed, Resolvent};
 use crate::sampling::windows;

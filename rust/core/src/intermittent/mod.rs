@@ -6,16 +6,16 @@
 
 mod exact;
 mod fault;
-mod formula;
-mod modules;
+mod initial;
+mod koren_su;
+mod module_states;
 mod schedule;
 mod simulate;
-mod start;
-mod states;
+mod state_space;
 
 pub use exact::Settings;
 pub use fault::Fault;
-pub use formula::koren_su;
+pub use koren_su::koren_su;
 
 use crate::structure::Structure;
 

@@ -96,7 +96,7 @@ fn horner<const L: usize>(taylor: &[Fixed<L>], x: Fixed<L>) -> Fixed<L> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::wide::Wide;
+    use crate::numeric::wide::Wide;
 
     #[test]
     fn agrees_with_f64_and_turns_sums_into_products() {

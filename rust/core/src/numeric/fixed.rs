@@ -6,7 +6,7 @@
 
 use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
-use crate::wide::Wide;
+use crate::numeric::wide::Wide;
 
 /// A number in `[0, 1)`, least significant word first. Sums and differences wrap around.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

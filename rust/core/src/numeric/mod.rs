@@ -5,3 +5,4 @@ pub(crate) mod complex_lanes;
 pub(crate) mod exp;
 pub(crate) mod fixed;
 pub(crate) mod subset_transform;
+pub mod wide;

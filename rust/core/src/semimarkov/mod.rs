@@ -4,17 +4,17 @@
 //! out of a state compete. Any law will do whose cumulative hazard can be evaluated.
 
 mod basis;
+mod block_system;
 mod cumulative;
 mod discrete;
 mod entries;
-mod linear;
-mod march;
+mod inverse_transform;
 mod pair;
 mod piecewise;
 mod questions;
+mod renewal;
 mod simulate;
 mod sojourn;
-mod stay;
 
 pub use discrete::{Steps, step_through};
 pub use pair::Pair;

@@ -4,7 +4,7 @@
 use super::entries::Entries;
 use super::piecewise::{Moment, SAME_TIME, Tally};
 use super::sojourn::{Resolution, Sojourn};
-use super::{Process, march};
+use super::{Process, renewal};
 use crate::work::{self, Result, Work, vectorised};
 
 /// The absolute error that every probability may have, besides the relative one.
@@ -165,7 +165,9 @@ impl Process<'_> {
         let sojourns = self.sojourns(resolution, work.progress)?;
         let entries = match question {
             Question::Atoms(_) => super::entries::atoms(&sojourns, start, horizon)?,
-            _ => march::entries(&self.states, &sojourns, start, (first, horizon), tolerance, work)?,
+            _ => {
+                renewal::entries(&self.states, &sojourns, start, (first, horizon), tolerance, work)?
+            }
         };
         let mut out = Vec::new();
         for (state, (sojourn, entries)) in sojourns.iter().zip(&entries).enumerate() {

@@ -19,8 +19,8 @@ use super::precision::{Attempt, with_adaptive_precision};
 use super::{TOLERANCE, uncovered};
 use crate::estimate::{Estimate, ROUNDING, SMALLEST};
 use crate::numeric::fixed::{Fixed, with_words};
+use crate::numeric::wide::Wide;
 use crate::structure::Structure;
-use crate::wide::Wide;
 use crate::work::{self, Progress, Result, Work};
 
 /// The most elements whose sets are bitmasks here.

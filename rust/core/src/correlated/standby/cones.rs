@@ -4,7 +4,7 @@
 //! events, and their density is a constant times `exp(−hazard)`, where the hazard is linear. Cut
 //! into simplicial cones, each integral is a series of positive terms.
 
-use super::motion::{HAZARD, Mission, Motion, Phase, TIME, difference};
+use super::dynamics::{HAZARD, Mission, Motion, Phase, TIME, difference};
 use super::{MOST_OPERATIONS, Standby};
 use crate::work::{Result, Work};
 

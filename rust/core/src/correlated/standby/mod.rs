@@ -4,15 +4,15 @@
 //! passes the mechanism's threshold. A comonotone column has one threshold for all its elements.
 //! The active elements are the first that have not failed, and switching takes no time.
 
-mod chain;
 mod cones;
-mod motion;
+mod dynamics;
 mod simulate;
+mod uniformization;
 
 use super::TOLERANCE;
 use crate::estimate::{Estimate, ROUNDING};
+use crate::numeric::wide::Wide;
 use crate::sampling::{Sampled, Sampling};
-use crate::wide::Wide;
 use crate::work::{self, Result, Work};
 
 /// The most operations that an exact route may take, a few seconds' worth.
@@ -65,7 +65,7 @@ impl Standby {
         let mean = pace * times.iter().copied().fold(0.0, f64::max);
         let mut steps = mean + 12.0 * mean.sqrt() + self.elements as f64 + 30.0;
         while steps < 1e6 {
-            let route = if shared { cones::failed_by_step } else { chain::failed_by_step };
+            let route = if shared { cones::failed_by_step } else { uniformization::failed_by_step };
             let Some(failed) = route(self, pace, steps as usize, work)? else { break };
             let slack = if shared { 0.3 * TOLERANCE } else { 0.0 };
             let at = |&time: &f64| self.after(&failed, pace * time, slack);

@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_pcg::Pcg64;
 
 use super::Standby;
-use super::motion::{HAZARD, Mission, TIME};
+use super::dynamics::{HAZARD, Mission, TIME};
 use crate::sampling::{Sampled, Sampling, balanced};
 use crate::work::{Progress, Result};
 

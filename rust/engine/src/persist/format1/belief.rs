@@ -1,6 +1,7 @@
 //! The summary of a component's old rounds.
 
-use faultwise_core::{diagnosis, wide};
+use faultwise_core::diagnosis;
+use faultwise_core::numeric::wide;
 use serde::{Deserialize, Serialize};
 
 use super::{Stored, stored_enum, stored_struct};

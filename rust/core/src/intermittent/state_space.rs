@@ -6,8 +6,8 @@ use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 
 use super::System;
-use super::modules::{Class, Id, Kind, Likelihood, Modules};
-use super::start::{self, Coins};
+use super::initial::{self, Coins};
+use super::module_states::{Class, Id, Kind, Likelihood, Modules};
 use crate::correlated::uncovered;
 use crate::markov::Chain;
 use crate::work::{Progress, Result};
@@ -36,10 +36,10 @@ pub(super) struct Origin {
 impl Origin {
     /// `None` if the causes fit in no chain.
     pub fn new(system: &System) -> Option<Self> {
-        let classes = super::modules::classes(system);
-        let struck = start::struck(system, &classes)?.into_iter().collect();
+        let classes = super::module_states::classes(system);
+        let struck = initial::struck(system, &classes)?.into_iter().collect();
         let threshold = system.structure.threshold();
-        Some(Self { classes, coins: start::coins(system)?, struck, threshold })
+        Some(Self { classes, coins: initial::coins(system)?, struck, threshold })
     }
 
     /// Keeps the states whose likelihood within `horizon` has a logarithm above `floor`. Gives

@@ -1,7 +1,7 @@
 //! Theorems 4.1 to 4.3 of Koren and Su, which condition on the present state and not on survival.
 
 use super::Fault;
-use crate::chebyshev::Series;
+use crate::numeric::chebyshev::Series;
 use crate::work::{Progress, Refusal, Result};
 
 const DEGREE: usize = 20;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::System;
-use super::modules::Class;
+use super::module_states::Class;
 
 const MOST_STARTS: usize = 1 << 16;
 

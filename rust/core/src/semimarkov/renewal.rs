@@ -15,7 +15,7 @@ use super::basis::{
 use super::entries::{self, Entries};
 use super::piecewise::{Moment, SAME_TIME, Tally};
 use super::sojourn::Sojourn;
-use super::{State, linear};
+use super::{State, block_system};
 use crate::work::{Refusal, Result, Work, vectorised};
 
 /// The entries of a panel need not be resolved below this chance.
@@ -31,7 +31,7 @@ static POINTS: LazyLock<(Row, Matrix)> = LazyLock::new(|| {
     let masses = shares.map(|share| masses_of_terms(share, 1.0));
     let rest: Matrix =
         std::array::from_fn(|n| std::array::from_fn(|k| f64::from(n == k) - masses[k][n]));
-    (shares, linear::all_powers(&rest).unwrap_or([[f64::NAN; N]; N]))
+    (shares, block_system::all_powers(&rest).unwrap_or([[f64::NAN; N]; N]))
 });
 
 /// The integral of each term over the first `reach` of a panel.
@@ -216,7 +216,7 @@ impl March<'_> {
             }
         }
         self.tally.steps += 100 * (links.len() + 2) + self.entered.pow(3) / 8;
-        let masses = linear::solve(&links, &right)?;
+        let masses = block_system::solve(&links, &right)?;
 
         let own = sizes.clone();
         links.iter().for_each(|(to, from, link)| {
