@@ -307,7 +307,7 @@ def test_several_ends():
 
 def test_a_stay_with_no_mean():
     endless = alternating(stats.pareto(0.9), Fixed(1))
-    with pytest.raises(fw.LimitError, match="in the state 'up', a stay has no finite mean"):
+    with pytest.raises(fw.LimitError, match="in the state 'up', a sojourn has no finite mean"):
         endless.steady_state()
     result = endless.solve(1.5)
     assert result.probabilities["down"] == close(1 - 1.5**-0.9, 1e-6)

@@ -1,4 +1,7 @@
-//! Means of seeded samples, with confidence intervals. The threads have no effect on the result.
+//! Monte Carlo estimation with importance sampling: means of samples weighted by their likelihood
+//! ratios, with normal confidence intervals and the effective sample size (Kish 1965).
+//!
+//! Each batch has a random stream determined by the seed, so the number of threads has no effect.
 
 use rand_pcg::Pcg64;
 
@@ -9,11 +12,12 @@ use crate::work::{self, Progress, Refusal, Result};
 pub(crate) const QUANTILE: f64 = 1.959_963_984_540_054;
 const BATCHES: usize = 64;
 /// The steps of all missions in one window of times, some ten seconds' worth.
-const MOST_EFFORT: f64 = 3e9;
-const FEWEST_MISSIONS: usize = 500;
-const PILOTS: usize = 32;
-/// The share of [`balanced`] draws that are even. No likelihood ratio exceeds `1 / (1 - EVEN)`.
-pub(crate) const EVEN: f64 = 0.25;
+const MAX_EFFORT: f64 = 3e9;
+const MIN_MISSIONS: usize = 500;
+const PILOT_MISSIONS: usize = 32;
+/// The uniform component of [`defensive_draw`]. No likelihood ratio exceeds `1 / (1 -
+/// UNIFORM_SHARE)`.
+pub(crate) const UNIFORM_SHARE: f64 = 0.25;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Sampling {
@@ -41,19 +45,19 @@ impl Sampled {
 /// A sum and a sum of squares, in units of the greatest term, so that tiny weights keep both.
 #[derive(Clone, Copy, Default)]
 struct Moments {
-    unit: f64,
+    scale: f64,
     sum: f64,
     squares: f64,
 }
 
 impl Moments {
     fn add(&mut self, other: Self) {
-        if other.unit > self.unit {
+        if other.scale > self.scale {
             let smaller = std::mem::replace(self, other);
             return self.add(smaller);
         }
-        if other.unit > 0.0 {
-            let ratio = other.unit / self.unit;
+        if other.scale > 0.0 {
+            let ratio = other.scale / self.scale;
             self.sum += other.sum * ratio;
             self.squares += other.squares * ratio * ratio;
         }
@@ -73,20 +77,20 @@ impl Sampling {
         progress: &Progress,
         mission: impl Fn(&mut Pcg64, &mut [f64], f64) -> usize + Send + Sync,
     ) -> Result<Vec<Sampled>> {
-        // Other missions than those that count decide how many there are.
+        // Pilot missions, which are not part of the estimate, decide the sample size.
         let (mut rng, mut unused) = (stream(self.seed, u64::MAX), vec![0.0; series * count]);
-        let allowed = MOST_EFFORT / FEWEST_MISSIONS as f64 * PILOTS as f64;
+        let allowed = MAX_EFFORT / MIN_MISSIONS as f64 * PILOT_MISSIONS as f64;
         let mut effort = 1.0;
-        for _ in 0..PILOTS {
+        for _ in 0..PILOT_MISSIONS {
             effort += mission(&mut rng, &mut unused, allowed - effort) as f64;
         }
         if effort >= allowed {
             return Err(Refusal::Limit("the mission has too many events to be simulated".into()));
         }
-        let samples = self.samples.min((MOST_EFFORT * PILOTS as f64 / effort) as usize);
-        Self { samples, ..self }.means(series * count, progress, |rng, failing| {
-            mission(rng, failing, f64::INFINITY);
-            for sums in failing.chunks_mut(count) {
+        let samples = self.samples.min((MAX_EFFORT * PILOT_MISSIONS as f64 / effort) as usize);
+        Self { samples, ..self }.means(series * count, progress, |rng, failures| {
+            mission(rng, failures, f64::INFINITY);
+            for sums in failures.chunks_mut(count) {
                 (1..count).for_each(|at| sums[at] += sums[at - 1]);
             }
         })
@@ -110,29 +114,29 @@ impl Sampling {
                 progress.check()?;
                 sample.fill(0.0);
                 draw(&mut rng, &mut sample);
-                for (moments, &unit) in moments.iter_mut().zip(&sample) {
-                    moments.add(Moments { unit, sum: 1.0, squares: 1.0 });
+                for (moments, &scale) in moments.iter_mut().zip(&sample) {
+                    moments.add(Moments { scale, sum: 1.0, squares: 1.0 });
                 }
             }
             progress.check().map(|()| moments)
         })?;
         let n = self.samples as f64;
         let estimate = |index: usize| {
-            let mut all = Moments::default();
-            batches.iter().for_each(|batch| all.add(batch[index]));
-            if all.unit == 0.0 {
+            let mut pooled = Moments::default();
+            batches.iter().for_each(|batch| pooled.add(batch[index]));
+            if pooled.scale == 0.0 {
                 let estimate = Estimate { value: 0.0, lower: 0.0, upper: 1.0 };
                 return Sampled { estimate, samples: self.samples, ..Sampled::IMPOSSIBLE };
             }
-            let mean = all.sum / n;
-            let spread = ((all.squares / n - mean * mean).max(0.0) / (n - 1.0)).sqrt();
+            let mean = pooled.sum / n;
+            let standard_error = ((pooled.squares / n - mean * mean).max(0.0) / (n - 1.0)).sqrt();
             // The second term is what a kind of sample too rare to have been drawn could add.
-            let error = QUANTILE * spread + 3.0 * mean / n;
+            let error = QUANTILE * standard_error + 3.0 * mean / n;
             Sampled {
-                estimate: Estimate::around(mean * all.unit, error * all.unit),
+                estimate: Estimate::around(mean * pooled.scale, error * pooled.scale),
                 samples: self.samples,
-                effective_samples: all.sum * all.sum / all.squares,
-                largest_share: 1.0 / all.sum,
+                effective_samples: pooled.sum * pooled.sum / pooled.squares,
+                largest_share: 1.0 / pooled.sum,
             }
         };
         Ok((0..count).map(estimate).collect())
@@ -144,25 +148,30 @@ pub(crate) fn stream(seed: u64, index: u64) -> Pcg64 {
     Pcg64::seed_from_u64(Pcg64::seed_from_u64(seed).next_u64() ^ index)
 }
 
-/// An index drawn mostly by `weights` and otherwise evenly among those that are not zero, so that
-/// the rare ones are seen; and the likelihood ratio of that.
-pub(crate) fn balanced(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> (usize, f64) {
-    let possible = weights.enumerate().filter(|&(_, weight)| weight > 0.0);
-    let (total, count) = possible.clone().fold((0.0, 0.0), |all, one| (all.0 + one.1, all.1 + 1.0));
-    let (mut left, mut choice) = (uniform, (0, 0.0));
-    for (index, weight) in possible {
-        let chance = (1.0 - EVEN) * weight / total + EVEN / count;
-        choice = (index, weight / total / chance);
-        left -= chance;
-        if left < 0.0 {
+/// An index and its likelihood ratio, from a defensive mixture (Hesterberg 1995) of the
+/// distribution proportional to `weights` and the uniform one on its support, as in balanced
+/// failure biasing.
+pub(crate) fn defensive_draw(
+    weights: impl Iterator<Item = f64> + Clone,
+    uniform: f64,
+) -> (usize, f64) {
+    let support = weights.enumerate().filter(|&(_, weight)| weight > 0.0);
+    let (total, count) =
+        support.clone().fold((0.0, 0.0), |sums, item| (sums.0 + item.1, sums.1 + 1.0));
+    let (mut remaining, mut choice) = (uniform, (0, 0.0));
+    for (index, weight) in support {
+        let probability = (1.0 - UNIFORM_SHARE) * weight / total + UNIFORM_SHARE / count;
+        choice = (index, weight / total / probability);
+        remaining -= probability;
+        if remaining < 0.0 {
             break;
         }
     }
     choice
 }
 
-/// The index at which the running sum of `rates` passes `level`.
-pub(crate) fn pick(rates: impl Iterator<Item = f64>, mut level: f64) -> usize {
+/// Inverse transform sampling of an index: where the running sum of `rates` passes `level`.
+pub(crate) fn categorical(rates: impl Iterator<Item = f64>, mut level: f64) -> usize {
     let mut last = 0;
     for (index, rate) in rates.enumerate().filter(|&(_, rate)| rate > 0.0) {
         (last, level) = (index, level - rate);
@@ -173,7 +182,8 @@ pub(crate) fn pick(rates: impl Iterator<Item = f64>, mut level: f64) -> usize {
     last
 }
 
-/// Rising `times` in stretches that span no more than `ratio`, counted from the latest.
+/// Splits increasing `times` into windows whose ends differ by at most the factor `ratio`, starting
+/// from the latest.
 pub(crate) fn windows(mut times: &[f64], ratio: f64) -> Vec<&[f64]> {
     let mut windows = Vec::new();
     while let Some(&last) = times.last() {
@@ -183,4 +193,70 @@ pub(crate) fn windows(mut times: &[f64], ratio: f64) -> Vec<&[f64]> {
     }
     windows.reverse();
     windows
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, assert_estimates, work};
+    use rand::RngExt;
+
+    const SAMPLING: Sampling = Sampling { seed: 7, samples: 10_000 };
+
+    #[test]
+    fn a_defensive_draw_is_unbiased_for_rare_indices() {
+        let (weights, points) = ([3.0, 0.0, 1e-40, 1.0], 12_000);
+        let mut means = [0.0; 4];
+        for point in 0..points {
+            let uniform = (f64::from(point) + 0.5) / f64::from(points);
+            let (index, ratio) = defensive_draw(weights.into_iter(), uniform);
+            assert!(ratio <= 1.0 / (1.0 - UNIFORM_SHARE));
+            means[index] += ratio / f64::from(points);
+        }
+        means
+            .iter()
+            .zip(weights)
+            .for_each(|(&mean, weight)| assert_close(mean, weight / 4.0, 1e-9));
+    }
+
+    #[test]
+    fn a_categorical_draw_never_takes_a_zero_rate() {
+        let draw = |level| categorical([0.0, 1.0, 0.0, 2.0, 0.0].into_iter(), level);
+        assert_eq!([0.0, 0.99, 1.0, 3.0].map(draw), [1, 1, 3, 3]);
+    }
+
+    #[test]
+    fn windows_are_cut_from_the_latest_time() {
+        let expected: [&[f64]; 3] = [&[0.0], &[1.0, 1.5], &[2.0, 3.0, 4.0]];
+        assert_eq!(windows(&[0.0, 1.0, 1.5, 2.0, 3.0, 4.0], 2.0), expected);
+    }
+
+    #[test]
+    fn the_moments_of_tiny_weights_are_those_of_the_uniform_distribution() {
+        let draw = |rng: &mut Pcg64, sample: &mut [f64]| sample[0] = 1e-250 * rng.random::<f64>();
+        let means = || SAMPLING.means(2, work().progress, draw);
+        let (serial, parallel) = (means().unwrap(), work::on_all_cores(means).unwrap());
+        let estimate = serial[0].estimate;
+        assert_eq!(estimate, parallel[0].estimate);
+        assert_estimates(estimate, 0.5e-250, 0.02);
+        let half_width = 1.96 / 12e4_f64.sqrt() + 1.5e-4;
+        assert_close(estimate.upper - estimate.value, 1e-250 * half_width, 0.02);
+        assert_close(serial[0].effective_samples, 7500.0, 0.02);
+        assert_close(serial[0].largest_share, 2e-4, 0.02);
+        assert_eq!(serial[1].estimate, Estimate { value: 0.0, lower: 0.0, upper: 1.0 });
+    }
+
+    #[test]
+    fn missions_accumulate_within_each_series_and_are_refused_if_too_long() {
+        let run = |effort: usize| {
+            SAMPLING.missions(2, 2, work().progress, |_, failures, _| {
+                failures.copy_from_slice(&[0.1, 0.2, 0.4, 0.5]);
+                effort
+            })
+        };
+        for (mean, expected) in run(1).unwrap().iter().zip([0.1, 0.3, 0.4, 0.9]) {
+            assert_close(mean.estimate.value, expected, 1e-12);
+        }
+        assert!(matches!(run(10_000_000), Err(Refusal::Limit(_))));
+    }
 }

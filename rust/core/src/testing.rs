@@ -66,3 +66,33 @@ pub fn random_structure(rng: &mut Pcg64, elements: usize, negations: bool) -> St
     }
     Structure::new(elements, gates).unwrap()
 }
+
+/// The confidence interval has a relative half-width below `precision`, and holds `expected` when
+/// doubled, to about four standard errors.
+#[track_caller]
+pub fn assert_estimates(estimate: Estimate, expected: f64, precision: f64) {
+    let half_width = (estimate.upper - estimate.lower) / 2.0;
+    assert!(half_width < precision * expected, "{estimate:?} is too wide for {expected:e}");
+    assert_close(estimate.value, expected, 2.0 * half_width / expected);
+}
+
+/// The distribution at `time` of the Markov chain with these transitions (from, to, rate), by plain
+/// uniformization. The total rate out of a state, times `time`, must be below 700.
+pub fn transient(transitions: &[(usize, usize, f64)], start: &[f64], time: f64) -> Vec<f64> {
+    let mut exit_rates = vec![0.0; start.len()];
+    transitions.iter().for_each(|&(from, _, rate)| exit_rates[from] += rate);
+    let uniform_rate = exit_rates.iter().copied().fold(0.0, f64::max);
+    let mean = uniform_rate * time;
+    let (mut distribution, mut sum) = (start.to_vec(), vec![0.0; start.len()]);
+    let mut weight = (-mean).exp();
+    for step in 1..(mean + 10.0 * mean.sqrt() + 25.0) as u32 {
+        sum.iter_mut().zip(&distribution).for_each(|(sum, p)| *sum += weight * p);
+        let remain = |(p, rate): (&f64, &f64)| p * (1.0 - rate / uniform_rate);
+        let mut next: Vec<f64> = distribution.iter().zip(&exit_rates).map(remain).collect();
+        for &(from, to, rate) in transitions {
+            next[to] += distribution[from] * rate / uniform_rate;
+        }
+        (distribution, weight) = (next, weight * mean / f64::from(step));
+    }
+    sum
+}

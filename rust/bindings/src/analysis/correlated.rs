@@ -74,13 +74,14 @@ pub fn listed_joint(
 }
 
 #[pyclass(frozen, module = "faultwise._core")]
-pub struct Listed(core::Listed);
+pub struct Listed(core::ColumnList);
 
 #[pymethods]
 impl Listed {
     #[new]
     fn new(py: Python, members: Vec<Vec<usize>>, gates: &Gates, limits: Limits) -> PyResult<Self> {
-        solver_call(py, limits, |work| core::Listed::new(members, gates.0.clone(), work)).map(Self)
+        solver_call(py, limits, |work| core::ColumnList::new(members, gates.0.clone(), work))
+            .map(Self)
     }
 
     /// The estimate of each case, and whether any took the dense route.

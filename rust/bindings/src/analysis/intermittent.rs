@@ -70,7 +70,7 @@ impl FaultSystem {
         most_states: usize,
         limits: Limits,
     ) -> PyResult<Vec<Bounded>> {
-        let settings = Settings { tolerance, most_states };
+        let settings = Settings { tolerance, max_states: most_states };
         let found = solver_call(py, limits, |work| self.0.exact(&times, settings, work))?;
         Ok(found.into_iter().map(bounded).collect())
     }
@@ -84,8 +84,8 @@ impl FaultSystem {
         most_states: usize,
         limits: Limits,
     ) -> PyResult<Option<f64>> {
-        let settings = Settings { tolerance, most_states };
-        solver_call(py, limits, |work| self.0.mean_life(voter, scale, settings, work))
+        let settings = Settings { tolerance, max_states: most_states };
+        solver_call(py, limits, |work| self.0.mttf(voter, scale, settings, work))
     }
 
     fn simulate(

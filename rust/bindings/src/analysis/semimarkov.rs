@@ -5,7 +5,9 @@
 use std::sync::OnceLock;
 
 use faultwise_core::sampling::Sampling;
-use faultwise_core::semimarkov::{self as core, Modules, Pair, Process, Question, State, Steps};
+use faultwise_core::semimarkov::{
+    self as core, DiscreteState, Modules, Pair, Process, Question, State,
+};
 use faultwise_core::work::{Refusal, Work};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, ToPyArray};
 use pyo3::prelude::*;
@@ -42,7 +44,7 @@ impl SemiMarkov {
                 Refusal::Interrupted
             })
         };
-        let process = || Process { states: self.states.clone(), laws: &laws };
+        let process = || Process { states: self.states.clone(), cumulative_hazards: &laws };
         let found = solver_call(py, limits, |work| solve(process(), work));
         raised.into_inner().map_or(found, Err)
     }
@@ -56,14 +58,14 @@ impl SemiMarkov {
             index,
             targets,
             delay,
-            breaks,
+            breakpoints: breaks,
             weibulls,
         };
         Self { states: states.into_iter().enumerate().map(state).collect(), hazards }
     }
 
     fn whole_stay(&self, py: Python, state: usize, limits: Limits) -> PyResult<[Vec<f64>; 2]> {
-        self.call(py, limits, |process, work| process.whole_stay(state, work.progress))
+        self.call(py, limits, |process, work| process.mean_sojourn(state, work.progress))
     }
 
     /// The values and their errors. `state` and `time` are for the questions that take them.
@@ -130,7 +132,8 @@ pub fn step_through(
     steps: Vec<u64>,
     limits: Limits,
 ) -> PyResult<(Vec<f64>, Vec<Vec<f64>>)> {
-    let states: Vec<_> = states.into_iter().map(|(exits, stay)| Steps { exits, stay }).collect();
+    let states: Vec<_> =
+        states.into_iter().map(|(exits, stay)| DiscreteState { exits, survival: stay }).collect();
     let found = solver_call(py, limits, |work| {
         core::step_through(&states, &mut profiles, &steps, work.progress)
     })?;

@@ -16,14 +16,14 @@ pub enum Route {
 }
 
 /// The sets of elements that share columns, and a structure, ready for any probabilities.
-pub struct Listed {
+pub struct ColumnList {
     members: Vec<Vec<usize>>,
     structure: Structure,
     level_of: Vec<usize>,
     layers: Layers,
 }
 
-impl Listed {
+impl ColumnList {
     pub fn new(members: Vec<Vec<usize>>, structure: Structure, work: Work) -> Result<Self> {
         let (order, layers) = element_order::choose(&structure, &members, work)?;
         Ok(Self { members, structure, level_of: element_order::levels(&order), layers })

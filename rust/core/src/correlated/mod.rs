@@ -9,7 +9,7 @@
 //!
 //! - [`dense()`] takes the Möbius transform of `q` over all `2^N` sets.
 //! - [`by_size()`] does so for exchangeable elements, where `q` depends on `|A|` alone.
-//! - [`Listed`] suits few columns over many elements, by dynamic programming along a BDD.
+//! - [`ColumnList`] suits few columns over many elements, by dynamic programming along a BDD.
 
 mod by_size;
 mod dense;
@@ -25,7 +25,7 @@ mod tests;
 
 pub use by_size::{by_size, sequential_conditionals};
 pub use dense::{Columns, MAX_DENSE, dense, joint};
-pub use listed::{Listed, Route};
+pub use listed::{ColumnList, Route};
 
 /// The relative error of every answer down to [`crate::estimate::SMALLEST`].
 pub const TOLERANCE: f64 = 1e-9;

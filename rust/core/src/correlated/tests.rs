@@ -72,7 +72,7 @@ fn listed_columns_agree_with_convolution() {
         let expected_joint = convolve(&columns, N);
         let expected = failure_probability(&expected_joint, &structure, coverage);
 
-        let listed = Listed::new(members.clone(), structure.clone(), work()).unwrap();
+        let listed = ColumnList::new(members.clone(), structure.clone(), work()).unwrap();
         for estimate in [
             listed.solve(&[&probability], &correlation, coverage, work()).unwrap()[0].0,
             dense(Columns::List(&columns), &structure, coverage, work()).unwrap(),

@@ -65,7 +65,8 @@ fn race<'a>(mut builders: Vec<Builder<'a>>, max_nodes: usize, work: Work) -> Res
         steps += steps / 2;
     }
     Err(Refusal::Limit(format!(
-        "the decision diagram of the tree is not done after {MAX_STEPS} steps; solve its parts with --gate"
+        "the decision diagram of the tree is not done after {MAX_STEPS} steps; \
+         solve its parts separately, each with its gate as the top"
     )))
 }
 

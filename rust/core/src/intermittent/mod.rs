@@ -1,8 +1,9 @@
-//! Redundant modules with intermittent faults (Koren and Su 1979, Malaiya 1982).
+//! Redundancy with intermittent faults (Koren and Su 1979, Malaiya 1982).
 //!
-//! A fault comes into being, and then goes back and forth between dormant and active. A module is
-//! down while a fault in it is active, and for good once a mechanism has hit it. The system fails
-//! the first time that its structure does.
+//! A fault goes from absent to dormant at its onset rate ν, to active at λ, and back to dormant at
+//! μ. A module is down while one of its faults is active, and permanently once a common cause has
+//! hit it. The unreliability is the distribution of the first passage of the coherent structure to
+//! failure.
 
 mod exact;
 mod fault;
@@ -12,6 +13,8 @@ mod module_states;
 mod schedule;
 mod simulate;
 mod state_space;
+#[cfg(test)]
+mod tests;
 
 pub use exact::Settings;
 pub use fault::Fault;
@@ -19,14 +22,14 @@ pub use koren_su::koren_su;
 
 use crate::structure::Structure;
 
-/// An outside process. Faults with a finite activation rate wake only while it is on.
+/// A two-state Markov process. Faults with a finite activation rate activate only while it is on.
 #[derive(Clone, Copy, Debug)]
 pub struct Environment {
     pub on: f64,
     pub off: f64,
 }
 
-/// A shared cause, as in [`crate::correlated`].
+/// A common-cause failure mechanism, as in [`crate::correlated`].
 #[derive(Clone, Debug)]
 pub struct Cause {
     pub elements: Vec<usize>,
@@ -49,7 +52,7 @@ pub struct System {
 }
 
 impl Cause {
-    fn chance(&self, index: usize, time: f64) -> f64 {
+    fn probability(&self, index: usize, time: f64) -> f64 {
         if self.is_timed { -(-self.strength[index] * time).exp_m1() } else { self.strength[index] }
     }
 
@@ -59,8 +62,8 @@ impl Cause {
 }
 
 impl System {
-    /// The chances that the environment is off and on, as it is at the start.
-    fn weather(&self) -> [f64; 2] {
+    /// The stationary probabilities that the environment is off and on, which hold at time 0.
+    fn environment_distribution(&self) -> [f64; 2] {
         self.environment.map_or([0.0, 1.0], |e| [e.off / (e.on + e.off), e.on / (e.on + e.off)])
     }
 

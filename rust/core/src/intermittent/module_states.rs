@@ -1,4 +1,5 @@
-//! The states of single modules, numbered as they are met. Like faults are counted, not named.
+//! The states and transitions of a single module, numbered as they are reached. Identical faults
+//! are lumped (Kemeny and Snell 1960): a state holds only how many exist and how many are active.
 
 use std::rc::Rc;
 
@@ -22,10 +23,10 @@ pub(super) fn classes(system: &System) -> Vec<Class> {
         let reached = cause.elements.iter().zip(&cause.strength);
         reached.for_each(|(&i, strength)| causes[i].push((index, strength.to_bits())));
     }
-    let (mut classes, mut known) = (Vec::new(), HashMap::default());
-    let traits = system.structure.roles().into_iter().zip(&system.design_of).zip(causes);
-    for (element, ((role, &design), causes)) in traits.enumerate() {
-        let index = *known.entry((role, design, causes.clone())).or_insert_with(|| {
+    let (mut classes, mut index_of) = (Vec::new(), HashMap::default());
+    let traits = system.structure.parent_gates().into_iter().zip(&system.design_of).zip(causes);
+    for (element, ((gates, &design), causes)) in traits.enumerate() {
+        let index = *index_of.entry((gates, design, causes.clone())).or_insert_with(|| {
             let causes = causes.iter().map(|&(at, bits)| (at, f64::from_bits(bits))).collect();
             classes.push(Class { elements: Vec::new(), design, causes });
             classes.len() - 1
@@ -46,66 +47,68 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Step {
+pub(super) struct Transition {
     pub to: Id,
     pub rate: f64,
     pub kind: Kind,
 }
 
-/// Logarithms of rough upper bounds on the chance of a state, which decide what a chain keeps.
+/// Logarithms of rough upper bounds on the probability of a state, which guide the truncation.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Likelihood {
-    /// Of what cannot be undone having happened by the horizon.
-    pub lasting: f64,
+pub(super) struct Relevance {
+    /// Of its irreversible events having happened by the horizon.
+    pub irreversible: f64,
     /// Of the active faults being active at a given moment.
-    pub passing: f64,
-    /// Not a logarithm: the total rate at which passing things end.
+    pub transient: f64,
+    /// Not a logarithm: the total rate at which the transient conditions end.
     pub recovery: f64,
 }
 
 pub(super) struct State {
     pub class: usize,
     pub is_down: bool,
-    pub likelihood: Likelihood,
+    pub relevance: Relevance,
     counts: Counts,
-    steps: Option<Rc<[Step]>>,
+    transitions_out: Option<Rc<[Transition]>>,
 }
 
-/// The first ids are those of each class when it is down for good.
+/// The first ids are those of each class when it is permanently down.
 pub(super) struct Modules<'a> {
     system: &'a System,
     classes: &'a [Class],
     horizon: f64,
     pub states: Vec<State>,
-    known: HashMap<(usize, Counts), Id>,
+    index_of: HashMap<(usize, Counts), Id>,
 }
 
 impl<'a> Modules<'a> {
     pub fn new(system: &'a System, classes: &'a [Class], horizon: f64) -> Self {
-        let dead = |(index, class): (usize, &Class)| {
+        let permanently_down = |(index, class): (usize, &Class)| {
             let faults = system.designs[class.design].iter().filter(|fault| fault.is_permanent());
-            let mut chance: f64 = faults.map(|f| f64::from(f.count) * f.woken_by(horizon)).sum();
+            let mut probability: f64 =
+                faults.map(|f| f64::from(f.count) * f.first_activation_cdf(horizon)).sum();
             for &(cause, strength) in &class.causes {
-                // A shared cause takes all its elements for the price of one.
+                // One event of a common cause hits all its elements, so they share its probability.
                 let cause = &system.causes[cause];
                 let shares = if cause.is_shared() { cause.elements.len() } else { 1 };
-                chance += (strength * if cause.is_timed { horizon } else { 1.0 })
+                probability += (strength * if cause.is_timed { horizon } else { 1.0 })
                     .powf(1.0 / shares as f64);
             }
-            let likelihood = Likelihood { lasting: chance.min(1.0).ln(), ..Likelihood::default() };
+            let relevance =
+                Relevance { irreversible: probability.min(1.0).ln(), ..Relevance::default() };
             State {
                 class: index,
                 is_down: true,
-                likelihood,
+                relevance,
                 counts: Vec::new(),
-                steps: Some([].into()),
+                transitions_out: Some([].into()),
             }
         };
-        let states = classes.iter().enumerate().map(dead).collect();
-        Self { system, classes, horizon, states, known: HashMap::default() }
+        let states = classes.iter().enumerate().map(permanently_down).collect();
+        Self { system, classes, horizon, states, index_of: HashMap::default() }
     }
 
-    pub fn is_dead(&self, id: Id) -> bool {
+    pub fn is_permanently_down(&self, id: Id) -> bool {
         (id as usize) < self.classes.len()
     }
 
@@ -114,50 +117,58 @@ impl<'a> Modules<'a> {
     }
 
     /// A module of `class` at time 0.
-    pub fn fresh(&mut self, class: usize) -> Id {
+    pub fn initial(&mut self, class: usize) -> Id {
         let present = (0..).zip(self.faults(class)).filter(|(_, fault)| fault.onset.is_infinite());
         self.id(class, present.map(|(index, fault)| (index, fault.count, 0)).collect())
     }
 
     fn id(&mut self, class: usize, counts: Counts) -> Id {
         let key = (class, counts);
-        if let Some(&id) = self.known.get(&key) {
+        if let Some(&id) = self.index_of.get(&key) {
             return id;
         }
-        let mut likelihood = Likelihood::default();
+        let mut relevance = Relevance::default();
         for &(index, existing, active) in &key.1 {
             let fault = self.faults(class)[index as usize];
             if fault.recovery == 0.0 && fault.onset.is_finite() {
-                // It lies dormant only until it takes the module down for good.
-                let [off, on] = self.system.weather();
+                // It is dormant only until it takes the module down permanently.
+                let [off, on] = self.system.environment_distribution();
                 let waiting =
                     self.system.environment.map_or(0.0, |environment| off / environment.on);
-                let stay = self.horizon.min(1.0 / (fault.activation * on) + waiting);
-                let arises = at_least(existing, fault.count, fault.exists_by(self.horizon));
-                likelihood.lasting += arises;
-                likelihood.passing +=
-                    at_least(existing, fault.count, fault.exists_by(stay)) - arises;
-                likelihood.recovery += f64::from(existing) / stay;
+                let mean_dormancy = self.horizon.min(1.0 / (fault.activation * on) + waiting);
+                let log_onset = at_least(existing, fault.count, fault.onset_cdf(self.horizon));
+                relevance.irreversible += log_onset;
+                relevance.transient +=
+                    at_least(existing, fault.count, fault.onset_cdf(mean_dormancy)) - log_onset;
+                relevance.recovery += f64::from(existing) / mean_dormancy;
                 continue;
             }
             let duty = fault.activation * self.horizon.min(1.0 / fault.recovery);
-            likelihood.lasting += at_least(existing, fault.count, fault.exists_by(self.horizon));
-            likelihood.passing += at_least(active, existing, duty.min(1.0));
-            likelihood.recovery += f64::from(active) * fault.recovery;
+            relevance.irreversible +=
+                at_least(existing, fault.count, fault.onset_cdf(self.horizon));
+            relevance.transient += at_least(active, existing, duty.min(1.0));
+            relevance.recovery += f64::from(active) * fault.recovery;
         }
         let is_down = key.1.iter().any(|&(.., active)| active > 0);
-        self.states.push(State { class, is_down, likelihood, counts: key.1.clone(), steps: None });
-        self.known.insert(key, self.states.len() as Id - 1);
+        self.states.push(State {
+            class,
+            is_down,
+            relevance,
+            counts: key.1.clone(),
+            transitions_out: None,
+        });
+        self.index_of.insert(key, self.states.len() as Id - 1);
         self.states.len() as Id - 1
     }
 
-    /// What the module's own faults can do next.
-    pub fn steps(&mut self, id: Id) -> Rc<[Step]> {
-        let State { class, ref counts, ref steps, .. } = self.states[id as usize];
-        if let Some(steps) = steps {
-            return steps.clone();
+    /// The transitions of the module's faults.
+    pub fn transitions_out(&mut self, id: Id) -> Rc<[Transition]> {
+        let State { class, ref counts, ref transitions_out, .. } = self.states[id as usize];
+        if let Some(transitions_out) = transitions_out {
+            return transitions_out.clone();
         }
-        let (counts, dead, mut steps) = (counts.clone(), class as Id, Vec::new());
+        let (counts, permanently_down, mut transitions_out) =
+            (counts.clone(), class as Id, Vec::new());
         for (index, fault) in (0..).zip(self.faults(class)) {
             let place = counts.binary_search_by_key(&index, |&(index, ..)| index);
             let (_, existing, active) = place.map_or((index, 0, 0), |at| counts[at]);
@@ -165,7 +176,7 @@ impl<'a> Modules<'a> {
                 if faults == 0 {
                     return;
                 }
-                let to = next.map_or(dead, |(existing, active)| {
+                let to = next.map_or(permanently_down, |(existing, active)| {
                     let mut counts = counts.clone();
                     match place {
                         Ok(at) => counts[at] = (index, existing, active),
@@ -173,24 +184,24 @@ impl<'a> Modules<'a> {
                     }
                     self.id(class, counts)
                 });
-                steps.push(Step { to, rate: f64::from(faults) * rate, kind });
+                transitions_out.push(Transition { to, rate: f64::from(faults) * rate, kind });
             };
-            let arisen = fault.activation.is_finite().then_some((existing + 1, active));
-            add(Kind::Onset, fault.count - existing, fault.onset, arisen);
-            let woken = (fault.recovery > 0.0).then_some((existing, active + 1));
-            add(Kind::Activation, existing - active, fault.activation, woken);
+            let after_onset = fault.activation.is_finite().then_some((existing + 1, active));
+            add(Kind::Onset, fault.count - existing, fault.onset, after_onset);
+            let after_activation = (fault.recovery > 0.0).then_some((existing, active + 1));
+            add(Kind::Activation, existing - active, fault.activation, after_activation);
             add(Kind::Recovery, active, fault.recovery, Some((existing, active.saturating_sub(1))));
         }
-        self.states[id as usize].steps.insert(steps.into()).clone()
+        self.states[id as usize].transitions_out.insert(transitions_out.into()).clone()
     }
 }
 
-/// The logarithm of about the chance of at least `k` successes in `n` trials.
-fn at_least(k: u32, n: u32, chance: f64) -> f64 {
-    if f64::from(k) <= f64::from(n) * chance {
+/// A rough logarithm of the binomial tail: at least `k` successes in `n` trials.
+fn at_least(k: u32, n: u32, probability: f64) -> f64 {
+    if f64::from(k) <= f64::from(n) * probability {
         return 0.0;
     }
-    let ways: f64 = (0..k).map(|i| (f64::from(n - i) / f64::from(i + 1)).ln()).sum();
-    let failing = if k == n { 0.0 } else { f64::from(n - k) * (-chance).ln_1p() };
-    ways + f64::from(k) * chance.ln() + failing
+    let log_choose: f64 = (0..k).map(|i| (f64::from(n - i) / f64::from(i + 1)).ln()).sum();
+    let log_misses = if k == n { 0.0 } else { f64::from(n - k) * (-probability).ln_1p() };
+    log_choose + f64::from(k) * probability.ln() + log_misses
 }

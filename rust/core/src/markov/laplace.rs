@@ -20,11 +20,11 @@ const TRANSFORM_ERROR: f64 = 2e-14;
 /// Below this, terms may have underflowed.
 const UNDERFLOW: f64 = 1e-304;
 
-/// The probabilities of absorption by some time: in failure, and in truncation (`left`).
+/// The probabilities of absorption by some time: in failure, and in truncation.
 #[derive(Clone, Copy, Debug)]
 pub struct Absorbed {
     pub failed: f64,
-    pub left: f64,
+    pub truncated: f64,
     /// An error estimate for both together: the change from the rule with half the nodes, and
     /// rounding.
     pub error: f64,
@@ -56,7 +56,7 @@ impl Resolvent {
             let transforms = self.at(&points, progress)?.into_iter().zip(points).zip(parameters);
             let weight = |u: f64, z| tangent(u) / z * if u == 0.0 { 0.5 } else { 1.0 };
             Ok(transforms
-                .map(|((transform, z), u)| (z, transform.ends.map(|end| end * weight(u, z))))
+                .map(|((transform, z), u)| (z, transform.absorption.map(|end| end * weight(u, z))))
                 .collect())
         };
 
@@ -67,7 +67,8 @@ impl Resolvent {
                 times.iter().map(|&time| trapezoidal_rule(&nodes, step, time)).collect();
             let has_converged = |estimate: &Absorbed| {
                 estimate.error
-                    <= 2.0 * UNDERFLOW + tolerance * (baseline + estimate.failed + estimate.left)
+                    <= 2.0 * UNDERFLOW
+                        + tolerance * (baseline + estimate.failed + estimate.truncated)
             };
             if estimates.iter().all(has_converged) || nodes.len() >= MAX_NODES && first * 1.1 > last
             {
@@ -93,7 +94,9 @@ impl Resolvent {
             self.at(&points, progress)?.into_iter().zip(points).map(|(transform, z)| {
                 (
                     z.re * time
-                        + ((transform.ends[0].re + transform.ends[1].re).max(UNDERFLOW) / z.re)
+                        + ((transform.absorption[0].re + transform.absorption[1].re)
+                            .max(UNDERFLOW)
+                            / z.re)
                             .ln(),
                     z.re,
                 )
@@ -112,9 +115,9 @@ fn trapezoidal_rule(nodes: &[(Complex64, [Complex64; 2])], step: f64, time: f64)
         magnitude += last_term;
     }
     let change: f64 = halves.iter().map(|[even, odd]| (even - odd).abs()).sum();
-    let [failed, left] = halves.map(|[even, odd]| (even + odd).max(0.0));
+    let [failed, truncated] = halves.map(|[even, odd]| (even + odd).max(0.0));
     let error = change + 10.0 * last_term + TRANSFORM_ERROR * magnitude + UNDERFLOW;
-    Absorbed { failed, left, error: if error.is_finite() { error } else { 1.0 } }
+    Absorbed { failed, truncated, error: if error.is_finite() { error } else { 1.0 } }
 }
 
 #[cfg(test)]
@@ -136,7 +139,7 @@ mod tests {
         for (result, time) in absorbed(&chain, &times).into_iter().zip(times) {
             let total = -(-0.4 * time).exp_m1();
             assert_close(result.failed, 0.75 * total, 1e-10);
-            assert_close(result.left, 0.25 * total, 1e-10);
+            assert_close(result.truncated, 0.25 * total, 1e-10);
         }
     }
 
@@ -145,7 +148,7 @@ mod tests {
         const ELEMENTS: u32 = 10;
         let mut chain = Chain { start: vec![(0, 1.0)], ..Chain::default() };
         for failed in 1..ELEMENTS {
-            chain.add_move(failed, f64::from(ELEMENTS + 1 - failed));
+            chain.add_transition(failed, f64::from(ELEMENTS + 1 - failed));
             chain.finish_state(0.0, 0.0);
         }
         chain.finish_state(1.0, 0.0);

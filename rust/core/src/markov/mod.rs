@@ -26,7 +26,7 @@ pub struct Chain {
 
 impl Chain {
     /// Adds a transition out of the state that is being built.
-    pub fn add_move(&mut self, to: u32, rate: f64) {
+    pub fn add_transition(&mut self, to: u32, rate: f64) {
         self.entries.push((to, rate));
     }
 

@@ -126,7 +126,7 @@ mod tests {
     fn graph(successors: &[&[u32]]) -> Chain {
         let mut chain = Chain::default();
         for targets in successors {
-            targets.iter().for_each(|&to| chain.add_move(to, 1.0));
+            targets.iter().for_each(|&to| chain.add_transition(to, 1.0));
             chain.finish_state(0.0, 0.0);
         }
         chain

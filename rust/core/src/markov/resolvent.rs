@@ -14,9 +14,9 @@ use crate::work::{self, Progress, Result, vectorised};
 #[derive(Clone, Copy, Debug)]
 pub struct Transform {
     /// Of the densities of the time to absorption: in failure, and in truncation.
-    pub ends: [Complex64; 2],
+    pub absorption: [Complex64; 2],
     /// Of the probability of not being absorbed yet.
-    pub inside: Complex64,
+    pub survival: Complex64,
 }
 
 /// States are numbered in the order of elimination, block after block.
@@ -89,10 +89,10 @@ impl Resolvent {
                     || block.solve(&s, &mut flows, &mut scratch, progress),
                 )?;
             }
-            let [failure, truncation, inside] = scratch.sums;
+            let [failure, truncation, survival] = scratch.sums;
             let lane = |lane| Transform {
-                ends: [failure.get(lane), truncation.get(lane)],
-                inside: inside.get(lane),
+                absorption: [failure.get(lane), truncation.get(lane)],
+                survival: survival.get(lane),
             };
             Ok((0..points.len()).map(lane).collect::<Vec<_>>())
         })?;
@@ -230,8 +230,9 @@ mod tests {
             let mut rng = rng(seed);
             let mut chain = Chain { start: vec![(0, 0.25), (5, 0.75)], ..Chain::default() };
             for _ in 0..STATES {
-                (0..2)
-                    .for_each(|_| chain.add_move(rng.random_range(0..STATES as u32), rng.random()));
+                (0..2).for_each(|_| {
+                    chain.add_transition(rng.random_range(0..STATES as u32), rng.random());
+                });
                 chain.finish_state(rng.random(), rng.random());
             }
             let points: Vec<_> = (0..=LANES).map(|k| Complex64::new(2.0, k as f64)).collect();
@@ -252,12 +253,13 @@ mod tests {
                     }
                     x = std::array::from_fn(|state| inflow[state] / outflow[state]);
                 }
-                assert!((transform.inside / x.iter().sum::<Complex64>() - 1.0).norm() < 1e-12);
+                assert!((transform.survival / x.iter().sum::<Complex64>() - 1.0).norm() < 1e-12);
                 for target in 0..2 {
                     let flows =
                         x.iter().zip(&chain.absorption_rates).map(|(x, rates)| x * rates[target]);
                     assert!(
-                        (transform.ends[target] / flows.sum::<Complex64>() - 1.0).norm() < 1e-12
+                        (transform.absorption[target] / flows.sum::<Complex64>() - 1.0).norm()
+                            < 1e-12
                     );
                 }
             }
@@ -268,12 +270,12 @@ mod tests {
     fn the_mean_life_of_a_stiff_repairable_pair_keeps_its_digits() {
         let (failure, repair) = (1e-9, 1e4);
         let mut chain = Chain { start: vec![(0, 1.0)], ..Chain::default() };
-        chain.add_move(1, 2.0 * failure);
+        chain.add_transition(1, 2.0 * failure);
         chain.finish_state(0.0, 0.0);
-        chain.add_move(0, repair);
+        chain.add_transition(0, repair);
         chain.finish_state(failure, 0.0);
         let resolvent = Resolvent::new(&chain, 1e9, work().progress).unwrap().unwrap();
-        let mean_life = resolvent.at(&[Complex64::ZERO], work().progress).unwrap()[0].inside.re;
+        let mean_life = resolvent.at(&[Complex64::ZERO], work().progress).unwrap()[0].survival.re;
         assert_close(mean_life, (3.0 * failure + repair) / (2.0 * failure * failure), 1e-14);
     }
 }

@@ -1,4 +1,5 @@
-//! Non-negative numbers with the precision of `f64` and a 64-bit exponent.
+//! Extended-range floating point: non-negative numbers with the precision of `f64` and a 64-bit
+//! exponent, so that a product of many probabilities does not underflow.
 
 use std::f64::consts::LN_2;
 use std::iter::Sum;

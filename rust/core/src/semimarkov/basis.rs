@@ -1,4 +1,5 @@
-//! Polynomials of 16 Chebyshev terms on `[−1, 1]`, and the fixed matrices that go with them.
+//! Chebyshev interpolation of degree 15 on `[−1, 1]`, with Clenshaw's recurrence and Gauss–Legendre
+//! quadrature (Trefethen 2013, *Approximation Theory and Approximation Practice*).
 
 use std::array::from_fn;
 use std::f64::consts::PI;
@@ -9,11 +10,11 @@ pub(super) type Row = [f64; N];
 pub(super) type Matrix = [Row; N];
 
 pub(super) struct Basis {
-    /// The extrema of the last term, rising from −1 to 1.
+    /// The Chebyshev points of the second kind, from −1 to 1.
     pub nodes: Row,
     /// For each node, what its value adds to each coefficient.
     pub fit: Matrix,
-    /// The rule of Gauss and Legendre, on `[0, 1]`.
+    /// The Gauss–Legendre nodes and weights on `[0, 1]`.
     pub gauss: Row,
     pub weights: Row,
 }
@@ -34,10 +35,10 @@ pub(super) static BASIS: LazyLock<Basis> = LazyLock::new(|| {
 /// A root of the Legendre polynomial of degree `N`, and the slope there.
 fn legendre_root(index: usize) -> (f64, f64) {
     let newton = |(x, _): (f64, f64), _| {
-        let (before, value) = (1..N).fold((1.0, x), |(before, value), n| {
-            (value, ((2 * n + 1) as f64 * x * value - n as f64 * before) / (n + 1) as f64)
+        let (previous, value) = (1..N).fold((1.0, x), |(previous, value), n| {
+            (value, ((2 * n + 1) as f64 * x * value - n as f64 * previous) / (n + 1) as f64)
         });
-        let slope = N as f64 * (x * value - before) / (x * x - 1.0);
+        let slope = N as f64 * (x * value - previous) / (x * x - 1.0);
         (x - value / slope, slope)
     };
     (0..8).fold((-(PI * (index as f64 + 0.75) / (N as f64 + 0.5)).cos(), 0.0), newton)
@@ -94,32 +95,32 @@ pub(super) fn fit(values: &Row) -> Row {
 
 #[inline(always)]
 pub(super) fn values(coefficients: &Row, x: &Row) -> Row {
-    let (mut one, mut two) = ([0.0; N], [0.0; N]);
+    let (mut b1, mut b2) = ([0.0; N], [0.0; N]);
     for coefficient in coefficients[1..].iter().rev() {
         for i in 0..N {
-            (one[i], two[i]) = ((x[i] + x[i]).mul_add(one[i], coefficient - two[i]), one[i]);
+            (b1[i], b2[i]) = ((x[i] + x[i]).mul_add(b1[i], coefficient - b2[i]), b1[i]);
         }
     }
     for i in 0..N {
-        one[i] = (coefficients[0] - two[i]) + x[i] * one[i];
+        b1[i] = (coefficients[0] - b2[i]) + x[i] * b1[i];
     }
-    one
+    b1
 }
 
 pub(super) fn value(coefficients: &Row, x: f64) -> f64 {
-    let step = |(one, two): (f64, f64), term: &f64| ((term - two) + 2.0 * x * one, one);
-    let (one, two) = coefficients[1..].iter().rev().fold((0.0, 0.0), step);
-    (coefficients[0] - two) + x * one
+    let step = |(b1, b2): (f64, f64), term: &f64| ((term - b2) + 2.0 * x * b1, b1);
+    let (b1, b2) = coefficients[1..].iter().rev().fold((0.0, 0.0), step);
+    (coefficients[0] - b2) + x * b1
 }
 
 /// `Σ_i weights[i]·T_n(x[i])` for each `n`.
 #[inline(always)]
 pub(super) fn moments(weights: &Row, x: &Row) -> Row {
-    let (mut before, mut term, mut out) = (*x, [1.0; N], [0.0; N]);
+    let (mut previous, mut term, mut out) = (*x, [1.0; N], [0.0; N]);
     for moment in &mut out {
         *moment = dot(weights, &term);
         for i in 0..N {
-            (before[i], term[i]) = (term[i], (x[i] + x[i]).mul_add(term[i], -before[i]));
+            (previous[i], term[i]) = (term[i], (x[i] + x[i]).mul_add(term[i], -previous[i]));
         }
     }
     out
@@ -148,7 +149,35 @@ pub(super) fn running_integral(at_nodes: &Row) -> Row {
     combine(at_nodes, &MATRIX)
 }
 
-/// An estimate of how far the polynomial is from the function that it was fitted to.
+/// An estimate of the interpolation error, from the last two coefficients.
 pub(super) fn tail(coefficients: &Row) -> f64 {
     coefficients[N - 1].abs() + coefficients[N - 2].abs()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_exponential_is_interpolated_differentiated_and_integrated() {
+        let at_nodes = BASIS.nodes.map(f64::exp);
+        let coefficients = fit(&at_nodes);
+        assert!(tail(&coefficients) < 1e-13);
+        for (x, interpolated) in BASIS.gauss.into_iter().zip(values(&coefficients, &BASIS.gauss)) {
+            assert_close(interpolated, x.exp(), 1e-14);
+            assert_close(value(&derivative(&coefficients), x), x.exp(), 1e-12);
+        }
+        for (integral, height) in running_integral(&at_nodes).into_iter().zip(at_nodes).skip(1) {
+            assert_close(integral, height - at_nodes[0], 1e-12);
+        }
+    }
+
+    #[test]
+    fn the_quadrature_is_exact_up_to_degree_31() {
+        for degree in 0..32 {
+            let integral = dot(&BASIS.weights, &BASIS.gauss.map(|x| x.powi(degree)));
+            assert_close(integral, 1.0 / f64::from(degree + 1), 1e-13);
+        }
+    }
 }

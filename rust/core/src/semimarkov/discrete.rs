@@ -1,23 +1,24 @@
-//! Discrete time: the memory profile, moved on step by step with positive terms alone (2 to 4).
+//! The forward recursion of the memory profile in discrete time (Malaiya and Su 1982, equations 2
+//! to 4): a Markov chain on pairs of state and age, with positive terms only.
 
 use crate::work::{Progress, Result};
 
-/// A state's transitions. Each has a target and a chance for every age; the last holds from then on.
-pub struct Steps {
+/// Each transition has a target and a discrete hazard for every age; the last holds from then on.
+pub struct DiscreteState {
     pub exits: Vec<(usize, Vec<f64>)>,
-    /// The chance of staying, at each age.
-    pub stay: Vec<f64>,
+    /// The conditional probability of remaining in the state, at each age.
+    pub survival: Vec<f64>,
 }
 
-/// Moves `profiles`, which are as long as each state's tables, on to each of the rising `steps`.
-/// Gives for each the probabilities of the states.
+/// Advances `profiles`, which are as long as each state's tables, to each of the increasing
+/// `steps`, and gives the state probabilities there.
 pub fn step_through(
-    states: &[Steps],
+    states: &[DiscreteState],
     profiles: &mut [Vec<f64>],
     steps: &[u64],
     progress: &Progress,
 ) -> Result<Vec<f64>> {
-    let (mut found, mut entering, mut now) = (Vec::new(), vec![0.0; states.len()], 0);
+    let (mut state_probabilities, mut entering, mut now) = (Vec::new(), vec![0.0; states.len()], 0);
     progress.start(steps.last().copied());
     for &step in steps {
         for _ in now..step {
@@ -25,10 +26,11 @@ pub fn step_through(
             progress.advance(1);
             entering.fill(0.0);
             for (state, profile) in states.iter().zip(profiles.iter_mut()) {
-                for (to, chances) in &state.exits {
-                    entering[*to] += profile.iter().zip(chances).map(|(p, c)| p * c).sum::<f64>();
+                for (to, probabilities) in &state.exits {
+                    entering[*to] +=
+                        profile.iter().zip(probabilities).map(|(p, c)| p * c).sum::<f64>();
                 }
-                profile.iter_mut().zip(&state.stay).for_each(|(p, stay)| *p *= stay);
+                profile.iter_mut().zip(&state.survival).for_each(|(p, survival)| *p *= survival);
                 profile.rotate_right(1);
                 let (oldest, last) = (std::mem::take(&mut profile[0]), profile.len() - 1);
                 profile[last] += oldest;
@@ -36,7 +38,7 @@ pub fn step_through(
             profiles.iter_mut().zip(&entering).for_each(|(profile, new)| profile[0] += new);
         }
         now = step;
-        found.extend(profiles.iter().map(|profile| profile.iter().sum::<f64>()));
+        state_probabilities.extend(profiles.iter().map(|profile| profile.iter().sum::<f64>()));
     }
-    Ok(found)
+    Ok(state_probabilities)
 }

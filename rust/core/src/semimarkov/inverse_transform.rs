@@ -1,59 +1,71 @@
-//! Draws the end of a stay from its tables, which serves every law alike.
+//! Inverse transform sampling (Devroye 1986) of the residual sojourn time and the next state, from
+//! the tabulated kernel, which serves every distribution alike.
 
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
-use super::piecewise::Moment;
+use super::piecewise::SplitTime;
 use super::sojourn::Sojourn;
-use crate::sampling::pick;
+use crate::sampling::categorical;
 
-/// The ways in which a stay of some age can end within some time.
+/// The residual sojourn time from some age, restricted to a window.
 #[derive(Clone, Copy)]
-pub(super) struct Prospect {
+pub(super) struct Residual {
     place: (usize, f64),
-    /// The chances of lasting until now, and of ending in time by a law and by the delay.
-    lasted: f64,
-    by_law: f64,
+    /// The probabilities of surviving to that age, and of leaving within the window by a hazard and
+    /// by the delay.
+    survival: f64,
+    by_hazard: f64,
     by_delay: f64,
 }
 
-impl Prospect {
-    pub fn chance(&self) -> f64 {
-        if self.lasted > 0.0 { ((self.by_law + self.by_delay) / self.lasted).min(1.0) } else { 0.0 }
+impl Residual {
+    pub fn probability(&self) -> f64 {
+        if self.survival > 0.0 {
+            ((self.by_hazard + self.by_delay) / self.survival).min(1.0)
+        } else {
+            0.0
+        }
     }
 }
 
 impl Sojourn {
-    pub fn prospect(&self, age: f64, within: f64) -> Prospect {
-        // Rounding may have carried the age just past a delay that has yet to strike.
+    pub fn residual(&self, age: f64, within: f64) -> Residual {
+        // Rounding may have carried the age just past a delay that has yet to expire.
         let age = self.delay.map_or(age, |(delay, ..)| age.min(delay.next_down()));
-        let place = self.left.place(age);
-        let by_law = self
-            .left
-            .between(place, self.left.near.locate(Moment { base: age, offset: within }, 0.0));
+        let place = self.any_exit.place(age);
+        let by_hazard = self.any_exit.between(
+            place,
+            self.any_exit.centred.locate(SplitTime { base: age, offset: within }, 0.0),
+        );
         let delay = self.delay.filter(|&(delay, ..)| delay <= (age + within) * (1.0 + 1e-14));
-        let by_delay = delay.map_or(0.0, |(.., chance)| chance);
-        Prospect { place, lasted: self.survival.value(place), by_law: by_law.max(0.0), by_delay }
+        let by_delay = delay.map_or(0.0, |(.., probability)| probability);
+        Residual {
+            place,
+            survival: self.survival.value(place),
+            by_hazard: by_hazard.max(0.0),
+            by_delay,
+        }
     }
 
-    /// The age at which the stay ends and the next state, given that it ends in time.
-    pub fn end(&self, prospect: &Prospect, rng: &mut Pcg64) -> (f64, usize) {
-        let amount = rng.random::<f64>() * (prospect.by_law + prospect.by_delay);
-        if let Some((delay, to, _)) = self.delay.filter(|_| amount >= prospect.by_law) {
+    /// The age at which the sojourn ends and the next state, given that it ends within the window.
+    pub fn draw_exit(&self, residual: &Residual, rng: &mut Pcg64) -> (f64, usize) {
+        let amount = rng.random::<f64>() * (residual.by_hazard + residual.by_delay);
+        if let Some((delay, to, _)) = self.delay.filter(|_| amount >= residual.by_hazard) {
             return (delay, to);
         }
-        let age = self.left.reaches(prospect.place, amount);
+        let age = self.any_exit.inverse(residual.place, amount);
         if let [(only, _)] = self.exits[..] {
             return (age, only);
         }
-        let place = self.left.place(age);
+        let place = self.any_exit.place(age);
         let slopes = self.exits.iter().map(|(_, curve)| curve.slope(place).max(0.0));
-        (age, self.exits[pick(slopes.clone(), rng.random::<f64>() * slopes.sum::<f64>())].0)
+        (age, self.exits[categorical(slopes.clone(), rng.random::<f64>() * slopes.sum::<f64>())].0)
     }
 
-    /// The same, if it does end in time.
-    pub fn may_end(&self, age: f64, within: f64, rng: &mut Pcg64) -> Option<(f64, usize)> {
-        let prospect = self.prospect(age, within);
-        (rng.random::<f64>() < prospect.chance()).then(|| self.end(&prospect, rng))
+    /// The same without the condition: `None` if the sojourn outlasts the window.
+    pub fn draw_exit_within(&self, age: f64, within: f64, rng: &mut Pcg64) -> Option<(f64, usize)> {
+        let residual = self.residual(age, within);
+        (rng.random::<f64>() < residual.probability()).then(|| self.draw_exit(&residual, rng))
     }
 }

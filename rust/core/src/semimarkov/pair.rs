@@ -1,4 +1,6 @@
-//! The duration correlation of two modules that wear only while a shared process is on.
+//! The duration correlation (Malaiya 1982, equations 2 to 4) of two modules that age only while a
+//! shared process is on, by steady-state simulation: independent replications, with a jackknife
+//! interval.
 
 use rand_pcg::Pcg64;
 
@@ -12,12 +14,12 @@ const RUNS: usize = 64;
 /// Student's quantile for an interval of 95% from so many runs.
 const QUANTILE: f64 = 1.998_34;
 /// With fewer overlaps than this, the interval could not be trusted.
-const FEWEST_OVERLAPS: f64 = 200.0;
+const MIN_OVERLAPS: f64 = 200.0;
 
 /// The four states of its process are, in order: up, down, on, off.
 pub struct Pair<'a>(pub Process<'a>);
 
-/// The time in all, that one given module is down, and that both are; and the number of overlaps.
+/// The total time, the time that a given module is down, and that both are; and the overlaps.
 type Totals = [f64; 4];
 
 impl Pair<'_> {
@@ -25,32 +27,39 @@ impl Pair<'_> {
     pub fn correlation(&self, seed: u64, events: usize, progress: &Progress) -> Result<Estimate> {
         let resolution =
             Resolution { tolerance: 1e-10, first: f64::INFINITY, horizon: f64::INFINITY };
-        let stays = self.0.sojourns(resolution, progress)?;
+        let sojourns = self.0.sojourns(resolution, progress)?;
         let runs = work::on_all_cores(|| {
             work::map(0..RUNS, |index| {
-                run(&stays, events, &mut stream(seed, index as u64), progress)
+                run(&sojourns, events, &mut stream(seed, index as u64), progress)
             })
         })?;
-        let all: Totals = std::array::from_fn(|at| runs.iter().map(|run| run[at]).sum());
-        if all[3] < FEWEST_OVERLAPS {
+        let pooled: Totals = std::array::from_fn(|at| runs.iter().map(|run| run[at]).sum());
+        if pooled[3] < MIN_OVERLAPS {
             return Err(Refusal::Limit(format!(
                 "the modules were down together only {} times in the simulation; ask for more events",
-                all[3]
+                pooled[3]
             )));
         }
-        let correlation =
-            |[time, one, both, _]: Totals| (both / one - one / time) / (1.0 - one / time);
+        let correlation = |[time, one_down, both, _]: Totals| {
+            (both / one_down - one_down / time) / (1.0 - one_down / time)
+        };
         // The jackknife.
-        let without = |run: &Totals| correlation(std::array::from_fn(|at| all[at] - run[at]));
-        let (value, n) = (correlation(all), RUNS as f64);
+        let without = |run: &Totals| correlation(std::array::from_fn(|at| pooled[at] - run[at]));
+        let (value, n) = (correlation(pooled), RUNS as f64);
         let squares: f64 = runs.iter().map(|run| (without(run) - value).powi(2)).sum();
         let error = QUANTILE * (squares * (n - 1.0) / n).sqrt();
         Ok(Estimate { value, lower: (value - error).max(-1.0), upper: (value + error).min(1.0) })
     }
 }
 
-fn run(stays: &[Sojourn], events: usize, rng: &mut Pcg64, progress: &Progress) -> Result<Totals> {
-    let mut draw = |state: usize| stays[state].end(&stays[state].prospect(0.0, f64::MAX), rng).0;
+fn run(
+    sojourns: &[Sojourn],
+    events: usize,
+    rng: &mut Pcg64,
+    progress: &Progress,
+) -> Result<Totals> {
+    let mut draw =
+        |state: usize| sojourns[state].draw_exit(&sojourns[state].residual(0.0, f64::MAX), rng).0;
     // For the two modules and the shared process: the state, and the time that is left in it.
     let mut parts = [0, 0, 2].map(|state| (state, draw(state)));
     let mut totals = [0.0; 4];
@@ -61,9 +70,10 @@ fn run(stays: &[Sojourn], events: usize, rng: &mut Pcg64, progress: &Progress) -
         }
         let is_on = parts[2].0 == 2;
         let down = parts.iter().filter(|part| part.0 == 1).count();
-        let runs = |part: &(usize, f64)| is_on || part.0 != 0;
-        let step = parts.into_iter().filter(runs).map(|part| part.1).fold(f64::INFINITY, f64::min);
-        for part in parts.iter_mut().filter(|part| runs(part)) {
+        let is_ageing = |part: &(usize, f64)| is_on || part.0 != 0;
+        let step =
+            parts.into_iter().filter(is_ageing).map(|part| part.1).fold(f64::INFINITY, f64::min);
+        for part in parts.iter_mut().filter(|part| is_ageing(part)) {
             part.1 -= step;
             if part.1 <= 0.0 {
                 *part = (part.0 ^ 1, draw(part.0 ^ 1));

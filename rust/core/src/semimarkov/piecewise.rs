@@ -1,18 +1,19 @@
-//! Functions of time as polynomials on cells of very different widths, and their convolutions.
+//! Piecewise Chebyshev polynomials on graded meshes, and their convolution by product integration.
+//! Quadrature rules for runs of cells are kept in a Fenwick tree (Fenwick 1994).
 
 use super::basis::{BASIS, N, Row, add, dot, mapped, moments, times, value, values};
 
 /// Times that differ by less than this share are the same time, written with different roundings.
 pub(super) const SAME_TIME: f64 = 1e-14;
 
-/// A time as a sum that is not carried out, so that a short offset keeps its digits.
+/// A time as an unevaluated sum, so that a short offset keeps its digits.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Moment {
+pub(super) struct SplitTime {
     pub base: f64,
     pub offset: f64,
 }
 
-impl Moment {
+impl SplitTime {
     pub fn at(base: f64) -> Self {
         Self { base, offset: 0.0 }
     }
@@ -49,7 +50,11 @@ fn block_start(count: usize) -> usize {
 
 /// The moments on `[low, high]` of weights at points of `[−1, 1]`, which stand for a part of it.
 #[inline(always)]
-fn gathered(low: f64, high: f64, (from, to, weights, points): (f64, f64, &Row, &Row)) -> Row {
+fn rescaled_moments(
+    low: f64,
+    high: f64,
+    (from, to, weights, points): (f64, f64, &Row, &Row),
+) -> Row {
     let (scale, width) = ((to - from) / (high - low), high - low);
     moments(weights, &mapped(points, 2.0 * (from - low) / width + scale - 1.0, scale))
 }
@@ -63,9 +68,9 @@ fn rule_of(moments: &Row) -> Row {
     rule
 }
 
-/// What convolutions have taken.
+/// The work that convolutions have done, and the scale of their rounding error.
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct Cost {
     /// Pairs of cells.
     pub steps: usize,
     /// The size of their terms, in proportion to which they round.
@@ -99,24 +104,28 @@ impl Piecewise {
         let at_gauss = values(&coefficients, &mapped(&basis.gauss, -1.0, 2.0));
         let weights = mapped(&times(&at_gauss, &basis.weights), 0.0, end - start);
         let count = self.cells.len() + 1;
-        let own = (start, end, &weights, &mapped(&basis.gauss, -1.0, 2.0));
-        let mut all = gathered(0.0, end, own);
+        let new_cell = (start, end, &weights, &mapped(&basis.gauss, -1.0, 2.0));
+        let mut run_moments = rescaled_moments(0.0, end, new_cell);
         if let Some(rule) = self.rules.last() {
-            add(&mut all, &gathered(0.0, end, (0.0, start, rule, &basis.nodes)), 1.0);
+            add(
+                &mut run_moments,
+                &rescaled_moments(0.0, end, (0.0, start, rule, &basis.nodes)),
+                1.0,
+            );
         }
-        self.rules.push(rule_of(&all));
+        self.rules.push(rule_of(&run_moments));
         let from = self.edges[block_start(count)];
-        let (mut all, mut part) = (gathered(from, end, own), count - 1);
+        let (mut run_moments, mut part) = (rescaled_moments(from, end, new_cell), count - 1);
         while part > block_start(count) {
             let (low, high) = (self.edges[block_start(part)], self.edges[part]);
             add(
-                &mut all,
-                &gathered(from, end, (low, high, &self.blocks[part - 1], &basis.nodes)),
+                &mut run_moments,
+                &rescaled_moments(from, end, (low, high, &self.blocks[part - 1], &basis.nodes)),
                 1.0,
             );
             part = block_start(part);
         }
-        self.blocks.push(rule_of(&all));
+        self.blocks.push(rule_of(&run_moments));
         self.masses.push(weights.iter().sum());
         self.edges.push(end);
         self.cells.push(coefficients);
@@ -124,7 +133,7 @@ impl Piecewise {
 
     /// The cell that holds `time`, which may be one past the last, and how far into it that is. A
     /// time within `slack` of an edge is at the start of the cell after that edge.
-    pub fn locate(&self, time: Moment, slack: f64) -> (usize, f64) {
+    pub fn locate(&self, time: SplitTime, slack: f64) -> (usize, f64) {
         let cell = self.edges.partition_point(|&edge| time.since(edge) >= -slack).saturating_sub(1);
         if time.since(0.0) <= slack {
             return (0, 0.0);
@@ -134,7 +143,9 @@ impl Piecewise {
     }
 
     pub fn value(&self, (cell, into): (usize, f64)) -> f64 {
-        self.cells.get(cell).map_or(0.0, |own| value(own, 2.0 * into / self.width(cell) - 1.0))
+        self.cells
+            .get(cell)
+            .map_or(0.0, |coefficients| value(coefficients, 2.0 * into / self.width(cell) - 1.0))
     }
 
     /// The integral between two places that [`Self::locate`] gave.
@@ -168,16 +179,17 @@ impl Piecewise {
         }
         if let Some(cell) = self.cells.get(whole) {
             let length = reach - start;
-            let own = values(cell, &mapped(&basis.gauss, -1.0, 2.0 * length / self.width(whole)));
+            let at_gauss =
+                values(cell, &mapped(&basis.gauss, -1.0, 2.0 * length / self.width(whole)));
             let x = mapped(&basis.gauss, top - 2.0 * start / width, -2.0 * length / width);
-            add(&mut sum, &moments(&times(&own, &basis.weights), &x), length);
+            add(&mut sum, &moments(&times(&at_gauss, &basis.weights), &x), length);
         }
         sum
     }
 
     /// `∫ self(time − u)·source(u) du`.
     #[inline(always)]
-    pub fn convolve(&self, source: &Self, time: Moment, tally: &mut Tally) -> f64 {
+    pub fn convolve(&self, source: &Self, time: SplitTime, cost: &mut Cost) -> f64 {
         let basis = &*BASIS;
         let begun = source.edges.partition_point(|&edge| time.since(edge) > 0.0);
         let Some(mut panel) = begun.min(source.cells.len()).checked_sub(1) else { return 0.0 };
@@ -190,40 +202,44 @@ impl Piecewise {
             let x = mapped(&basis.nodes, (2.0 * far - reach) / width - 1.0, -reach / width);
             sum = dot(&self.rules[cell - 1], &values(&source.cells[panel], &x));
         }
-        while let Some(own) = self.cells.get(cell) {
-            tally.steps += 1;
-            let (width, own_width) = (source.width(panel), self.width(cell));
+        while let Some(coefficients) = self.cells.get(cell) {
+            cost.steps += 1;
+            let (width, cell_width) = (source.width(panel), self.width(cell));
             // The cell's two ends, measured back from the end of the panel.
             let (young, old) = (time.earlier(self.edges[cell]), time.earlier(self.edges[cell + 1]));
             let (low, high) =
                 (-young.since(source.edges[panel + 1]), -old.since(source.edges[panel + 1]));
-            let (end, height) = (source.edges[panel + 1], own[0].abs() + own[1].abs());
+            let (end, height) =
+                (source.edges[panel + 1], coefficients[0].abs() + coefficients[1].abs());
             let first = if high >= end { 0 } else { block_start(panel + 1) };
             let reach = end - source.edges[first];
             if low <= 0.0 && high >= reach {
                 let rule = if first == 0 { &source.rules[panel] } else { &source.blocks[panel] };
-                let x =
-                    mapped(&basis.nodes, (reach - 2.0 * low) / own_width - 1.0, -reach / own_width);
-                sum += dot(rule, &values(own, &x));
-                tally.size += height * dot(rule, &[1.0; N]).abs();
+                let x = mapped(
+                    &basis.nodes,
+                    (reach - 2.0 * low) / cell_width - 1.0,
+                    -reach / cell_width,
+                );
+                sum += dot(rule, &values(coefficients, &x));
+                cost.size += height * dot(rule, &[1.0; N]).abs();
                 let Some(earlier) = first.checked_sub(1) else { break };
                 panel = earlier;
                 continue;
             }
             // The overlap is measured in the narrower of the two, which then keeps its whole mass.
             let (back, into) = (low.max(0.0), (-low).max(0.0));
-            let length = if width <= own_width {
+            let length = if width <= cell_width {
                 high.min(width) - back
             } else {
-                own_width.min(young.since(source.edges[panel])) - into
+                cell_width.min(young.since(source.edges[panel])) - into
             };
             if length > 0.0 {
                 let x =
-                    mapped(&basis.gauss, 2.0 * into / own_width - 1.0, 2.0 * length / own_width);
+                    mapped(&basis.gauss, 2.0 * into / cell_width - 1.0, 2.0 * length / cell_width);
                 let y = mapped(&basis.gauss, 1.0 - 2.0 * back / width, -2.0 * length / width);
-                let product = times(&values(own, &x), &values(&source.cells[panel], &y));
+                let product = times(&values(coefficients, &x), &values(&source.cells[panel], &y));
                 sum += length * dot(&basis.weights, &product);
-                tally.size += height * length * source.cells[panel][0].abs();
+                cost.size += height * length * source.cells[panel][0].abs();
             }
             if high < width {
                 cell += 1;
@@ -234,5 +250,41 @@ impl Piecewise {
             }
         }
         sum
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::semimarkov::basis::fit;
+    use crate::testing::assert_close;
+
+    /// `exp(−rate·t)` up to `t = 4`, on a geometric mesh.
+    fn decay(rate: f64, ratio: f64, cells: i32) -> Piecewise {
+        let mut function = Piecewise::default();
+        for cell in (0..cells).rev() {
+            let (low, high) = (function.end(), 4.0 / ratio.powi(cell));
+            let at = |x: f64| (-rate * (low + (high - low) * x.midpoint(1.0))).exp();
+            function.push(high, fit(&BASIS.nodes.map(at)));
+        }
+        function
+    }
+
+    #[test]
+    fn exponentials_on_unrelated_meshes_convolve_to_the_closed_form() {
+        let (slow, fast) = (decay(1.0, 2.0, 30), decay(2.0, 1.2, 70));
+        for time in [1e-12_f64, 1e-4, 0.5, 3.7] {
+            let (at, cdf) = (SplitTime::at(time), -(-time).exp_m1());
+            assert_close(slow.mass((0, 0.0), slow.locate(at, 0.0)), cdf, 1e-12);
+            for (kernel, source) in [(&slow, &fast), (&fast, &slow)] {
+                let convolution = kernel.convolve(source, at, &mut Cost::default());
+                assert_close(convolution, (-time).exp() * cdf, 1e-12);
+            }
+        }
+    }
+
+    #[test]
+    fn a_split_time_keeps_a_short_offset() {
+        assert_eq!(SplitTime::at(1e9).earlier(1e-12).since(1e9), -1e-12);
     }
 }

@@ -1,8 +1,9 @@
-//! What follows from the entries. Each answer is found twice, on unrelated cells, and the two must
-//! agree.
+//! Transient measures, as convolutions with the entry rates: the state probabilities are `P_i(t) =
+//! ∫ S_i(t − u) dM_i(u)`, and the integrand is the memory profile (Malaiya and Su 1982, equation
+//! 18). The error estimate is the difference between solutions on two unrelated meshes.
 
 use super::entries::Entries;
-use super::piecewise::{Moment, SAME_TIME, Tally};
+use super::piecewise::{Cost, SAME_TIME, SplitTime};
 use super::sojourn::{Resolution, Sojourn};
 use super::{Process, renewal};
 use crate::work::{self, Result, Work, vectorised};
@@ -17,11 +18,11 @@ pub enum Question<'a> {
     Probabilities(&'a [f64]),
     /// The probabilities averaged from a time up to each of these.
     Averages(f64, &'a [f64]),
-    /// The expected number of transitions by each law, and last by the delay.
+    /// The expected number of times that each transition is taken, and last the delay.
     Counts(&'a [f64]),
     /// The memory profile of one state at a time, over these ages.
     Profile(usize, f64, &'a [f64]),
-    /// The atoms of the profiles at a time, as the state, the age and the chance of each.
+    /// The atoms of the profiles at a time, as the state, the age and the probability of each.
     Atoms(f64),
 }
 
@@ -48,42 +49,52 @@ impl Question<'_> {
     }
 
     #[inline(always)]
-    fn put(self, state: usize, sojourn: &Sojourn, entries: &Entries, out: &mut Vec<f64>) {
-        let (tally, zero) = (&mut Tally::default(), Moment::at(0.0));
+    fn evaluate(self, state: usize, sojourn: &Sojourn, entries: &Entries, out: &mut Vec<f64>) {
+        let (cost, zero) = (&mut Cost::default(), SplitTime::at(0.0));
         match self {
             Self::Probabilities(times) => {
                 for &time in times {
-                    let atoms: f64 = entries.staying(sojourn, time).map(|(_, chance)| chance).sum();
+                    let atoms: f64 = entries
+                        .surviving_atoms(sojourn, time)
+                        .map(|(_, probability)| probability)
+                        .sum();
                     out.push(
                         atoms
-                            + sojourn.survival.convolve(&entries.density, Moment::at(time), tally),
+                            + sojourn.survival.convolve(
+                                &entries.density,
+                                SplitTime::at(time),
+                                cost,
+                            ),
                     );
                 }
             }
             Self::Averages(from, times) => {
                 let curve = &sojourn.occupancy;
                 let before = (
-                    Moment::at(from),
-                    curve.near.convolve(&entries.density, Moment::at(from), tally),
+                    SplitTime::at(from),
+                    curve.centred.convolve(&entries.density, SplitTime::at(from), cost),
                 );
                 for &time in times {
-                    out.push(entries.rise(curve, before, Moment::at(time), tally) / (time - from));
+                    out.push(
+                        entries.increment(curve, before, SplitTime::at(time), cost) / (time - from),
+                    );
                 }
             }
             Self::Counts(times) => {
                 for (_, curve) in &sojourn.exits {
                     for &time in times {
-                        out.push(entries.rise(curve, (zero, 0.0), Moment::at(time), tally));
+                        out.push(entries.increment(curve, (zero, 0.0), SplitTime::at(time), cost));
                     }
                 }
-                let (delay, _, chance) = sojourn.delay.unwrap_or((0.0, 0, 0.0));
+                let (delay, _, probability) = sojourn.delay.unwrap_or((0.0, 0, 0.0));
                 out.extend(times.iter().map(|&time| {
-                    let over = entries
+                    let expired = entries
                         .atoms
                         .iter()
                         .take_while(|atom| atom.0 + delay <= time * (1.0 + SAME_TIME));
-                    let atoms: f64 = over.map(|atom| atom.1).sum();
-                    chance * (atoms + entries.turning(delay, zero, Moment::at(time)))
+                    let atoms: f64 = expired.map(|atom| atom.1).sum();
+                    probability
+                        * (atoms + entries.mass_reaching_age(delay, zero, SplitTime::at(time)))
                 }));
             }
             Self::Profile(asked, time, ages) if asked == state => {
@@ -91,27 +102,30 @@ impl Question<'_> {
                     // At a break, the density is that of the entries just before it.
                     let density = &entries.density;
                     let place =
-                        match density.locate(Moment::at(time).earlier(age), SAME_TIME * time) {
+                        match density.locate(SplitTime::at(time).earlier(age), SAME_TIME * time) {
                             (0, 0.0) => return 0.0,
                             (cell, 0.0) => (cell - 1, density.width(cell - 1)),
                             place => place,
                         };
                     density.value(place)
-                        * sojourn.survival.value(sojourn.survival.locate(Moment::at(age), 0.0))
+                        * sojourn.survival.value(sojourn.survival.locate(SplitTime::at(age), 0.0))
                 }));
             }
             Self::Profile(..) => {}
             Self::Atoms(time) => {
-                let staying =
-                    entries.staying(sojourn, time).filter(|&(_, chance)| chance > ABSOLUTE);
-                out.extend(staying.flat_map(|(age, chance)| [state as f64, age, chance]));
+                let surviving_atoms = entries
+                    .surviving_atoms(sojourn, time)
+                    .filter(|&(_, probability)| probability > ABSOLUTE);
+                out.extend(
+                    surviving_atoms.flat_map(|(age, probability)| [state as f64, age, probability]),
+                );
             }
         }
     }
 }
 
 impl Process<'_> {
-    /// `start` has the chance of beginning, new, in each state.
+    /// `start` is the initial distribution, with every age zero.
     pub fn answer(
         &self,
         start: &[(usize, f64)],
@@ -120,7 +134,8 @@ impl Process<'_> {
         work: Work,
     ) -> Result<Answer> {
         let work = Work { memory: work.memory / 2, ..work };
-        let solve = |local: f64| self.at_resolution(start, question, local, work);
+        let solve =
+            |local_tolerance: f64| self.at_resolution(start, question, local_tolerance, work);
         if let Question::Atoms(_) = question {
             let (values, _) = solve(1e-9)?;
             return Ok(Answer { errors: vec![0.0; values.len()], values });
@@ -130,25 +145,27 @@ impl Process<'_> {
         } else {
             ABSOLUTE
         };
-        let mut local = tolerance.min(1e-4);
-        let mut found = work::on_all_cores(|| work::map([local, 10.0 * local], solve))?;
+        let mut local_tolerance = tolerance.min(1e-4);
+        let mut solutions =
+            work::on_all_cores(|| work::map([local_tolerance, 10.0 * local_tolerance], solve))?;
         loop {
-            let ((coarse, _), (fine, cycles)) = (found.swap_remove(1), found.swap_remove(0));
-            // Every cycle of the process loses a rounding, on both sets of cells alike.
+            let ((coarse, _), (fine, cycles)) =
+                (solutions.swap_remove(1), solutions.swap_remove(0));
+            // Every cycle of the process adds a rounding error, on both meshes alike.
             let rounding = FINEST + 2.0 * f64::EPSILON * cycles;
             let error =
                 |(a, b): (&f64, &f64)| 2.0 * (a - b).abs() + rounding * a.abs() + floor / 10.0;
             let errors: Vec<f64> = fine.iter().zip(&coarse).map(error).collect();
             let meets =
                 fine.iter().zip(&errors).all(|(value, &error)| error <= tolerance * value + floor);
-            if meets || local <= FINEST || rounding > tolerance {
+            if meets || local_tolerance <= FINEST || rounding > tolerance {
                 return Ok(Answer {
                     values: fine.iter().map(|value| value.max(0.0)).collect(),
                     errors,
                 });
             }
-            local /= 30.0;
-            found = vec![solve(local)?, (fine, cycles)];
+            local_tolerance /= 30.0;
+            solutions = vec![solve(local_tolerance)?, (fine, cycles)];
         }
     }
 
@@ -174,10 +191,12 @@ impl Process<'_> {
             work.progress.check()?;
             vectorised(
                 #[inline(always)]
-                || question.put(state, sojourn, entries, &mut out),
+                || question.evaluate(state, sojourn, entries, &mut out),
             );
         }
-        let all = |own: &Entries| own.density.mass((0, 0.0), (own.density.cells.len(), 0.0));
-        Ok((out, entries.iter().map(all).fold(0.0, f64::max)))
+        let total_entries = |of_state: &Entries| {
+            of_state.density.mass((0, 0.0), (of_state.density.cells.len(), 0.0))
+        };
+        Ok((out, entries.iter().map(total_entries).fold(0.0, f64::max)))
     }
 }

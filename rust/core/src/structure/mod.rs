@@ -62,17 +62,17 @@ impl Structure {
     }
 
     /// For each element, the gates that it feeds. Elements with the same gates are exchangeable.
-    pub(crate) fn roles(&self) -> Vec<Vec<usize>> {
-        let mut roles = vec![Vec::new(); self.elements];
+    pub(crate) fn parent_gates(&self) -> Vec<Vec<usize>> {
+        let mut parent_gates = vec![Vec::new(); self.elements];
         for (index, gate) in self.gates.iter().enumerate() {
             let elements = gate.inputs.iter().filter(|&&input| input < self.elements);
-            elements.for_each(|&element| roles[element].push(index));
+            elements.for_each(|&element| parent_gates[element].push(index));
         }
-        roles
+        parent_gates
     }
 
     /// An upper bound, usually tight, on the order of the smallest cut set.
-    pub(crate) fn small_cut(&self) -> usize {
+    pub(crate) fn cut_order_bound(&self) -> usize {
         let mut orders = vec![1; self.elements];
         for gate in &self.gates {
             let mut inputs: Vec<usize> = gate.inputs.iter().map(|&input| orders[input]).collect();
@@ -143,7 +143,7 @@ mod tests {
     #[test]
     fn k_out_of_n_counts_failures() {
         let structure = k_out_of_n(3, 5);
-        assert_eq!((structure.threshold(), structure.small_cut()), (Some(3), 3));
+        assert_eq!((structure.threshold(), structure.cut_order_bound()), (Some(3), 3));
         for set in 0..32usize {
             assert_eq!(structure.fails(|i| contains(set, i)), set.count_ones() >= 3);
         }

@@ -1,9 +1,10 @@
-//! How a mission moves between events, once it is known which columns are comonotone.
+//! A mission as a piecewise-deterministic Markov process (Davis 1984), given which columns are
+//! comonotone.
 //!
-//! A point of the mission has the time, the total hazard survived, and for each exposure to a
-//! comonotone column its gap: how far its hazard lags behind the most that the column has tested.
-//! The column can fire only while an element with no gap pushes that level up. Once it has fired,
-//! it hits each element as the gap closes.
+//! The continuous state is the time, the total cumulative hazard, and a gap for each exposure to a
+//! comonotone column: how far its cumulative hazard lags behind the greatest in the column. The
+//! column's threshold can be reached (it *fires*) only while an element with no gap raises that
+//! maximum. After that, it hits each element as its gap closes.
 
 use super::{Exposure, Standby};
 
@@ -23,18 +24,18 @@ pub(super) enum Event {
     Fires(usize),
 }
 
-pub(super) struct Motion {
+pub(super) struct Flow {
     /// The change of each coordinate with time.
     pub velocity: Vec<f64>,
-    /// What can happen by chance, with its rate.
+    /// The possible jumps, with their rates.
     pub events: Vec<(f64, Event)>,
 }
 
 pub(super) struct Mission<'a> {
     system: &'a Standby,
-    apart: Vec<Exposure>,
+    independent: Vec<Exposure>,
     /// Each comonotone column, and the coordinate of its first gap.
-    together: Vec<(&'a [Exposure], usize)>,
+    comonotone_columns: Vec<(&'a [Exposure], usize)>,
     pub coordinates: usize,
 }
 
@@ -57,43 +58,49 @@ impl Phase {
 impl<'a> Mission<'a> {
     /// `comonotone` is asked once for each shared column, with its correlation.
     pub fn new(system: &'a Standby, mut comonotone: impl FnMut(f64) -> bool) -> Self {
-        let mut mission =
-            Self { system, apart: Vec::new(), together: Vec::new(), coordinates: GAPS };
-        let private = |element| Exposure { element, active: 0.0, dormant: 0.0 };
-        mission.apart.extend((0..system.elements).map(private));
+        let mut mission = Self {
+            system,
+            independent: Vec::new(),
+            comonotone_columns: Vec::new(),
+            coordinates: GAPS,
+        };
+        let unexposed = |element| Exposure { element, active: 0.0, dormant: 0.0 };
+        mission.independent.extend((0..system.elements).map(unexposed));
         for hazard in &system.hazards {
             if hazard.is_shared() && comonotone(hazard.correlation) {
-                mission.together.push((&hazard.exposures, mission.coordinates));
+                mission.comonotone_columns.push((&hazard.exposures, mission.coordinates));
                 mission.coordinates += hazard.exposures.len();
                 continue;
             }
             for exposure in &hazard.exposures {
-                mission.apart[exposure.element].active += exposure.active;
-                mission.apart[exposure.element].dormant += exposure.dormant;
+                mission.independent[exposure.element].active += exposure.active;
+                mission.independent[exposure.element].dormant += exposure.dormant;
             }
         }
         mission
     }
 
     pub fn start(&self, failed: u64) -> Phase {
-        Phase { failed, fired: vec![false; self.together.len()] }
+        Phase { failed, fired: vec![false; self.comonotone_columns.len()] }
     }
 
     /// Adds to the failed set the elements whose gap to a fired column is `closed`.
-    pub fn settle(&self, phase: &mut Phase, closed: impl Fn(usize) -> bool) {
-        for (&(exposures, first), _) in self.together.iter().zip(&phase.fired).filter(|c| *c.1) {
+    pub fn apply_hits(&self, phase: &mut Phase, closed: impl Fn(usize) -> bool) {
+        for (&(exposures, first), _) in
+            self.comonotone_columns.iter().zip(&phase.fired).filter(|c| *c.1)
+        {
             let hit = exposures.iter().zip(first..).filter(|&(_, gap)| closed(gap));
             phase.failed |= hit.fold(0, |set, (exposure, _)| set | exposure.bit());
         }
     }
 
-    pub fn motion(&self, phase: &Phase, closed: impl Fn(usize) -> bool) -> Motion {
+    pub fn flow(&self, phase: &Phase, closed: impl Fn(usize) -> bool) -> Flow {
         let active = self.system.active_set(phase.failed);
         let works = |exposure: &Exposure| phase.failed & exposure.bit() == 0;
-        let alone = self.apart.iter().filter(|e| works(e));
-        let mut events: Vec<_> = alone.map(|e| (e.rate(active), Event::Fails(e.bit()))).collect();
+        let exposed = self.independent.iter().filter(|e| works(e));
+        let mut events: Vec<_> = exposed.map(|e| (e.rate(active), Event::Fails(e.bit()))).collect();
         let mut velocity = vec![0.0; self.coordinates];
-        for (column, &(exposures, first)) in self.together.iter().enumerate() {
+        for (column, &(exposures, first)) in self.comonotone_columns.iter().enumerate() {
             let working = exposures.iter().zip(first..).filter(|(exposure, _)| works(exposure));
             let leading = working.clone().filter(|&(_, gap)| !phase.fired[column] && closed(gap));
             let speed = leading.map(|(exposure, _)| exposure.rate(active)).fold(0.0, f64::max);
@@ -103,11 +110,11 @@ impl<'a> Mission<'a> {
         events.retain(|&(rate, _)| rate > 0.0);
         velocity[TIME] = 1.0;
         velocity[HAZARD] = events.iter().map(|&(rate, _)| rate).sum();
-        Motion { velocity, events }
+        Flow { velocity, events }
     }
 }
 
-impl Motion {
+impl Flow {
     /// The coordinates of the gaps that are closing.
     pub fn closing(&self) -> impl Iterator<Item = usize> {
         (GAPS..self.velocity.len()).filter(|&gap| self.velocity[gap] < 0.0)

@@ -1,12 +1,18 @@
-//! Spares that wait, at dormant rates, until they are switched in (thesis 4.5.2).
+//! Standby redundancy with dormant spares and common-cause failures (Weinstein 1972, section
+//! 4.5.2).
 //!
-//! A mechanism hits an element when the hazard that it has built up there, dormant and then active,
-//! passes the mechanism's threshold. A comonotone column has one threshold for all its elements.
-//! The active elements are the first that have not failed, and switching takes no time.
+//! A mechanism hits an element when its cumulative hazard there, dormant and then active, passes
+//! the threshold `−ln(1 − U)`. A comonotone column has one threshold for all its elements. The
+//! active elements are the first that have not failed, and switching takes no time.
+//!
+//! Both exact methods give the unreliability as a Poisson mixture, `Σ_k e^{−Λt} (Λt)^k / k! · f_k`,
+//! where `f_k` is the probability of failure within `k` steps at the uniformization rate `Λ`.
 
 mod cones;
 mod dynamics;
 mod simulate;
+#[cfg(test)]
+mod tests;
 mod uniformization;
 
 use super::TOLERANCE;
@@ -15,8 +21,8 @@ use crate::numeric::wide::Wide;
 use crate::sampling::{Sampled, Sampling};
 use crate::work::{self, Result, Work};
 
-/// The most operations that an exact route may take, a few seconds' worth.
-const MOST_OPERATIONS: f64 = 3e9;
+/// The limit on the operations of an exact method, a few seconds' worth.
+const MAX_OPERATIONS: f64 = 3e9;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Exposure {
@@ -39,11 +45,11 @@ pub struct Standby {
     pub needed: usize,
     pub coverage: f64,
     pub hazards: Vec<Hazard>,
-    /// The sets that can have failed at time 0, with their chances.
+    /// The initial distribution of the set of failed elements.
     pub start: Vec<(u64, f64)>,
 }
 
-/// The failure probability at each time, by the method that found it.
+/// The failure probability at each time, by the method that was used.
 #[derive(Clone, Debug)]
 pub enum Solution {
     Chain(Vec<Estimate>),
@@ -61,17 +67,25 @@ impl Standby {
     pub fn solve(&self, times: &[f64], sampling: Sampling, work: Work) -> Result<Solution> {
         let shared = self.hazards.iter().any(Hazard::is_shared);
         let exposures = self.hazards.iter().flat_map(|hazard| &hazard.exposures);
-        let pace = exposures.map(|e| e.active.max(e.dormant)).sum::<f64>().max(f64::MIN_POSITIVE);
-        let mean = pace * times.iter().copied().fold(0.0, f64::max);
+        let uniform_rate =
+            exposures.map(|e| e.active.max(e.dormant)).sum::<f64>().max(f64::MIN_POSITIVE);
+        let mean = uniform_rate * times.iter().copied().fold(0.0, f64::max);
         let mut steps = mean + 12.0 * mean.sqrt() + self.elements as f64 + 30.0;
         while steps < 1e6 {
-            let route = if shared { cones::failed_by_step } else { uniformization::failed_by_step };
-            let Some(failed) = route(self, pace, steps as usize, work)? else { break };
+            let method =
+                if shared { cones::failed_by_step } else { uniformization::failed_by_step };
+            let Some(failed) = method(self, uniform_rate, steps as usize, work)? else { break };
             let slack = if shared { 0.3 * TOLERANCE } else { 0.0 };
-            let at = |&time: &f64| self.after(&failed, pace * time, slack);
-            let found: Vec<Estimate> = times.iter().map(at).collect();
-            if found.iter().all(|found| found.is_final(TOLERANCE)) || steps > 3.0 * mean + 1000.0 {
-                return Ok(if shared { Solution::Cones(found) } else { Solution::Chain(found) });
+            let at = |&time: &f64| self.poisson_mixture(&failed, uniform_rate * time, slack);
+            let estimates: Vec<Estimate> = times.iter().map(at).collect();
+            if estimates.iter().all(|estimate| estimate.is_final(TOLERANCE))
+                || steps > 3.0 * mean + 1000.0
+            {
+                return Ok(if shared {
+                    Solution::Cones(estimates)
+                } else {
+                    Solution::Chain(estimates)
+                });
             }
             steps *= 2.0;
         }
@@ -79,25 +93,26 @@ impl Standby {
         work::on_all_cores(|| work::map(times, at)).map(Solution::Simulation)
     }
 
-    /// The chance of failure after a Poisson number of steps with this `mean`.
-    fn after(&self, failed_by_step: &[f64], mean: f64, slack: f64) -> Estimate {
+    /// The probability of failure within a Poisson number of steps with this `mean`.
+    fn poisson_mixture(&self, failed_by_step: &[f64], mean: f64, slack: f64) -> Estimate {
         let steps = failed_by_step.len();
         if failed_by_step[steps - 1] == 0.0 && !self.can_fail()
             || mean == 0.0 && failed_by_step[0] == 0.0
         {
             return Estimate::ZERO;
         }
-        let (mut weight, mut all, mut failed) = (Wide::ONE, Wide::ZERO, Wide::ZERO);
-        for (step, &chance) in failed_by_step.iter().enumerate() {
-            (all, failed) = (all + weight, failed + weight * Wide::new(chance));
+        let (mut weight, mut total_weight, mut failed) = (Wide::ONE, Wide::ZERO, Wide::ZERO);
+        for (step, &probability) in failed_by_step.iter().enumerate() {
+            (total_weight, failed) =
+                (total_weight + weight, failed + weight * Wide::new(probability));
             weight = weight * Wide::new(mean) / Wide::new(step as f64 + 1.0);
         }
-        let beyond = (weight / all).to_f64() / (1.0 - mean / steps as f64);
-        let value = (failed / all).to_f64();
-        // Steps after the weights have died away add no error.
+        let poisson_tail = (weight / total_weight).to_f64() / (1.0 - mean / steps as f64);
+        let value = (failed / total_weight).to_f64();
+        // Steps with negligible Poisson weights add no rounding error.
         let counted = (steps as f64).min(3.0 * mean + 1000.0);
         let roundings = counted * (self.elements + self.hazards.len() + 8) as f64;
-        Estimate::around(value, value * (slack + roundings * ROUNDING) + beyond + 1e-313)
+        Estimate::around(value, value * (slack + roundings * ROUNDING) + poisson_tail + 1e-313)
     }
 
     fn can_fail(&self) -> bool {
@@ -116,7 +131,7 @@ impl Standby {
         working.take(self.active).sum()
     }
 
-    /// The chance that the system is lost as the failed set grows from `before` to `after`.
+    /// The probability that the system fails as the failed set grows from `before` to `after`.
     fn loss(&self, before: u64, after: u64) -> f64 {
         if self.is_down(after) {
             return 1.0;
