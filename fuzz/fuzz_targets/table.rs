@@ -1,7 +1,9 @@
 //! Any bytes read as a table, and cutting it between two records changes nothing.
 #![no_main]
 
-use faultwise_logs::table::{Dialect, Options, ColumnMapping, Purpose, RowReader, Sample, last_record_end};
+use faultwise_logs::table::{
+    ColumnMapping, Dialect, Options, Purpose, RowReader, Sample, last_record_end,
+};
 use faultwise_logs::time::DateReader;
 
 fn read(mapping: &ColumnMapping, blocks: &[&[u8]]) -> Option<Vec<(String, i64, u64)>> {
@@ -15,7 +17,9 @@ fn read(mapping: &ColumnMapping, blocks: &[&[u8]]) -> Option<Vec<(String, i64, u
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some(sample) = Sample::of(data, &[]) else { return };
-    let Ok(mapping) = ColumnMapping::new(&sample, &Options::default(), Purpose::Evidence) else { return };
+    let Ok(mapping) = ColumnMapping::new(&sample, &Options::default(), Purpose::Evidence) else {
+        return;
+    };
     let body = &data[sample.header_bytes..];
     let whole = read(&mapping, &[body]);
     if let Dialect::Delimited(delimiter) = mapping.dialect
