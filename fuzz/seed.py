@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-sys.path[:0] = ["tests", "tests/ingest"]
+sys.path.extend(["tests", "tests/ingest"])
 
 import test_listings as listings
 from conftest import CE, line

@@ -64,7 +64,8 @@ fn utf16(head: &[u8], characters: usize) -> Option<&'static Encoding> {
     units.iter().all(|unit| matches!(unit, [0, 1..=255])).then_some(UTF_16BE)
 }
 
-/// The encoding in an XML declaration. One that could be read as ASCII is no UTF-16, whatever it says.
+/// The encoding in an XML declaration. One that could be read as ASCII is no UTF-16, whatever it
+/// says.
 fn declared_in_xml(head: &[u8]) -> Option<&'static Encoding> {
     let head = Some(head.trim_ascii_start()).filter(|head| head.starts_with(b"<?"))?;
     let Ok(Event::Decl(declaration)) = quick_xml::Reader::from_reader(head).read_event() else {

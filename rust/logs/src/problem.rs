@@ -44,7 +44,7 @@ impl Argument {
         Self { name, value: None }
     }
 
-    pub fn with_value(name: &'static str, value: impl ToString) -> Self {
+    pub fn with_value(name: &'static str, value: impl fmt::Display) -> Self {
         Self { name, value: Some(value.to_string()) }
     }
 }

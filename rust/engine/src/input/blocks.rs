@@ -184,7 +184,8 @@ struct Queue<T, C> {
 }
 
 impl<T, C: FnMut(T) -> Result<()>> Queue<T, C> {
-    /// Commits all that can be. Unless told to `wait`, leaves that to a thread that is at it already.
+    /// Commits all that can be. Unless told to `wait`, leaves that to a thread that is at it
+    /// already.
     fn drain(&self, wait: bool) {
         let guard = if wait { Some(lock(&self.committer)) } else { self.committer.try_lock().ok() };
         let Some(mut guard) = guard else { return };

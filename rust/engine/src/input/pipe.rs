@@ -49,8 +49,8 @@ impl Pipe {
         Self { chunks, current: Cursor::default(), progress: Arc::clone(progress) }
     }
 
-    /// Appends what has come, and what follows close behind for a short while. Says whether the pipe
-    /// is still open.
+    /// Appends what has come, and what follows close behind for a short while. Says whether the
+    /// pipe is still open.
     pub fn take_ready(&mut self, out: &mut Vec<u8>) -> io::Result<bool> {
         let begun = Instant::now();
         while begun.elapsed() < Duration::from_millis(50) {

@@ -179,7 +179,8 @@ pub fn last_record_end(block: &[u8], delimiter: u8) -> Option<usize> {
     while let Some(quote) = memchr::memchr(b'"', &block[from..]).map(|at| from + at) {
         end = memchr::memrchr(b'\n', &block[from..quote]).map(|at| from + at + 1).or(end);
         from = quote + 1;
-        // A quote opens a cell only at the cell's start. A doubled one closes it and opens it again.
+        // A quote opens a cell only at the cell's start. A doubled one closes it and opens it
+        // again.
         if quote == 0 || [delimiter, b'\n', b'\r'].contains(&block[quote - 1]) {
             loop {
                 let Some(closing) = memchr::memchr(b'"', &block[from..]) else { return end };

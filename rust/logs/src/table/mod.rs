@@ -1,7 +1,8 @@
 //! Tables of errors and of test results.
 //!
-//! A [`Sample`] of the first rows and the user's [`Options`] give a [`ColumnMapping`]: which column means
-//! what. A [`RowReader`] reader then turns blocks of text, or columns in memory, into a [`Batch`].
+//! A [`Sample`] of the first rows and the user's [`Options`] give a [`ColumnMapping`]: which column
+//! means what. A [`RowReader`] reader then turns blocks of text, or columns in memory, into a
+//! [`Batch`].
 
 mod attributes;
 mod batch;

@@ -10,8 +10,9 @@ use crate::Kind;
 const CAPACITY: usize = 160;
 
 impl Host {
-    /// The oldest record, coalesced with the others of its event, if it has waited long enough. With
-    /// no `now`, nothing waits. The second value is a name that the coalesced part also went by.
+    /// The oldest record, coalesced with the others of its event, if it has waited long enough.
+    /// With no `now`, nothing waits. The second value is a name that the coalesced part also went
+    /// by.
     pub fn release(&mut self, now: Option<LogTime>) -> Option<(ErrorRecord, Option<String>)> {
         let waits = now.is_some_and(|now| {
             self.recent.len() <= CAPACITY

@@ -216,7 +216,8 @@ impl<'a> Envelope<'a> {
             if prefix.parse::<u64>().is_ok() && line.as_bytes().get(at + 5) == Some(&b'-') {
                 return None;
             }
-            // Amid other words, only a full syslog line is believed: the rest may be a date in prose.
+            // Amid other words, only a full syslog line is believed: the rest may be a date in
+            // prose.
             envelope.host?;
             envelope.program?;
         }

@@ -25,7 +25,8 @@ impl Folds {
         Self { first_passes: first_passes.collect(), is_reversed: false }
     }
 
-    /// The instant of a local time that comes first at `first`, on the line after one at `previous`.
+    /// The instant of a local time that comes first at `first`, on the line after one at
+    /// `previous`.
     pub fn resolve(&mut self, first: i64, previous: Option<i64>) -> i64 {
         let index = self.first_passes.partition_point(|pass| pass.end <= first);
         let pass = self.first_passes.get(index).filter(|pass| pass.contains(&first));

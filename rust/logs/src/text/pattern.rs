@@ -21,8 +21,8 @@ const MAX_MEMORY: usize = 256 << 20;
 #[derive(Clone, Debug)]
 pub struct Pattern {
     source: Arc<str>,
-    /// For lines of ASCII. There, `\w` and its kin mean the same without their Unicode tables, which
-    /// take some hundred times the memory.
+    /// For lines of ASCII. There, `\w` and its kin mean the same without their Unicode tables,
+    /// which take some hundred times the memory.
     ascii: Regex,
     /// For other lines, compiled at the first of them. `None` if it is too large.
     unicode: Arc<OnceLock<Option<Regex>>>,

@@ -64,7 +64,8 @@ pub struct ReaderState {
 
 pub struct Reader {
     patterns: Vec<Pattern>,
-    /// For a log that is followed: the wall clock, and the time beyond which no stamp is its latest.
+    /// For a log that is followed: the wall clock, and the time beyond which no stamp is its
+    /// latest.
     pub now: i64,
     pub ceiling: i64,
     expects_stamps: bool,
@@ -159,7 +160,8 @@ impl Reader {
         }
     }
 
-    /// Outputs the events that the pending records would give if the log ended here. They stay pending.
+    /// Outputs the events that the pending records would give if the log ended here. They stay
+    /// pending.
     pub fn preview(&mut self, take: impl FnMut(&str, Finding)) {
         let waiting = self.hosts.iter().filter(|(_, host)| host.waiting_since().is_some());
         let hosts = waiting.cloned().collect();
@@ -445,7 +447,7 @@ impl Reader {
             RecordStatus::Benign => {}
             RecordStatus::Notice(cause, text) => skipped.add(line, cause, || text),
             RecordStatus::Unfinished(text) => {
-                skipped.add(line, "its record names no part", || text)
+                skipped.add(line, "its record names no part", || text);
             }
             RecordStatus::Error if count == 0 => {}
             RecordStatus::Error if log_time == LogTime::Unknown && self.expects_stamps => {

@@ -17,7 +17,8 @@ const FINGERPRINT: usize = 4;
 const BUCKETS: usize = 8;
 const LANES: usize = 32;
 
-/// For each byte of a fingerprint and each half of it: by nibble, the buckets that allow it, twice over.
+/// For each byte of a fingerprint and each half of it: by nibble, the buckets that allow it, twice
+/// over.
 type Tables = [[[u8; LANES]; 2]; FINGERPRINT];
 
 /// A place inside a word, and the number of newlines before it.
@@ -30,7 +31,8 @@ struct Word {
     offset: usize,
 }
 
-/// Some words, and for each byte of a fingerprint the low and the high nibbles that they have there.
+/// Some words, and for each byte of a fingerprint the low and the high nibbles that they have
+/// there.
 #[derive(Clone)]
 struct Bucket {
     words: Vec<Word>,

@@ -1,5 +1,6 @@
-//! Secondary errors: what the layers above the hardware log of an error. Beside the error's own lines they add
-//! nothing. Without those, they are all that is left of it, and the user must hear of them.
+//! Secondary errors: what the layers above the hardware log of an error. Beside the error's own
+//! lines they add nothing. Without those, they are all that is left of it, and the user must hear
+//! of them.
 
 use crate::scan::Scan;
 use crate::text::recognisers::names::drive;

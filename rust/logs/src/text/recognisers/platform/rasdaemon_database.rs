@@ -1,4 +1,4 @@
-//! The rows of rasdaemon's SQLite database. Python reads it, and streams each row's typed columns
+//! The rows of rasdaemon's database. Python reads it, and streams each row's typed columns
 //! as a line of JSON, so that a database of any size takes little memory.
 
 use serde::Deserialize;

@@ -46,7 +46,8 @@ fn read(context: &mut Context, message: &str) -> Recognition {
     } else {
         return Recognition::Unknown;
     };
-    // A command is first aborted and then reset, and a controller that is down may then be given up.
+    // A command is first aborted and then reset, and a controller that is down may then be given
+    // up.
     let is_same = |record: &&mut ErrorRecord| record.part == part && record.code == code;
     if let Some(record) = context.recent(NVME_TIMEOUT, RECORD_TIMEOUT).find(is_same) {
         record.severity = record.severity.max(severity);
