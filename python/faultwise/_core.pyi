@@ -1,6 +1,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import Any, Protocol, Self, TypeAlias, TypedDict, final, type_check_only
+from typing import Any, Literal, Protocol, Self, TypeAlias, TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,12 +53,7 @@ _Path: TypeAlias = str | PathLike[str]
 _Column: TypeAlias = tuple[NDArray[np.int64], bool | list[str] | NDArray[np.uint8]]
 _Floats: TypeAlias = NDArray[np.float64]
 _Integers: TypeAlias = NDArray[np.int64]
-_Bounded: TypeAlias = tuple[float, float, float]
-_Sampled: TypeAlias = tuple[float, float, float, int, float, float]
 _Limits: TypeAlias = tuple[int, Callable[[int, int | None], None] | None]
-_Exits: TypeAlias = tuple[
-    list[int], tuple[float, int] | None, list[float], list[tuple[float, float]] | None
-]
 
 VERSION: str
 
@@ -441,21 +436,6 @@ class Sample:
     def intervals(self, table: Sequence[float], free: Sequence[int]) -> list[list[float]]: ...
 
 @final
-class Tree:
-    def __new__(cls, gates: Gates, split: bool, limits: _Limits) -> Self: ...
-    def probabilities(self, cases: _Floats, limits: _Limits) -> list[_Bounded]: ...
-    def conditionals(self, case: _Floats, limits: _Limits) -> list[_Bounded]: ...
-    def cut_sets(
-        self,
-        chances: Sequence[float],
-        groups: tuple[Sequence[int | None], Sequence[Sequence[float]]],
-        most: int,
-        limits: _Limits,
-    ) -> list[list[int]]: ...
-
-def group_draws(cases: _Floats, size: int, limits: _Limits) -> _Floats: ...
-
-@final
 class Voter:
     def __new__(cls, filter: Filter, channels: int, spread: float, alike: float) -> Self: ...
     def vote(self, outputs: _Integers) -> _Votes: ...
@@ -527,29 +507,6 @@ def simulate(
     seed: int,
     as_table: bool,
 ) -> list[_Truth]: ...
-
-@final
-class Gates:
-    def __new__(cls, elements: int, gates: Sequence[tuple[int, Sequence[int], bool]]) -> Self: ...
-    def __getnewargs__(self) -> tuple[int, list[tuple[int, list[int], bool]]]: ...
-
-@final
-class Listed:
-    def __new__(cls, members: Sequence[Sequence[int]], gates: Gates, limits: _Limits) -> Self: ...
-    def solve(
-        self,
-        cases: Sequence[_Floats],
-        correlation: Sequence[float],
-        coverage: float,
-        limits: _Limits,
-    ) -> tuple[list[_Bounded], bool]: ...
-
-def dense(
-    probability: _Floats, correlation: _Floats, gates: Gates, coverage: float, limits: _Limits
-) -> _Bounded: ...
-def by_size(
-    probability: _Floats, correlation: _Floats, gates: Gates, coverage: float, limits: _Limits
-) -> _Bounded: ...
 def joint(
     elements: int, probability: _Floats, correlation: _Floats, limits: _Limits
 ) -> _Floats: ...
@@ -560,39 +517,143 @@ def listed_joint(
     correlation: Sequence[float],
     limits: _Limits,
 ) -> _Floats: ...
+
+# The analysis solvers.
+
+class _Estimates(TypedDict):
+    value: _Floats
+    lower: _Floats
+    upper: _Floats
+
+class _Sampled(TypedDict):
+    value: _Floats
+    lower: _Floats
+    upper: _Floats
+    samples: NDArray[np.uintp]
+    effective_samples: _Floats
+    largest_share: _Floats
+
+class _Gate(TypedDict):
+    at_least: int
+    inputs: Sequence[int]
+    negated: bool
+
+@final
+class Gates:
+    def __new__(cls, elements: int, gates: Sequence[_Gate]) -> Self: ...
+    def __getnewargs__(self) -> tuple[int, list[_Gate]]: ...
+
+class _Conditional(TypedDict):
+    given_false: float
+    given_true: float
+    birnbaum: float
+
+@final
+class Tree:
+    def __new__(cls, gates: Gates, modularise: bool, limits: _Limits) -> Self: ...
+    def probabilities(self, cases: _Floats, limits: _Limits) -> _Estimates: ...
+    def conditionals(self, case: _Floats, limits: _Limits) -> list[_Conditional]: ...
+    def cut_sets(
+        self,
+        probabilities: Sequence[float],
+        groups: tuple[Sequence[int | None], Sequence[Sequence[float]]],
+        most: int,
+        limits: _Limits,
+    ) -> list[list[int]]: ...
+
+def group_draws(cases: _Floats, size: int, limits: _Limits) -> _Floats: ...
+
+class _ListedSolution(TypedDict):
+    estimates: _Estimates
+    is_dense: bool
+
+@final
+class Listed:
+    def __new__(cls, members: Sequence[Sequence[int]], gates: Gates, limits: _Limits) -> Self: ...
+    def solve(
+        self,
+        cases: Sequence[_Floats],
+        correlation: Sequence[float],
+        coverage: float,
+        limits: _Limits,
+    ) -> _ListedSolution: ...
+
+def dense(
+    probability: _Floats, correlation: _Floats, gates: Gates, coverage: float, limits: _Limits
+) -> _Estimates: ...
+def by_size(
+    probability: _Floats, correlation: _Floats, gates: Gates, coverage: float, limits: _Limits
+) -> _Estimates: ...
+
+class _Exposure(TypedDict):
+    element: int
+    active: float
+    dormant: float
+
+class _Hazard(TypedDict):
+    exposures: Sequence[_Exposure]
+    correlation: float
+
+class _Standby(TypedDict):
+    elements: int
+    active: int
+    needed: int
+    coverage: float
+    hazards: Sequence[_Hazard]
+    start: Sequence[tuple[int, float]]
+
+class _StandbyExact(TypedDict):
+    method: Literal["markov chain", "order of events"]
+    estimates: _Estimates
+
+class _StandbySimulated(TypedDict):
+    method: Literal["simulation"]
+    sampled: _Sampled
+
 def standby(
-    counts: tuple[int, int, int],
-    coverage: float,
-    hazards: Sequence[tuple[Sequence[tuple[int, float, float]], float]],
-    start: Sequence[tuple[int, float]],
-    times: Sequence[float],
-    sampling: tuple[int, int],
-    limits: _Limits,
-) -> tuple[list[_Bounded], list[_Sampled], str]: ...
+    system: _Standby, times: Sequence[float], limits: _Limits, *, seed: int, samples: int
+) -> _StandbyExact | _StandbySimulated: ...
+
+class _Fault(TypedDict):
+    onset: float
+    activation: float
+    recovery: float
+    count: int
+
+class _Cause(TypedDict):
+    elements: Sequence[int]
+    strength: Sequence[float]
+    is_timed: bool
+    correlation: float
+
+class _Environment(TypedDict):
+    on: float
+    off: float
 
 @final
 class FaultSystem:
     def __new__(
         cls,
         gates: Gates,
-        designs: Sequence[Sequence[tuple[float, float, float, int]]],
+        *,
+        designs: Sequence[Sequence[_Fault]],
         design_of: Sequence[int],
-        causes: Sequence[tuple[Sequence[int], Sequence[float], bool, float]],
-        environment: tuple[float, float] | None,
+        causes: Sequence[_Cause],
+        environment: _Environment | None,
         coverage: float,
     ) -> Self: ...
     def exact(
         self, times: Sequence[float], tolerance: float, most_states: int, limits: _Limits
-    ) -> list[_Bounded]: ...
+    ) -> _Estimates: ...
     def mean_life(
         self, voter: float, scale: float, tolerance: float, most_states: int, limits: _Limits
     ) -> float | None: ...
     def simulate(
-        self, times: Sequence[float], seed: int, samples: int, limits: _Limits
-    ) -> list[_Sampled]: ...
+        self, times: Sequence[float], limits: _Limits, *, seed: int, samples: int
+    ) -> _Sampled: ...
 
 def koren_su(
-    rates: Sequence[tuple[float, float, float, int]],
+    faults: Sequence[_Fault],
     modules: int,
     needed: int,
     times: Sequence[float],
@@ -600,39 +661,98 @@ def koren_su(
     limits: _Limits,
 ) -> list[float]: ...
 
+_Start: TypeAlias = Sequence[tuple[int, float]]
+
+class _Delay(TypedDict):
+    time: float
+    target: int
+
+class _Weibull(TypedDict):
+    shape: float
+    scale: float
+
+class _State(TypedDict):
+    targets: Sequence[int]
+    delay: _Delay | None
+    breakpoints: Sequence[float]
+    weibulls: Sequence[_Weibull] | None
+
+class _Sojourn(TypedDict):
+    mean: float
+    exits: list[float]
+
+class _Answer(TypedDict):
+    values: _Floats
+    errors: _Floats
+
+class _Atom(TypedDict):
+    state: int
+    age: float
+    probability: float
+
+class _Simulated(TypedDict):
+    failure: _Sampled
+    unforced_upper: _Floats
+    repeats_lower: _Floats
+
+class _Correlation(TypedDict):
+    value: float
+    lower: float
+    upper: float
+
 @final
 class SemiMarkov:
     def __new__(
-        cls,
-        states: Sequence[_Exits],
-        hazards: Callable[[int, _Floats], _Floats],
+        cls, states: Sequence[_State], hazards: Callable[[int, _Floats], _Floats]
     ) -> Self: ...
-    def whole_stay(self, state: int, limits: _Limits) -> list[list[float]]: ...
-    def answer(
+    def sojourn(self, state: int, limits: _Limits) -> list[_Sojourn]: ...
+    def probabilities(
+        self, start: _Start, times: _Floats, tolerance: float, limits: _Limits
+    ) -> _Answer: ...
+    def averages(
+        self, start: _Start, since: float, times: _Floats, tolerance: float, limits: _Limits
+    ) -> _Answer: ...
+    def counts(
+        self, start: _Start, times: _Floats, tolerance: float, limits: _Limits
+    ) -> _Answer: ...
+    def profile(
         self,
-        start: Sequence[tuple[int, float]],
-        question: str,
+        start: _Start,
         state: int,
         time: float,
-        points: _Floats,
+        ages: _Floats,
         tolerance: float,
         limits: _Limits,
-    ) -> tuple[_Floats, _Floats]: ...
+    ) -> _Answer: ...
+    def atoms(
+        self, start: _Start, time: float, tolerance: float, limits: _Limits
+    ) -> list[_Atom]: ...
     def simulate(
         self,
-        start: Sequence[tuple[int, float]],
-        is_down: Sequence[bool],
         gates: Gates,
-        coverage: float,
         times: Sequence[float],
-        sampling: tuple[int, int],
         limits: _Limits,
-    ) -> list[tuple[_Sampled, float, float]]: ...
-    def pair(self, seed: int, events: int, limits: _Limits) -> _Bounded: ...
+        *,
+        start: _Start,
+        is_down: Sequence[bool],
+        coverage: float,
+        seed: int,
+        samples: int,
+    ) -> _Simulated: ...
+    def pair(self, limits: _Limits, *, seed: int, events: int) -> _Correlation: ...
+
+class _Steps(TypedDict):
+    targets: Sequence[int]
+    hazards: Sequence[Sequence[float]]
+    staying: Sequence[float]
+
+class _Stepped(TypedDict):
+    probabilities: list[float]
+    profiles: list[list[float]]
 
 def step_through(
-    states: Sequence[tuple[Sequence[tuple[int, Sequence[float]]], Sequence[float]]],
+    states: Sequence[_Steps],
     profiles: Sequence[Sequence[float]],
     steps: Sequence[int],
     limits: _Limits,
-) -> tuple[list[float], list[list[float]]]: ...
+) -> _Stepped: ...

@@ -27,14 +27,14 @@ TIMED = TMR.replace("probability", "rate") + "\n[mission]\ntimes = [1, 10]\n"
 
 def test_the_result_as_json(write):
     path = write(TMR)
-    found = json.loads(command("analyze", path, "--format", "json").stdout)
-    assert found == fw.analyze(path).to_dict()
-    assert found["lower"] <= found["failure_probability"] <= found["upper"]
-    assert found["failure_probability"] == close(0.005149, 1e-13)
-    assert found["independent"] == close(0.000298, 1e-13)
-    assert (found["bound_kind"], found["version"]) == ("rigorous", fw.__version__)
-    assert found["input_sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
-    assert not {"times", "mission_time", "seed"} & set(found)
+    result = json.loads(command("analyze", path, "--format", "json").stdout)
+    assert result == fw.analyze(path).to_dict()
+    assert result["lower"] <= result["failure_probability"] <= result["upper"]
+    assert result["failure_probability"] == close(0.005149, 1e-13)
+    assert result["independent"] == close(0.000298, 1e-13)
+    assert (result["bound_kind"], result["version"]) == ("rigorous", fw.__version__)
+    assert result["input_sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert not {"times", "mission_time", "seed"} & set(result)
 
 
 def test_a_curve_as_csv(write):
@@ -102,7 +102,7 @@ def test_names_stay_text(write):
         ("correlation = 0.5", "", "line 7: .*correlation is needed"),
         ("[[mechanism]]", "[[mechanisms]]", "line 7: .*did you mean 'mechanism'"),
         ("[[mechanism]]", "[mechanism]", r"line 7: mechanism must be written as \[\[mechanism\]\]"),
-        ('"c"]\nrate', '"d"]\nrate', "line 8: .*'d', which is no element"),
+        ('"c"]\nrate', '"d"]\nrate', "line 8: .*'d', which is not an element"),
         ('elements = ["a", "b", "c"]\nrate', "rate", r"line 7: \[\[mechanism\]\] needs elements"),
         ("needed = 2", "needed = 5", "line 5: .*from 1 to 3"),
         ("needed = 2", 'fails_when = "a & (b"', "line 5: .*fails_when ends"),
@@ -144,13 +144,13 @@ times = [1, 20]
 
 def test_a_file_with_faults(write):
     path = write(FAULTS + "reliability = 0.860423137\nmean_time_to_failure = true\n")
-    found = json.loads(command("analyze", path, "--format", "json").stdout)
-    assert found["failure_probability"] == close([1.88269047e-4, 0.577610174], 1e-6)
-    assert found["koren_su"][1] == close(0.73044674, 1e-7)
-    assert found["mission_time"] == close(10, 1e-6)
-    assert 10 < found["mean_time_to_failure"] < 20
+    result = json.loads(command("analyze", path, "--format", "json").stdout)
+    assert result["failure_probability"] == close([1.88269047e-4, 0.577610174], 1e-6)
+    assert result["koren_su"][1] == close(0.73044674, 1e-7)
+    assert result["mission_time"] == close(10, 1e-6)
+    assert 10 < result["mean_time_to_failure"] < 20
     formula = fw.analyze(path, method="koren-su")
-    assert (formula.bound_kind, list(formula.failure_probability)) == ("none", found["koren_su"])
+    assert (formula.bound_kind, list(formula.failure_probability)) == ("none", result["koren_su"])
 
 
 def test_the_mean_life_of_mechanisms(write):
@@ -163,7 +163,7 @@ def test_the_mean_life_of_mechanisms(write):
     [
         ("onset = 0.01", "", r"line 5: \[\[fault\]\] needs onset"),
         ("recovery = 100", "recovery = -1", "line 9: .*recovery must be"),
-        ("count = 10", 'elements = ["x"]', "line 6: .*'x', which is no element"),
+        ("count = 10", 'elements = ["x"]', "line 6: .*'x', which is not an element"),
         ("needed = 2", "needed = 2\nactive = 2", "line 5: active is for spares"),
         ("[mission]", "[environment]\non = 0\noff = 1\n[mission]", "line 11: .*on must be above 0"),
     ],

@@ -1,4 +1,4 @@
-"""The three routes for correlated mechanisms, against exact arithmetic and published values."""
+"""The three solvers for correlated mechanisms, against exact arithmetic and published values."""
 
 import itertools
 import math
@@ -29,15 +29,15 @@ def listed(n, columns):
 
 def dense(n, columns):
     probability, correlation = np.zeros((n, 2**n - 1)), np.zeros(2**n - 1)
-    for own, c in columns:
-        index = sum(1 << i for i in own) - 1
-        probability[list(own), index], correlation[index] = list(own.values()), c
-    if all(len(set(own.values())) == 1 for own, _ in columns):
+    for hits, c in columns:
+        index = sum(1 << i for i in hits) - 1
+        probability[list(hits), index], correlation[index] = list(hits.values()), c
+    if all(len(set(hits.values())) == 1 for hits, _ in columns):
         probability = probability.max(axis=0)
     return Mechanisms.dense(probability, correlation)
 
 
-ROUTES = [listed, dense]
+REPRESENTATIONS = [listed, dense]
 
 
 def exact_joint(n, columns, digits=400):
@@ -46,8 +46,8 @@ def exact_joint(n, columns, digits=400):
         table = []
         for allowed in range(2**n):
             q = Decimal(1)
-            for own, c in columns:
-                if spared := [1 - Decimal(p) for i, p in own.items() if not allowed >> i & 1]:
+            for hits, c in columns:
+                if spared := [1 - Decimal(p) for i, p in hits.items() if not allowed >> i & 1]:
                     q *= Decimal(c) * min(spared) + (1 - Decimal(c)) * math.prod(spared)
             table.append(q)
         for i, failed in itertools.product(range(n), range(2**n)):
@@ -70,8 +70,8 @@ def models(draw, most_elements, most_columns):
     columns = []
     for mask in draw(st.sets(st.integers(1, 2**n - 1), min_size=1, max_size=most_columns)):
         same = draw(st.none() | chances)
-        own = {i: draw(chances) if same is None else same for i in members(mask)}
-        columns.append((own, draw(correlations)))
+        hits = {i: draw(chances) if same is None else same for i in members(mask)}
+        columns.append((hits, draw(correlations)))
     return n, columns
 
 
@@ -102,16 +102,16 @@ def check(model, truth, **options):
     assert result.upper - result.lower <= 2e-9 * result.lower
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("representation", REPRESENTATIONS)
 @given(data=st.data(), model=models(3, 4))
-def test_the_substitution_of_the_thesis(route, data, model):
+def test_the_substitution_of_the_thesis(representation, data, model):
     text, fails = data.draw(structures(model[0]))
-    check(route(*model), mechanisms_failure(*model, fails), fails_when=text)
+    check(representation(*model), mechanisms_failure(*model, fails), fails_when=text)
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("representation", REPRESENTATIONS)
 @given(data=st.data(), model=models(7, 10), coverage=st.sampled_from([1.0, 1.0, 0.99, 0.0]))
-def test_any_structure_with_coverage(route, data, model, coverage):
+def test_any_structure_with_coverage(representation, data, model, coverage):
     text, fails = data.draw(structures(model[0]))
     with localcontext(prec=100):
         lost = [
@@ -119,13 +119,13 @@ def test_any_structure_with_coverage(route, data, model, coverage):
             for s in range(2 ** model[0])
         ]
         truth = sum(p * loss for p, loss in zip(exact_joint(*model), lost, strict=True))
-    check(route(*model), min(float(truth), 1), fails_when=text, coverage=coverage)
+    check(representation(*model), min(float(truth), 1), fails_when=text, coverage=coverage)
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("representation", REPRESENTATIONS)
 @given(model=models(5, 6))
-def test_every_entry_of_the_joint_distribution(route, model):
-    assert route(*model).joint() == close([float(p) for p in exact_joint(*model)], 1e-9)
+def test_every_entry_of_the_joint_distribution(representation, model):
+    assert representation(*model).joint() == close([float(p) for p in exact_joint(*model)], 1e-9)
 
 
 @pytest.mark.parametrize("per_element", [False, True])
@@ -134,12 +134,12 @@ def test_all_columns_on_both_sides_of_the_switch_to_shocks(scale, per_element):
     rng, n = np.random.default_rng(1), 6
     columns = []
     for mask in range(1, 2**n):
-        own = scale * rng.random(n if per_element else 1) * rng.choice([1, 1e-3]) * np.ones(n)
-        columns.append(({i: own[i] for i in members(mask)}, rng.random()))
+        hits = scale * rng.random(n if per_element else 1) * rng.choice([1, 1e-3]) * np.ones(n)
+        columns.append(({i: hits[i] for i in members(mask)}, rng.random()))
     joint = exact_joint(n, columns, 150)
-    for needed, route in itertools.product(range(1, n + 1), ROUTES):
+    for needed, representation in itertools.product(range(1, n + 1), REPRESENTATIONS):
         truth = sum(p for s, p in enumerate(joint) if s.bit_count() > n - needed)
-        check(route(n, columns), float(truth), needed=needed)
+        check(representation(n, columns), float(truth), needed=needed)
 
 
 @given(data=st.data(), n=st.integers(1, 6), coverage=st.sampled_from([1.0, 0.9]))
@@ -186,15 +186,19 @@ def test_published_values_with_all_columns(needed, n, expected):
         assert model.failure_probability(needed=needed) == close(expected, 1e-12)
 
 
-@pytest.mark.parametrize("route", ROUTES)
-def test_published_values_of_small_models(route):
+@pytest.mark.parametrize("representation", REPRESENTATIONS)
+def test_published_values_of_small_models(representation):
     columns = [({i: (i + 1) * j / 1000 for i in members(j)}, j / 10) for j in range(1, 8)]
-    assert route(3, columns).failure_probability(needed=1) == close(5.118397663015367e-3, 1e-13)
-    assert route(3, columns).failure_probability(needed=2) == close(2.1665443354437968e-2, 1e-13)
+    assert representation(3, columns).failure_probability(needed=1) == close(
+        5.118397663015367e-3, 1e-13
+    )
+    assert representation(3, columns).failure_probability(needed=2) == close(
+        2.1665443354437968e-2, 1e-13
+    )
     c, f = 0.3, 0.02
     for columns in ([({0: f, 1: f, 2: f}, c)], [({0: f, 1: f}, c), ({2: f}, 0)]):
         expected = c * f + (1 - c) * (3 * f**2 - 2 * f**3)
-        assert route(3, columns).failure_probability(needed=2) == close(expected, 1e-13)
+        assert representation(3, columns).failure_probability(needed=2) == close(expected, 1e-13)
 
 
 @pytest.mark.parametrize(("n", "f"), [(20, 1e-3), (10, 1.01e-30), (3, 1e-99)])
@@ -217,9 +221,9 @@ def test_an_answer_below_the_range_is_refused_and_bounded():
         assert 0 < model.solve(needed=1).upper < 1e-300
 
 
-@pytest.mark.parametrize("route", ROUTES)
-def test_exact_zeros(route):
-    model = route(3, [({0: 0.1, 1: 0.1}, 1.0)])
+@pytest.mark.parametrize("representation", REPRESENTATIONS)
+def test_exact_zeros(representation):
+    model = representation(3, [({0: 0.1, 1: 0.1}, 1.0)])
     result = model.solve(needed=1)
     assert (result.failure_probability, result.lower, result.upper) == (0, 0, 0)
     assert "no mechanism reaches 2, which cannot fail" in result.assumptions
@@ -273,17 +277,17 @@ def test_a_thousand_elements_in_racks_and_zones_in_any_order():
         assert model.failure_probability(needed) == close(counts[1001 - needed :].sum(), 1e-10)
 
 
-def test_crossing_columns_agree_with_the_dense_route():
+def test_crossing_columns_agree_with_the_dense_solver():
     rng, n = np.random.default_rng(3), 18
     columns = [({i: 1e-3}, 0) for i in range(n)]
     for _ in range(12):
         columns.append((dict.fromkeys(rng.choice(n, 5, replace=False).tolist(), 1e-5), 0.7))
-    sparse = listed(40, columns).solve(needed=34)  # Idle elements rule out the dense route.
+    sparse = listed(40, columns).solve(needed=34)  # Idle elements rule out the dense solver.
     assert sparse.method == "sparse"
     assert sparse.failure_probability == close(dense(n, columns).failure_probability(12), 1e-9)
 
 
-def test_a_tangle_takes_the_dense_route():
+def test_many_crossing_columns_take_the_dense_solver():
     rng, n = np.random.default_rng(4), 8
     columns = [({i: rng.random() / 50 for i in members(m)}, 0.5) for m in range(1, 256, 3)]
     result = listed(n, columns).solve(needed=3)
@@ -297,8 +301,8 @@ def test_likely_columns_when_the_work_is_shared_out(per_element):
     rng, n = np.random.default_rng(5), 15
     columns = [(dict.fromkeys(range(n), 0.05), 0.0)]
     for mask in rng.choice(2**n - 2, 5, replace=False) + 1:
-        own = 0.1 * rng.random(n if per_element else 1) * np.ones(n)
-        columns.append(({i: own[i] for i in members(int(mask))}, 0.6))
+        hits = 0.1 * rng.random(n if per_element else 1) * np.ones(n)
+        columns.append(({i: hits[i] for i in members(int(mask))}, 0.6))
     sparse = listed(40, columns).solve(needed=30)
     assert sparse.method == "sparse"
     assert dense(n, columns).failure_probability(5) == close(sparse.failure_probability, 1e-12)

@@ -132,7 +132,7 @@ def test_lumping_like_faults_and_modules(n, count, needed):
 def test_the_formula_as_printed(n):
     rng = np.random.default_rng(n)
     faults = (10 ** rng.uniform([-2, -1, -1], [0, 1, 1], (5, 3))).tolist()
-    found = majority(n, [Fault(*each) for each in faults]).failure_probability(
+    found = majority(n, [Fault(*rates) for rates in faults]).failure_probability(
         [3, 0.2, 3], "koren-su"
     )
     assert found == close([koren_su_failure(faults, n, t) for t in (3, 0.2, 3)], 1e-8)
@@ -162,8 +162,8 @@ def test_permanent_faults_give_the_classical_answer(method, n, needed):
 )
 def test_limits_lose_no_digits(method, limit, near):
     found = [
-        majority(3, [Fault(*each, 2)]).failure_probability([1e-3, 0.7], method, rtol=1e-9)
-        for each in (limit, near)
+        majority(3, [Fault(*rates, 2)]).failure_probability([1e-3, 0.7], method, rtol=1e-9)
+        for rates in (limit, near)
     ]
     assert found[0] == close(found[1], 5e-9)
 
@@ -204,11 +204,13 @@ def test_the_mean_time_to_failure_is_the_area_under_the_reliability(options):
 
 
 def test_the_mean_time_to_failure_at_real_rates():
-    wakes, sleeps = 1e-6, 3600
-    duplex = Redundant(2, 1, [Fault(INF, wakes, sleeps)])
-    assert duplex.mean_time_to_failure() == close((3 * wakes + sleeps) / (2 * wakes**2), 1e-12)
+    activation, recovery = 1e-6, 3600
+    duplex = Redundant(2, 1, [Fault(INF, activation, recovery)])
+    assert duplex.mean_time_to_failure() == close(
+        (3 * activation + recovery) / (2 * activation**2), 1e-12
+    )
     assert duplex.failure_probability(1e15) == close(
-        -math.expm1(-1e15 * 2 * wakes**2 / sleeps), 1e-6
+        -math.expm1(-1e15 * 2 * activation**2 / recovery), 1e-6
     )
     assert Redundant(2, 1, [Fault(1, 1, 1, elements=[0])]).mean_time_to_failure() == INF
 
@@ -267,10 +269,11 @@ SIMULATED = {
 def test_the_intervals_of_the_simulation_cover_the_truth(name):
     model, times = SIMULATED[name]
     truth = model.failure_probability(times)
-    runs = np.array(
-        [model._system._core.simulate(times, seed, 2000, (10**9, None)) for seed in range(200)]
+    kernel = model._system._kernel
+    runs = [kernel.simulate(times, (10**9, None), seed=seed, samples=2000) for seed in range(200)]
+    value, lower, upper = (
+        np.array([run[key] for run in runs]).T for key in ("value", "lower", "upper")
     )
-    value, lower, upper = runs.T[:3]
     assert np.all(np.abs(((truth >= lower.T) & (truth <= upper.T)).mean(axis=0) - 0.95) < 0.045)
     assert np.all(np.abs(value.mean(axis=1) - truth) < 4 * value.std(axis=1) / math.sqrt(200))
 
@@ -298,10 +301,10 @@ def played_out(mechanisms, fault, end, count):
     """The share of TMR missions that fail, with every event drawn as it comes."""
     rng, dead_at = np.random.default_rng(7), np.full((count, 3), INF)
     for m in mechanisms.mechanisms:
-        own, u = list(map(int, m.elements)), rng.random((count, len(m.elements)))
+        members, u = list(map(int, m.elements)), rng.random((count, len(m.elements)))
         u = np.where(rng.random((count, 1)) < m.correlation, u[:, :1], u)
         hit = -np.log1p(-u) / m.rate if any(m.rate) else np.where(u < m.probability, 0, INF)
-        dead_at[:, own] = np.minimum(dead_at[:, own], hit)
+        dead_at[:, members] = np.minimum(dead_at[:, members], hit)
     state, clock, failed = np.zeros((count, 3), int), np.zeros(count), np.zeros(count, bool)
     while (clock < end).any():
         waits = rng.exponential(size=(count, 3)) / np.take(fault, state)

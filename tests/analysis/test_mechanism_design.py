@@ -57,7 +57,7 @@ def test_the_ranking_is_the_risk_that_goes_with_each_mechanism():
     for name in ABC:
         model.add(name, 0.02, name="own")
     result = model.solve(needed=2)
-    assert [each.name for each in result.ranking] == ["power", "own", "a, b"]
+    assert [change.name for change in result.ranking] == ["power", "own", "a, b"]
     left = 1 - 0.99 * (1 - 1e-4)
     assert result.ranking[1].failure_probability == close(left, 1e-12)
     assert result.ranking[1].share == close(1 - left / result.failure_probability, 1e-9)
@@ -65,7 +65,7 @@ def test_the_ranking_is_the_risk_that_goes_with_each_mechanism():
 
 def test_large_models_rank_by_size():
     result = Mechanisms.by_size(40, [1e-4] + [0] * 38 + [1e-9], 1).solve(needed=20)
-    assert [(each.name, round(each.share, 6)) for each in result.ranking] == [
+    assert [(change.name, round(change.share, 6)) for change in result.ranking] == [
         ("all causes in 30 elements or more", 1),
         ("all causes in 1 element", 0),
     ]
@@ -187,12 +187,12 @@ def test_correlations_that_cannot_coexist():
 def test_the_measures_of_improvement():
     c, f = 0.4, 0.1
     joint = Mechanisms(3).add(range(3), f, c).solve(needed=1)
-    found = correlated.improvement(f, joint.failure_probability, joint.independent)
+    probability = correlated.improvement(f, joint.failure_probability, joint.independent)
     ideal = f / joint.independent
-    assert found.effectiveness == close(1 - c, 1e-12)
-    assert found.ratio == close(ideal / ((ideal - 1) * c + 1), 1e-12)
-    assert found.additive == close((1 - c) * (f - f**3), 1e-12)
-    assert (1 - joint.failure_probability) ** found.klaschka == close(1 - f, 1e-12)
+    assert probability.effectiveness == close(1 - c, 1e-12)
+    assert probability.ratio == close(ideal / ((ideal - 1) * c + 1), 1e-12)
+    assert probability.additive == close((1 - c) * (f - f**3), 1e-12)
+    assert (1 - joint.failure_probability) ** probability.klaschka == close(1 - f, 1e-12)
     # Equation 4.33: with only a pair correlated, the factor depends on F too.
     pair = Mechanisms(3).add([0, 1], f, c).add([2], f).failure_probability(1)
     assert correlated.improvement(f, pair, f**3).ineffectiveness == close(c * f / (1 + f), 1e-12)
@@ -202,8 +202,8 @@ def test_names_in_fails_when():
     model = Mechanisms(["rack-1.a", "two words", "é", "atleast"]).add(
         range(4), [0.1, 0.2, 0.3, 0.4], 0
     )
-    found = model.failure_probability(fails_when="rack-1.a | 'two words' &\n é & atleast ")
-    assert found == close(0.1 + 0.9 * 0.024, 1e-14)
+    probability = model.failure_probability(fails_when="rack-1.a | 'two words' &\n é & atleast ")
+    assert probability == close(0.1 + 0.9 * 0.024, 1e-14)
 
 
 def test_a_dense_model_keeps_its_own_copy():

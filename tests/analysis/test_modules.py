@@ -34,7 +34,7 @@ def test_unavailability():
     assert [*tmr.unavailability([1, 100]), tmr.unavailability()] == close(3 * p**2 - 2 * p**3, 1e-6)
 
 
-def test_the_exact_routes():
+def test_the_exact_methods():
     times = np.array([0, 0.5, 40])
     f = -np.expm1(-((times / 100) ** 0.7))
     assert Modules(PART, 3, 3, down="down").failure_probability(times) == close(
@@ -55,7 +55,7 @@ def test_the_exact_routes():
 
 @pytest.mark.parametrize(("up", "down", "time"), [(1e-4, 3600, 1e4), (1e-6, 1, 3), (0.5, 3, 4)])
 def test_the_intervals_of_the_simulation_cover_the_truth(up, down, time):
-    """Two stages in a row are a gamma law, which the simulation knows nothing of."""
+    """Two stages in a row are a gamma distribution, which the simulation knows nothing of."""
     stages = {
         ("up", "worn"): Exponential(up),
         ("worn", "down"): Exponential(up),
@@ -67,20 +67,23 @@ def test_the_intervals_of_the_simulation_cover_the_truth(up, down, time):
         else None
     )
     if truth is None:
-        # Too small for an exact route with its absolute tolerance; this is its first order.
+        # Too small for an exact method with its absolute tolerance; this is its first order.
         t = np.linspace(0, time, 100_001)
         truth = trapezoid(6 * up**2 * t * up**2 * (t + np.expm1(-t)), t)
     modules = Modules(alternating(Gamma(2, 1 / up), Exponential(down)), 3, 2, down="down")
-    started = modules._process._started("up", 0)
-    arguments = (started.start, [False, True], modules._structure.gates, 1.0, [time])
-    runs = np.array(
-        [
-            started.core.simulate(*arguments, (seed, 1000), (10**9, None))[0][0]
-            for seed in range(100)
-        ]
+    solver = modules._process._solver("up", 0)
+    options = {"start": solver.start, "is_down": [False, True], "coverage": 1.0, "samples": 1000}
+    runs = [
+        solver.kernel.simulate(
+            modules._structure.gates, [time], (10**9, None), seed=seed, **options
+        )
+        for seed in range(100)
+    ]
+    value, lower, upper = (
+        np.array([run["failure"][key][0] for run in runs]) for key in ("value", "lower", "upper")
     )
-    assert ((runs[:, 1] <= truth) & (truth <= runs[:, 2])).sum() >= 88
-    assert abs(runs[:, 0].mean() - truth) < 0.4 * runs[:, 0].std() < 0.04 * truth
+    assert ((lower <= truth) & (truth <= upper)).sum() >= 88
+    assert abs(value.mean() - truth) < 0.4 * value.std() < 0.04 * truth
 
 
 def test_weibull_modules_against_missions_played_out():
@@ -101,40 +104,40 @@ def test_weibull_modules_against_missions_played_out():
 
 
 def test_a_rare_choice_that_adds_little_leaves_the_simulation_trusted():
-    laws = {
+    transitions = {
         ("up", "down"): Weibull(0.7, 100),
         ("down", "up"): Fixed(2),
         ("up", "dead"): Exponential(1e-9),
     }
-    result = Modules(Process(laws), 3, 2, down=["down", "dead"]).solve(5)
+    result = Modules(Process(transitions), 3, 2, down=["down", "dead"]).solve(5)
     assert result.trusted
     assert result.upper < 1.1 * result.lower
 
 
 def test_the_duration_correlation_under_a_shared_process():
-    wakes, sleeps, on, off = 1, 2, 0.1, 0.5
+    activation, recovery, on, off = 1, 2, 0.1, 0.5
     # The steady state over the environment and the number of modules that are down.
     rates = np.kron([[0, on], [off, 0]], np.eye(3)) + np.kron(
-        np.eye(2), np.diag([sleeps, 2 * sleeps], -1)
+        np.eye(2), np.diag([recovery, 2 * recovery], -1)
     )
-    rates[3:, 3:] += np.diag([2 * wakes, wakes], 1)
+    rates[3:, 3:] += np.diag([2 * activation, activation], 1)
     flow = np.vstack([(rates - np.diag(rates.sum(axis=1))).T, np.ones(6)])
     _, one, both = np.linalg.lstsq(flow, np.eye(7)[6], rcond=None)[0].reshape(2, 3).sum(axis=0)
     p = one / 2 + both
-    laws = {
-        "up": Exponential(wakes),
-        "down": Exponential(sleeps),
+    transitions = {
+        "up": Exponential(activation),
+        "down": Exponential(recovery),
         "on": Exponential(off),
         "off": Exponential(on),
     }
-    found = [duration_correlation(**laws, events=128_000, seed=seed) for seed in range(30)]
-    assert sum(each.lower <= (both - p * p) / (p - p * p) <= each.upper for each in found) >= 25
+    result = [duration_correlation(**transitions, events=128_000, seed=seed) for seed in range(30)]
+    assert sum(each.lower <= (both - p * p) / (p - p * p) <= each.upper for each in result) >= 25
     bursts = duration_correlation(
-        **laws | {"up": Weibull(0.5, 0.5), "off": Weibull(0.7, 8)}, events=500_000
+        **transitions | {"up": Weibull(0.5, 0.5), "off": Weibull(0.7, 8)}, events=500_000
     )
     assert 0 < bursts.lower < bursts.value < bursts.upper < bursts.lower + 0.02
     with pytest.raises(fw.LimitError, match="more events"):
-        duration_correlation(**laws | {"up": Exponential(1e-5)}, events=64_000)
+        duration_correlation(**transitions | {"up": Exponential(1e-5)}, events=64_000)
 
 
 FILE = """format = 1
@@ -155,13 +158,13 @@ times = [1, 10]
 
 def test_a_process_in_a_file(write):
     path = write(FILE)
-    found = json.loads(command("analyze", path, "--format", "json").stdout)
-    assert found["probabilities"]["down"] == close([0.03299415, 0.02727299], 1e-6)
-    assert found["steady_state"]["down"] == close(0.014062784833, 1e-9)
-    assert found["markov_probabilities"]["down"][0] < 0.01
-    assert "failure_probability" not in found
+    result = json.loads(command("analyze", path, "--format", "json").stdout)
+    assert result["probabilities"]["down"] == close([0.03299415, 0.02727299], 1e-6)
+    assert result["steady_state"]["down"] == close(0.014062784833, 1e-9)
+    assert result["markov_probabilities"]["down"][0] < 0.01
+    assert "failure_probability" not in result
     rows = list(csv.DictReader(command("analyze", path, "--format", "csv").stdout.splitlines()))
-    assert [float(row["probability_down"]) for row in rows] == found["probabilities"]["down"]
+    assert [float(row["probability_down"]) for row in rows] == result["probabilities"]["down"]
     for form in ("table", "csv"):
         assert "1.406" in command(
             "analyze", write(FILE.split("[mission]")[0]), "--format", form
@@ -182,7 +185,7 @@ def test_modules_in_a_file(write):
 
 
 @pytest.mark.parametrize(
-    ("law", "mean"),
+    ("distribution", "mean"),
     [
         ("fixed = 2", 2),
         ("fixed = { delay = 2 }", 2),
@@ -192,8 +195,8 @@ def test_modules_in_a_file(write):
         ("hazards = { ages = [0, 1], rates = [0, 1] }", 2),
     ],
 )
-def test_each_law_in_a_file(write, law, mean):
-    result = fw.analyze(write(FILE.replace("weibull = { shape = 1.5, scale = 2 }", law)))
+def test_each_distribution_in_a_file(write, distribution, mean):
+    result = fw.analyze(write(FILE.replace("weibull = { shape = 1.5, scale = 2 }", distribution)))
     assert result.steady_state["down"] == close(mean / (mean + 100 * math.gamma(1 + 1 / 0.7)), 1e-9)
 
 
@@ -203,7 +206,7 @@ def test_each_law_in_a_file(write, law, mean):
         ("shape = 1.5", "shape = -1", "line 11: .*weibull shape must be"),
         ("shape = 1.5", "shap = 1.5", r"line 11: .*written as weibull = \{ shape = \.\.\., scale"),
         ("weibull = { shape = 1.5", "weibul = { shape = 1.5", "line 11: .*did you mean 'weibull'"),
-        ('start = "up"', 'start = "on"', "line 3: .*'on', which is no state"),
+        ('start = "up"', 'start = "on"', "line 3: .*'on', which is not a state"),
         (
             'from = "down"\nto = "up"',
             'from = "up"\nto = "down"',

@@ -37,8 +37,8 @@ PART = alternating(Weibull(0.7, 100), Weibull(1.5, 2))
 
 
 def test_published_values():
-    found = PART.probabilities([1, 10, 100, 500], start="up", age=0)["down"]
-    assert found == close([0.03299415, 0.02727299, 0.01636370, 0.01427638], 4e-7)
+    computed = PART.probabilities([1, 10, 100, 500], start="up", age=0)["down"]
+    assert computed == close([0.03299415, 0.02727299, 0.01636370, 0.01427638], 4e-7)
     assert PART.steady_state()["down"] == close(0.014062784833, 1e-10)
 
 
@@ -52,7 +52,7 @@ def test_an_answer_does_not_depend_on_the_other_times():
 
 
 @pytest.mark.parametrize(
-    ("law", "mean"),
+    ("distribution", "mean"),
     [
         (Exponential(4), 0.25),
         (Weibull(0.3, 2), 2 * math.gamma(1 + 1 / 0.3)),
@@ -70,19 +70,21 @@ def test_an_answer_does_not_depend_on_the_other_times():
         (stats.triang(0.25, 0, 4), 5 / 3),
     ],
 )
-def test_the_steady_state_of_two_states(law, mean):
+def test_the_steady_state_of_two_states(distribution, mean):
     """Equations 15 to 17."""
-    assert alternating(law, Exponential(1)).steady_state()["down"] == close(1 / (1 + mean), 1e-8)
+    assert alternating(distribution, Exponential(1)).steady_state()["down"] == close(
+        1 / (1 + mean), 1e-8
+    )
 
 
 def test_the_steady_state_with_competing_hazards():
     """Equation 20, for preventive maintenance at a fixed age."""
-    laws = {
+    transitions = {
         ("up", "service"): Fixed(720),
         ("up", "down"): Weibull(2, 2000),
         ("up", "up"): Exponential(1e-3),
     }
-    part = Process(laws | {("service", "up"): Fixed(4), ("down", "up"): Gamma(2, 10)})
+    part = Process(transitions | {("service", "up"): Fixed(4), ("down", "up"): Gamma(2, 10)})
 
     def lasts(age):
         return math.exp(-((age / 2000) ** 2) - age / 1e3)
@@ -105,7 +107,7 @@ rates = st.floats(-6, 3).map(lambda x: 10**x)
     ),
     time=st.floats(-3, 3).map(lambda x: 10**x),
 )
-def test_exponential_laws_against_the_matrix_exponential(edges, time):
+def test_exponential_distributions_against_the_matrix_exponential(edges, time):
     process = Process({pair: Exponential(rate) for pair, rate in edges.items()})
     start = process.states[0]
     with mpmath.workdps(60):
@@ -129,14 +131,14 @@ def test_exponential_laws_against_the_matrix_exponential(edges, time):
 
 @pytest.mark.parametrize("shapes", [(3, 2), (0.3, 0.3), (40, 0.5)])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
-def test_gamma_laws_against_their_series(shapes, rtol):
+def test_gamma_distributions_against_their_series(shapes, rtol):
     """With one scale, a sum of gamma times is a gamma time."""
     times, cycles = np.array([1e-6, 0.02, 1, 7, 300]), np.arange(2000)[:, None] * sum(shapes)
-    fails, mends = (special.gammainc(cycles + more, times) for more in (shapes[0], sum(shapes)))
+    fails, repairs = (special.gammainc(cycles + more, times) for more in (shapes[0], sum(shapes)))
     part = alternating(Gamma(shapes[0], 1), Gamma(shapes[1], 1))
-    assert part.probabilities(times, rtol=rtol)["down"] == near((fails - mends).sum(axis=0), rtol)
+    assert part.probabilities(times, rtol=rtol)["down"] == near((fails - repairs).sum(axis=0), rtol)
     assert part.expected_transitions(times, rtol=rtol)["down", "up"] == near(
-        mends.sum(axis=0), rtol
+        repairs.sum(axis=0), rtol
     )
 
 
@@ -174,8 +176,8 @@ def test_years_against_seconds():
     # A short repair is a small change to a plain renewal process, whose density is a series.
     density = stats.gamma.pdf(years, 0.4 * np.arange(1, 200)[:, None], scale=1e4).sum(axis=0)
     for repair in (Fixed(second), Weibull(0.5, second / 2)):
-        found = alternating(Gamma(0.4, 1e4), repair).probabilities(years)["down"]
-        assert found[1:] == close(second * density[1:], 1e-6)
+        computed = alternating(Gamma(0.4, 1e4), repair).probabilities(years)["down"]
+        assert computed[1:] == close(second * density[1:], 1e-6)
 
 
 def test_too_many_cycles_are_refused():
@@ -190,8 +192,8 @@ def test_small_probabilities_on_the_way_up_and_down():
         Process({("a", "b"): Gamma(2, 1), ("b", "c"): Exponential(1)}),
         np.array([1e-6, 1, 35]),
     )
-    found = chain.probabilities(times)
-    assert found["b"] == near(times**2 / 2 * np.exp(-times))
+    computed = chain.probabilities(times)
+    assert computed["b"] == near(times**2 / 2 * np.exp(-times))
     assert chain.failure_probability(times) == near(special.gammainc(3, times))
     assert chain.mean_time_to_failure() == close(3, 1e-10)
     assert special.gammaincc(3, chain.mission_time(0.999999)) == close(0.999999, 1e-11)
@@ -206,20 +208,20 @@ MIXED = {
 }
 
 
-def test_many_laws_against_the_direct_march():
-    survival = {pair: law.sf for pair, law in MIXED.items()}
+def test_many_distributions_against_uniform_time_steps():
+    survival = {pair: distribution.sf for pair, distribution in MIXED.items()}
     coarse, fine = (march_profiles(survival, "up", 8, steps) for steps in (4000, 8000))
     expected = {state: 2 * fine[state] - coarse[state] for state in fine}
     assert Process(MIXED).probabilities(8) == close(expected, 2e-6)
 
 
-def test_laws_with_corners_and_with_noisy_tails():
+def test_distributions_with_corners_and_with_noisy_tails():
     """The tail of `fisk` is 1 less its distribution function, so it has no digits below 1e-16."""
-    for laws in (
+    for transitions in (
         [stats.fisk(2.5, scale=0.08), stats.uniform(0.002, 0.004)],
         [Lognormal(-5.8, 2.2), stats.uniform(2.4, 4.8)],
     ):
-        part = alternating(*laws)
+        part = alternating(*transitions)
         assert part.probabilities([0.06, 1e5])["down"][1] == close(
             part.steady_state()["down"], 1e-6
         )
@@ -234,7 +236,7 @@ def test_laws_with_corners_and_with_noisy_tails():
         fading.probabilities(1e4, rtol=1e-9)
 
 
-def test_our_laws_are_those_of_scipy():
+def test_our_distributions_are_those_of_scipy():
     pairs = [
         (Weibull(0.5, 3), stats.weibull_min(0.5, scale=3)),
         (Lognormal(1, 0.4), stats.lognorm(0.4, scale=math.e)),
@@ -244,13 +246,16 @@ def test_our_laws_are_those_of_scipy():
     spans = np.array([1e-9, 0.3, 5])
     for ours, theirs in pairs:
         expected = [
-            integrate.quad(lambda x, law=theirs: law.pdf(4 + x), 0, s, epsabs=0)[0] / theirs.sf(4)
+            integrate.quad(lambda x, distribution=theirs: distribution.pdf(4 + x), 0, s, epsabs=0)[
+                0
+            ]
+            / theirs.sf(4)
             for s in spans
         ]
-        for law in (ours, theirs):
-            assert Process({("up", "down"): law}).failure_probability(spans, age=4) == close(
-                expected, 1e-6
-            )
+        for distribution in (ours, theirs):
+            assert Process({("up", "down"): distribution}).failure_probability(
+                spans, age=4
+            ) == close(expected, 1e-6)
 
 
 def test_the_profile_adds_up_to_the_probability():
@@ -260,14 +265,14 @@ def test_the_profile_adds_up_to_the_probability():
         ages, slopes = special.betainc(6, 6, share), stats.beta.pdf(share, 6, 6)
         return PART.memory_profile(state, time, time * ages, **start) @ (w * slopes) * time / 2
 
-    found = PART.probabilities(30, "up", 5)
+    computed = PART.probabilities(30, "up", 5)
     assert PART.profile_atoms("up", 30, "up", 5) == close(
         {35: math.exp(0.05**0.7 - 0.35**0.7)}, 1e-8
     )
     assert area("up", 30, age=5) + PART.profile_atoms("up", 30, "up", 5)[35] == close(
-        found["up"], 1e-7
+        computed["up"], 1e-7
     )
-    assert area("down", 30, age=5) == close(found["down"], 1e-6)
+    assert area("down", 30, age=5) == close(computed["down"], 1e-6)
     assert PART.memory_profile("down", 30, [30, 31]).tolist() == [0, 0]
 
 
@@ -284,8 +289,9 @@ def test_the_steady_profile():
 def test_a_start_from_a_profile():
     start = {("up", 3.0): 0.2, ("up", 400.0): 0.5, "down": 0.3}
     parts = [
-        chance * PART.probabilities([0, 2, 50], *(key if isinstance(key, tuple) else [key]))["down"]
-        for key, chance in start.items()
+        probability
+        * PART.probabilities([0, 2, 50], *(key if isinstance(key, tuple) else [key]))["down"]
+        for key, probability in start.items()
     ]
     assert PART.probabilities([0, 2, 50], start)["down"] == close(sum(parts), 1e-6)
 
@@ -305,7 +311,7 @@ def test_several_ends():
         fork.steady_state()
 
 
-def test_a_stay_with_no_mean():
+def test_a_sojourn_with_no_mean():
     endless = alternating(stats.pareto(0.9), Fixed(1))
     with pytest.raises(fw.LimitError, match="in the state 'up', a sojourn has no finite mean"):
         endless.steady_state()
@@ -316,11 +322,11 @@ def test_a_stay_with_no_mean():
 
 def test_discrete_time():
     """Equations 2, 7 and 8, in exact fractions."""
-    chances = {
+    hazards = {
         "up": [Fraction(1, 2), Fraction(1, 8), Fraction(1, 16)],
         "down": [Fraction(0), Fraction(3, 4)],
     }
-    part = DiscreteProcess({("up", "down"): chances["up"], ("down", "up"): chances["down"]})
+    part = DiscreteProcess({("up", "down"): hazards["up"], ("down", "up"): hazards["down"]})
     up, down = 1 + Fraction(1, 2) + Fraction(7, 16) * 16, 1 + Fraction(4, 3)
     assert (
         part.steady_state()["up"]
@@ -333,10 +339,10 @@ def test_discrete_time():
     profile = {("up", 1): Fraction(1)}
     for _ in range(9):
         before, profile = profile, {("up", 0): 0, ("down", 0): 0}
-        for (state, age), chance in before.items():
-            leaves = chances[state][min(age, len(chances[state]) - 1)]
-            profile[state, age + 1] = chance * (1 - leaves)
-            profile["down" if state == "up" else "up", 0] += chance * leaves
+        for (state, age), probability in before.items():
+            leaves = hazards[state][min(age, len(hazards[state]) - 1)]
+            profile[state, age + 1] = probability * (1 - leaves)
+            profile["down" if state == "up" else "up", 0] += probability * leaves
     expected = [float(profile.get(("up", age), 0)) for age in range(12)]
     assert part.memory_profile("up", 9, range(12), age=1) == close(expected, 1e-14)
     assert part.probabilities([9, 0, 5000], age=1)["up"] == close(
@@ -348,7 +354,7 @@ def test_discrete_time():
     ("call", "message"),
     [
         (lambda: Process({}), "not be empty"),
-        (lambda: Process({"up": Fixed(1)}), "no pair of names"),
+        (lambda: Process({"up": Fixed(1)}), "not a pair of names"),
         (lambda: alternating(3, Fixed(1)), "from 'up' to 'down' must be a distribution"),
         (lambda: alternating(stats.poisson(3), Fixed(1)), "frozen continuous"),
         (lambda: alternating(stats.weibull_min, Fixed(1)), "valid parameters"),
@@ -363,10 +369,10 @@ def test_discrete_time():
         (lambda: PART.probabilities(math.inf), "finite"),
         (lambda: PART.average_probabilities([1, 2], since=1), "before all the times"),
         (lambda: PART.failure_probability(1), "down must name"),
-        (lambda: alternating(Fixed(1), Fixed(1)).probabilities(1, age=1), "longer than a stay"),
+        (lambda: alternating(Fixed(1), Fixed(1)).probabilities(1, age=1), "longer than a sojourn"),
         (
             lambda: alternating(stats.uniform(), Fixed(1)).probabilities(1, age=2),
-            "longer than a stay",
+            "longer than a sojourn",
         ),
         (lambda: DiscreteProcess({(0, 1): 0.6, (0, 2): [0.1, 0.5]}), "more than 1"),
         (lambda: DiscreteProcess({(0, 1): 0.6}).probabilities(1.5), "whole numbers"),

@@ -12,7 +12,7 @@ from conftest import close
 import faultwise as fw
 from faultwise import cli
 from faultwise._system.bounds import Bounds
-from faultwise._system.mission import Voter
+from faultwise._system.mission import SeriesVoter
 from faultwise._system.simulation import Simulation, guarded
 from faultwise.correlated import Mechanisms, _standby
 from faultwise.intermittent import Environment, Fault, Redundant, _system
@@ -53,8 +53,8 @@ def absorbed(start, moves, time):
 
 def modules_case(rates, repairs, count, needed, time, coverage=1.0):
     """`repairs` has the mean of each down state's gamma repair, which is two phases in the chain."""
-    laws = {pair: Exponential(rate) for pair, rate in rates.items()}
-    laws |= {(state, "up"): Gamma(2, mean / 2) for state, mean in repairs.items()}
+    transitions = {pair: Exponential(rate) for pair, rate in rates.items()}
+    transitions |= {(state, "up"): Gamma(2, mean / 2) for state, mean in repairs.items()}
     phases, down = dict(rates), set()
     for state, mean in repairs.items():
         phases |= {(state, f"{state} 2"): 2 / mean, (f"{state} 2", "up"): 2 / mean}
@@ -70,7 +70,9 @@ def modules_case(rates, repairs, count, needed, time, coverage=1.0):
                 yield from [(after, rate * kept)] * (kept > 0)
                 yield None, rate * (1 - kept)
 
-    model = Modules(Process(laws), count, needed, down=list(repairs), start="up", coverage=coverage)
+    model = Modules(
+        Process(transitions), count, needed, down=list(repairs), start="up", coverage=coverage
+    )
     return model, time, absorbed(("up",) * count, moves, time)
 
 
@@ -228,28 +230,32 @@ def test_the_mission_time_of_modules_is_not_overstated(monkeypatch):
 
 
 def test_a_voter_that_dominates_needs_no_trusted_simulation():
-    laws = {pair: Exponential(rate) for pair, rate in WORN.items()} | {("down", "up"): Fixed(24)}
-    result = Modules(Process(laws), 4, 2, down="down", voter=1e-9).solve(8760)
+    transitions = {pair: Exponential(rate) for pair, rate in WORN.items()} | {
+        ("down", "up"): Fixed(24)
+    }
+    result = Modules(Process(transitions), 4, 2, down="down", voter=1e-9).solve(8760)
     assert result.trusted
     assert result.lower < -math.expm1(-8.76e-6) + 4e-10 < result.upper < 1.001 * result.lower
 
 
 def test_a_rare_path_at_a_fixed_moment_is_within_the_bound():
     """All modules are tested at 1,000 hours, and one test in 10,000 trips a module for a moment."""
-    laws = {
+    transitions = {
         ("new", "test"): Fixed(1000),
         ("test", "done"): Exponential(1e4),
         ("test", "down"): Exponential(1),
         ("down", "done"): Fixed(0.01),
     }
-    result = Modules(Process(laws), 3, 1, down="down").solve(2000)
+    result = Modules(Process(transitions), 3, 1, down="down").solve(2000)
     assert_no_false_pass(result, (1 / 10_001) ** 3)
 
 
 def guard(rows, floor=0.0, ceiling=1.0):
     count = len(rows)
     exact = Bounds(np.full(count, floor), np.full(count, ceiling))
-    return guarded(Simulation(np.array(rows), exact), np.arange(1.0, count + 1), Voter())
+    names = ("value", "lower", "upper", "samples", "effective_samples", "largest_share")
+    sampled = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+    return guarded(Simulation(sampled, exact), np.arange(1.0, count + 1), SeriesVoter())
 
 
 def sound(value):

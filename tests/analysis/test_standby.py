@@ -51,10 +51,10 @@ def lifetimes(model, active, needed, count, seed):
     shape = (len(model.mechanisms), 1, n)
     rates, dormant, left = np.zeros(shape), np.zeros(shape), np.full((shape[0], count, n), np.inf)
     for j, m in enumerate(model.mechanisms):
-        own = list(map(int, m.elements))
-        rates[j, 0, own], dormant[j, 0, own] = m.rate, m.dormant_rate
-        draws = rng.exponential(size=(count, len(own)))
-        left[j][:, own] = np.where(rng.random((count, 1)) < m.correlation, draws[:, :1], draws)
+        members = list(map(int, m.elements))
+        rates[j, 0, members], dormant[j, 0, members] = m.rate, m.dormant_rate
+        draws = rng.exponential(size=(count, len(members)))
+        left[j][:, members] = np.where(rng.random((count, 1)) < m.correlation, draws[:, :1], draws)
     works, clock = np.ones((count, n), bool), np.zeros(count)
     for _ in range(n - needed + 1):
         speed = np.where(works.cumsum(axis=1) <= active, rates, dormant)

@@ -114,11 +114,12 @@ class CompiledTree:
 
     def curve(self, evaluator: Evaluator) -> Curve:
         with limits() as within:
-            rows = self.core.probabilities(self.event_probabilities(evaluator).ravel(), within)
-        curve = Curve.of(rows, "decision diagram", "estimated")
+            estimates = self.core.probabilities(self.event_probabilities(evaluator).ravel(), within)
+        curve = Curve.of(estimates, "decision diagram", "estimated")
         # An allowance for rounding error in the expressions and the kernel.
         slack = 1e-10 * curve.value
-        return curve._replace(lower=curve.lower - slack, upper=np.minimum(curve.upper + slack, 1))
+        lower, upper = curve.lower - slack, np.minimum(curve.upper + slack, 1)
+        return curve._replace(probability=curve.probability._replace(lower=lower, upper=upper))
 
 
 def ccf_probabilities(group: CcfGroup, evaluator: Evaluator) -> Any:

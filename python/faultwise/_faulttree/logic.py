@@ -83,4 +83,8 @@ class FaultTree:
     def to_core(self) -> _core.Gates:
         """The core needs at least one basic event, even if no gate uses it."""
         count = max(1, len(self.events))
-        return _core.Gates(count, [*self.gates, (1, [self.top], False)])
+        gates: list[_core._Gate] = [
+            {"at_least": at_least, "inputs": inputs, "negated": negated}
+            for at_least, inputs, negated in [*self.gates, (1, [self.top], False)]
+        ]
+        return _core.Gates(count, gates)

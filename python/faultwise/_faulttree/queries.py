@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from faultwise import _core
 from faultwise._errors import Argument, LimitError
 from faultwise._faulttree import groups
 from faultwise._faulttree.compiled import CompiledTree, ccf_probabilities
 from faultwise._faulttree.expressions import Evaluator, post_order
 from faultwise._faulttree.logic import FaultTree
-from faultwise._system.mission import Curve
+from faultwise._system.mission import Curve, concatenated
 from faultwise._system.result import (
     Analysis,
     CutSet,
@@ -60,8 +61,7 @@ class TreeAnalysis:
         count = 1 + max(size * len(tree.names) // _BATCH, size // self._max_cases)
         batches = np.array_split(self._points, count)
         curves = [tree.curve(Evaluator(batch)) for batch in batches if len(batch)]
-        value, lower, upper = np.concatenate([curve[:3] for curve in curves], axis=1)
-        return curves[0]._replace(value=value, lower=lower, upper=upper)
+        return curves[0]._replace(probability=concatenated(curve.probability for curve in curves))
 
     @cached_property
     def risk(self) -> float:
@@ -76,14 +76,14 @@ class TreeAnalysis:
         )
 
     @cached_property
-    def _conditionals(self) -> list[tuple[float, float, float]]:
+    def _conditionals(self) -> list[_core._Conditional]:
         with limits() as within:
             return self._compiled.core.conditionals(self._probabilities.ravel(), within)
 
     def risk_given(self, event: str, probability: float) -> float:
         """The risk if one event had this probability."""
-        without, with_it, _ = self._conditionals[self._compiled.names.index(event)]
-        return (1 - probability) * without + probability * with_it
+        given = self._conditionals[self._compiled.names.index(event)]
+        return (1 - probability) * given["given_false"] + probability * given["given_true"]
 
     def importance(self) -> tuple[Importance, ...]:
         risk, conditionals, measures = self.risk, self._conditionals, []
@@ -97,19 +97,24 @@ class TreeAnalysis:
                 Importance(name, probability, birnbaum, removed / risk, with_it / risk, reduction)
             )
 
-        for name, probability, (without, with_it, increase) in zip(
+        for name, probability, event in zip(
             self._compiled.names, self._probabilities[:, 1].tolist(), conditionals, strict=False
         ):
             if name:
+                without, with_it, increase = (
+                    event["given_false"],
+                    event["given_true"],
+                    event["birnbaum"],
+                )
                 add(name, probability, without, with_it, increase, probability * increase)
         for name, group, fails, works in self._compiled.controls:
             probability = float(groups.marginal(ccf_probabilities(group, self._at_end))[0])
-            increase, decrease = conditionals[fails][2], -conditionals[works][2]
+            increase, decrease = conditionals[fails]["birnbaum"], -conditionals[works]["birnbaum"]
             add(
                 name,
                 probability,
-                conditionals[works][1],
-                conditionals[fails][1],
+                conditionals[works]["given_true"],
+                conditionals[fails]["given_true"],
                 increase + decrease,
                 decrease,
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 _T = TypeVar("_T")
@@ -16,6 +17,10 @@ class Bounded(NamedTuple, Generic[_T]):
     value: _T
     lower: _T
     upper: _T
+
+    def map(self, function: Callable[[_T], _T]) -> Bounded[_T]:
+        """Applies `function` to all three. It must keep their order."""
+        return Bounded(function(self.value), function(self.lower), function(self.upper))
 
 
 class Bounds(NamedTuple, Generic[_T]):

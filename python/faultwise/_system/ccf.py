@@ -1,4 +1,9 @@
-"""Common-cause groups: the share of an element's failures that falls to one set of each size."""
+"""Parametric common-cause failure (CCF) models: beta factor, multiple Greek letter, alpha factor.
+
+Each returns `Q_k / Q` for k from 1 to N, where `Q_k` is the probability that one given set of k
+elements fails together, and `Q` is an element's total. See Mosleh, Rasmuson and Marshall,
+NUREG/CR-5485 (1998).
+"""
 
 from __future__ import annotations
 
@@ -20,9 +25,9 @@ def _factors(name: str, values: Any, count: int) -> list[float]:
 
 def beta_factor(size: int, beta: Any) -> list[float]:
     """`Q_1 = (1 − β)·Q`, and `Q_N = β·Q`."""
-    shares = [1 - (beta := probability("beta", beta))] + [0.0] * (size - 1)
-    shares[-1] += beta
-    return shares
+    fractions = [1 - (beta := probability("beta", beta))] + [0.0] * (size - 1)
+    fractions[-1] += beta
+    return fractions
 
 
 def greek_letters(size: int, letters: Any) -> list[float]:

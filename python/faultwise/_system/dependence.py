@@ -1,4 +1,4 @@
-"""Says which causes strike each element on its own and which are shared, as both list elements."""
+"""Says which causes are independent in each element and which are common: both list elements."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One column: a cause of failure, and the elements that share it."""
+"""A failure mechanism and the elements that share it: one column of Weinstein's (1972) model."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from faultwise._util import validation as _arguments
 
 @dataclass(frozen=True, kw_only=True)
 class Mechanism:
-    """A cause that has hit element i by the time t with the chance `1 − (1 − p_i)·exp(−rate_i·t)`.
+    """A cause that has hit element i by time t with probability `1 − (1 − p_i)·exp(−rate_i·t)`.
 
     Each tuple has an entry for each of the `elements`. Either the probabilities or the rates are
     zero. `dormant_rate` applies to an element while it waits as a spare.
@@ -40,7 +40,7 @@ def checked(
     correlation: Any,
     name: Any,
 ) -> Mechanism:
-    def each(key: str, value: Any, check: Callable[[str, Any], float]) -> tuple[float, ...]:
+    def per_element(key: str, value: Any, check: Callable[[str, Any], float]) -> tuple[float, ...]:
         if not _arguments.is_sequence(value):
             return (0.0 if value is None else check(key, value),) * len(elements)
         values = tuple(check(key, item) for item in value)
@@ -53,22 +53,22 @@ def checked(
     one_of(probability, rate)
     if dormant_rate is not None and rate is None:
         raise ArgumentError(
-            "dormant_rate goes with a rate; a probability strikes spares too",
+            "dormant_rate goes with a rate; a probability applies to spares too",
             kind="conflict",
             argument="dormant_rate",
         )
     if correlation is None and len(elements) > 1:
         raise ArgumentError(
             "correlation is needed for more than one element: 1 if the cause hits them together, "
-            "0 if it hits each on its own",
+            "0 if it hits each independently",
             kind="missing",
             argument="correlation",
         )
     return Mechanism(
         elements=elements,
-        probability=each("probability", probability, _arguments.probability),
-        rate=each("rate", rate, _arguments.nonnegative),
-        dormant_rate=each("dormant_rate", dormant_rate, _arguments.nonnegative),
+        probability=per_element("probability", probability, _arguments.probability),
+        rate=per_element("rate", rate, _arguments.nonnegative),
+        dormant_rate=per_element("dormant_rate", dormant_rate, _arguments.nonnegative),
         correlation=0.0
         if correlation is None
         else _arguments.probability("correlation", correlation),

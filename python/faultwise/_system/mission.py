@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from faultwise._errors import ArgumentError, LimitError
+from faultwise._system.bounds import Bounded
 from faultwise._util.validation import RANGE, array, nonnegative, probability
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from faultwise import _core
     from faultwise._system.result import SimulationCheck
+
+    Floats = NDArray[np.float64]
 
 MAX_TIMES = 100_000
 SMALLEST = 1e-300
@@ -25,24 +29,36 @@ VoterSpec = float | Mapping[str, float] | None
 
 
 class Curve(NamedTuple):
-    """Probabilities at some times, with their bounds."""
+    """A probability at some times, with its bounds and how they were obtained."""
 
-    value: NDArray[np.float64]
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
+    probability: Bounded[Floats]
     method: str
     bound_kind: str
     # One for each time, if a simulation was run.
     checks: tuple[SimulationCheck, ...] = ()
 
     @classmethod
-    def of(cls, rows: list[tuple[float, float, float]], method: str, bound_kind: str) -> Curve:
-        import numpy as np
+    def of(cls, estimates: _core._Estimates, method: str, bound_kind: str) -> Curve:
+        return cls(Bounded(**estimates), method, bound_kind)
 
-        value, lower, upper = np.array(rows, dtype=float).reshape(-1, 3).T
-        return cls(value, lower, upper, method, bound_kind)
+    @classmethod
+    def approximation(cls, values: Floats, method: str) -> Curve:
+        return cls(Bounded(values, values, values), method, "none")
+
+    @property
+    def value(self) -> Floats:
+        return self.probability.value
+
+    @property
+    def lower(self) -> Floats:
+        return self.probability.lower
+
+    @property
+    def upper(self) -> Floats:
+        return self.probability.upper
 
     def misses(self, rtol: float) -> NDArray[np.bool_]:
+        """Where the value may be outside the relative tolerance."""
         import numpy as np
 
         error = np.maximum(self.upper - self.value, self.value - self.lower)
@@ -52,11 +68,11 @@ class Curve(NamedTuple):
         return all(check.trusted for check in self.checks)
 
     def spread(self) -> float:
-        """The widest gap between the bounds, as a share of the upper one."""
-        known = self.upper > 0
-        return float((1 - self.lower[known] / self.upper[known]).max(initial=0))
+        """The widest gap between the bounds, relative to the upper one."""
+        positive = self.upper > 0
+        return float((1 - self.lower[positive] / self.upper[positive]).max(initial=0))
 
-    def exact(self, rtol: float) -> NDArray[np.float64]:
+    def exact(self, rtol: float) -> Floats:
         """The values, or an error if one of them may miss `rtol`."""
         missed = self.misses(rtol)
         if not missed.any():
@@ -69,6 +85,12 @@ class Curve(NamedTuple):
         raise LimitError(
             f"the probability cannot be given to {rtol:g} of itself: {cause}; solve() gives bounds"
         )
+
+
+def concatenated(parts: Iterable[Bounded[Floats]]) -> Bounded[Floats]:
+    import numpy as np
+
+    return Bounded(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def as_times(times: Any, name: str = "times") -> NDArray[np.float64]:
@@ -94,14 +116,14 @@ def shaped(values: NDArray[np.float64], times: NDArray[np.float64] | None) -> An
 
 
 @dataclass(frozen=True)
-class Voter:
-    """A part in series with the system, independent of all else."""
+class SeriesVoter:
+    """The voter, as a part in series with the system and independent of it."""
 
     rate: float = 0.0
     probability: float = 0.0
 
     @classmethod
-    def of(cls, voter: VoterSpec) -> Voter:
+    def of(cls, voter: VoterSpec) -> SeriesVoter:
         if voter is None:
             return cls()
         if not isinstance(voter, Mapping):
@@ -116,32 +138,38 @@ class Voter:
         except ArgumentError as error:
             raise ArgumentError(str(error), argument="voter") from None
 
-    def after(self, curve: Curve, times: NDArray[np.float64]) -> Curve:
-        if self == Voter():
-            return curve
+    def in_series(self, probability: Floats, times: Floats) -> Floats:
+        """The probability that the voter has failed, or else the rest with its `probability`."""
         import numpy as np
 
         with np.errstate(over="ignore"):
-            own = self.probability - (1 - self.probability) * np.expm1(-self.rate * times)
-        value, lower, upper = (own + (1 - own) * rest for rest in curve[:3])
-        slack = np.where(own > 0, 1e-15, 0)
-        lower, upper = lower * (1 - slack), np.minimum(upper * (1 + slack), 1)
-        return curve._replace(value=value, lower=lower, upper=upper)
+            failed = self.probability - (1 - self.probability) * np.expm1(-self.rate * times)
+        return failed + (1 - failed) * probability
 
-    def solved(self, times: NDArray[np.float64], solve: Callable[[list[float]], Curve]) -> Curve:
+    def added_to(self, curve: Curve, times: Floats) -> Curve:
+        if self == SeriesVoter():
+            return curve
+        import numpy as np
+
+        value, lower, upper = curve.probability.map(lambda rest: self.in_series(rest, times))
+        rounding = np.where(self.in_series(np.zeros(1), times) > 0, 1e-15, 0)
+        lower, upper = lower * (1 - rounding), np.minimum(upper * (1 + rounding), 1)
+        return curve._replace(probability=Bounded(value, lower, upper))
+
+    def solved(self, times: Floats, solve: Callable[[list[float]], Curve]) -> Curve:
         """Has `solve` see each time once, in rising order, and adds the voter."""
         import numpy as np
 
-        points, places = np.unique(times, return_inverse=True)
-        found = solve(points.tolist())
-        value, lower, upper = (values[places] for values in found[:3])
-        return self.after(Curve(value, lower, upper, found.method, found.bound_kind), times)
+        points, positions = np.unique(times, return_inverse=True)
+        curve = solve(points.tolist())
+        probability = curve.probability.map(lambda values: values[positions])
+        return self.added_to(curve._replace(probability=probability), times)
 
 
-def assumptions(voter: Voter, coverage: float) -> list[str]:
-    found = ["the voter is perfect"] if voter == Voter() else []
+def assumptions(voter: SeriesVoter, coverage: float) -> list[str]:
+    sentences = ["the voter is perfect"] if voter == SeriesVoter() else []
     if voter.rate:
-        found.append(f"the voter fails at the rate {voter.rate:g}")
+        sentences.append(f"the voter fails at the rate {voter.rate:g}")
     if coverage == 1:
-        found.append("every failure of an element is covered")
-    return found
+        sentences.append("every failure of an element is covered")
+    return sentences

@@ -24,8 +24,8 @@ Figures = float | tuple[float, ...]
 class Change:
     """A mechanism taken away, an activity done separately for each element, or a part replaced.
 
-    `failure_probability` is what is left at the latest time, and `share` is the part of the risk
-    that goes. Shares overlap, so they need not add up to 1.
+    `failure_probability` is what is left at the latest time, and `share` is the fraction of the
+    risk that is removed (Fussell-Vesely). Shares overlap, so they need not add up to 1.
     """
 
     name: str
@@ -36,16 +36,16 @@ class Change:
 
 @dataclass(frozen=True)
 class Importance:
-    """How much one event matters at the latest time.
+    """The importance measures of one basic event, at the latest time.
 
-    P is the chance of the top event, and P1 and P0 are that with the event made certain and made
-    impossible.
+    P is the probability of the top event, and P1 and P0 are that with the event made certain and
+    made impossible.
 
     Attributes:
         birnbaum: P1 − P0.
         fussell_vesely: (P − P0) / P.
-        risk_achievement: P1 / P.
-        risk_reduction: P / P0, which is infinite if the top cannot occur without the event.
+        risk_achievement: The risk achievement worth, P1 / P.
+        risk_reduction: The risk reduction worth, P / P0; infinite if the top needs the event.
     """
 
     event: str
@@ -77,7 +77,7 @@ _LATER_KEYS = (
 
 @dataclass(frozen=True)
 class CutSet:
-    """Events that bring about the top with no other, and the chance that they all occur."""
+    """A minimal cut set, and the probability that all its events occur."""
 
     events: tuple[str, ...]
     probability: float
@@ -85,7 +85,7 @@ class CutSet:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """The failure probability over random draws of the uncertain inputs, so an approximation."""
+    """The failure probability over Monte Carlo samples of the uncertain inputs."""
 
     samples: int
     mean: Figures
@@ -98,8 +98,8 @@ class SimulationCheck:
     """Whether a simulation can be trusted at one time, and the `reason` if it cannot.
 
     Attributes:
-        estimate: What the simulation gave, before it was held against exact bounds.
-        effective_samples: The square of the sum of the weights over the sum of their squares.
+        estimate: What the simulation gave, before it was checked against exact bounds.
+        effective_samples: The effective sample size of the importance weights, `(Σw)² / Σw²`.
         largest_share: The share of the estimate that comes from one mission.
     """
 
@@ -114,12 +114,12 @@ class SimulationCheck:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Result):
-    """The chance that a system has been down, with what is known of its error.
+    """The probability that a system has failed, with what is known of its error.
 
     The figures are tuples if there is a list of `times`. `bound_kind` is rigorous, estimated,
     confidence (95%) or none. `independent` is what the same elements would give with no shared
     causes; `classical` and `koren_su` are what those methods claim for intermittent faults, and
-    `markov` is the figure with no memory. With a diagnosis, `if_sound` is that with every part as
+    `markov` is the memoryless figure. With a diagnosis, `if_sound` is that with every part as
     new. What does not apply is None. What is infinite is None in `to_dict()`.
 
     `measure` is set where a fault tree's `failure_probability` is not the probability of having
@@ -187,10 +187,11 @@ class Analysis(Result):
     def warnings(self) -> tuple[str, ...]:
         """What cannot be trusted, and why."""
         sentences = []
-        if doubted := [check for check in self.simulation if not check.trusted]:
-            latest = max(doubted, key=lambda check: check.time)
+        if untrusted := [check for check in self.simulation if not check.trusted]:
+            latest = max(untrusted, key=lambda check: check.time)
             unit = f" {self.time_unit}" if self.time_unit else ""
-            earlier = f", nor at {len(doubted) - 1:,} of the earlier times" * (len(doubted) > 1)
+            others = len(untrusted) - 1
+            earlier = f", nor at {others:,} of the earlier times" if others else ""
             sentences.append(
                 f"the simulation cannot be trusted at time {latest.time:.8g}{unit} "
                 f"({latest.reason}){earlier}; only bounds that hold without its estimate are "
@@ -232,13 +233,13 @@ class Analysis(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON has it. What was not asked for is left out."""
-        found = {**plain(self), "passes": self.passes, "warnings": list(self.warnings)}
-        found["definitions"] = DEFINITIONS if self.importance else None
+        entries = {**plain(self), "passes": self.passes, "warnings": list(self.warnings)}
+        entries["definitions"] = DEFINITIONS if self.importance else None
         # New keys go after those that earlier releases wrote.
-        found |= {key: found.pop(key) for key in _LATER_KEYS}
-        kept = ["assumptions", *(key for key in found if getattr(self, key, None) == math.inf)]
+        entries |= {key: entries.pop(key) for key in _LATER_KEYS}
+        kept = ["assumptions", *(key for key in entries if getattr(self, key, None) == math.inf)]
         return {
-            key: value for key, value in found.items() if value not in (None, []) or key in kept
+            key: value for key, value in entries.items() if value not in (None, []) or key in kept
         }
 
     def __repr__(self) -> str:
@@ -271,18 +272,20 @@ def ranked(
     variants: Iterable[tuple[str, tuple[str, ...], float]], risk: float, rtol: float
 ) -> tuple[Change, ...]:
     """From each name with its elements and what is left of the `risk`; the best first."""
-    found = [
-        Change(name, elements, left, 1 - left / risk if abs(1 - left / risk) > 2 * rtol else 0.0)
-        for name, elements, left in variants
+    changes = [
+        Change(
+            name,
+            elements,
+            remaining,
+            1 - remaining / risk if abs(1 - remaining / risk) > 2 * rtol else 0.0,
+        )
+        for name, elements, remaining in variants
     ]
-    return tuple(sorted(found, key=lambda change: (-round(change.share / rtol), change.name)))
+    return tuple(sorted(changes, key=lambda change: (-round(change.share / rtol), change.name)))
 
 
 def as_tuple(figures: Figures) -> tuple[float, ...]:
     return figures if isinstance(figures, tuple) else (figures,)
-
-
-each = as_tuple
 
 
 def figures(values: NDArray[np.float64], times: NDArray[np.float64] | None) -> Figures:

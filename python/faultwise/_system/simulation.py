@@ -1,7 +1,8 @@
-"""Decides whether a simulated failure probability can be trusted, and bounds it where it cannot.
+"""Diagnostics for importance sampling: whether an estimate can be trusted, and bounds if it cannot.
 
-Importance sampling can miss the likeliest way to fail, and the sample variance then says nothing of
-the error. So an estimate must have sound weights, and agree with what is known without it.
+Importance sampling can miss the dominant failure path, and the sample variance then says nothing of
+the error. So the weights must have a large enough effective sample size (Kish 1965), and the
+estimate must agree with the bounds that are known without it.
 """
 
 from __future__ import annotations
@@ -9,13 +10,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from faultwise._system.bounds import Bounds
-from faultwise._system.mission import Curve, Voter
+from faultwise._system.bounds import Bounded, Bounds
+from faultwise._system.mission import Curve, SeriesVoter
 from faultwise._system.result import SimulationCheck
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+    from faultwise import _core
 
     Floats = NDArray[np.float64]
 
@@ -26,25 +29,24 @@ MAX_UNSEEN = 1.5
 # In bytes. An exact bound that needs more is done without.
 BOUNDING_MEMORY = 64_000_000
 # Exact bounds that are this close leave nothing to the simulation.
-_PINNED = 1.02
+_TIGHT_BOUNDS = 1.02
 # The numerical error that an exact bound may have.
 _SLACK = 1e-5
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """What a simulator found at each time, without the voter.
+    """A simulator's output at each time, without the voter.
 
     Attributes:
-        rows: The estimate, its interval, the samples, their effective number, and the share of the
-            largest.
-        exact: Bounds that owe nothing to the simulation.
+        sampled: The estimate with its confidence interval, and the diagnostics of the weights.
+        exact: Bounds that do not depend on the simulation.
         safe_upper: An upper confidence limit that holds whichever paths were missed.
         unforced: The factor by which rare steps that are not forced may raise the answer, and the
             name of the step that does most.
     """
 
-    rows: Floats
+    sampled: _core._Sampled
     exact: Bounds[Floats]
     safe_upper: Floats | None = None
     unforced: list[tuple[float, str]] | None = None
@@ -66,12 +68,12 @@ class _Point(NamedTuple):
     largest_share: float
 
     def extremes(self) -> tuple[float, float]:
-        """Twice the interval: chance alone does not put the truth outside."""
+        """Twice the confidence interval, which sampling error alone does not exceed."""
         return 2 * self.lower - self.value, 2 * self.upper - self.value
 
 
 def guarded(
-    simulation: Simulation, times: Floats, voter: Voter, reference: Curve | None = None
+    simulation: Simulation, times: Floats, voter: SeriesVoter, reference: Curve | None = None
 ) -> Curve:
     """The estimate where it can be trusted. Elsewhere bounds that hold, and the upper as the value.
 
@@ -87,18 +89,18 @@ def guarded(
     order, reasons = np.argsort(times, kind="stable").tolist(), dict[int, str | None]()
     # The least that the probability is by now, and the last trusted value and interval.
     evidence, last_value, last_lower, last_upper, bias = 0.0, 0.0, 0.0, 0.0, None
-    for at in order:
-        point = points[at]
-        if point.ceiling <= _PINNED * point.floor:
+    for index in order:
+        point = points[index]
+        if point.ceiling <= _TIGHT_BOUNDS * point.floor:
             reason, low, high = None, point.floor, point.ceiling
             estimate = min(max(point.value, low, last_value), high)
         else:
             reason = _weight_problem(point)
             if reason is None:
                 # A miss that is proved at one time is still there at the later ones.
-                bias = bias or _contradiction(point, floors[at], ceilings[at], evidence)
-                step = simulation.unforced[at][1] if simulation.unforced else None
-                reason = bias or _blind_spot(point, step)
+                bias = bias or _contradiction(point, floors[index], ceilings[index], evidence)
+                step = simulation.unforced[index][1] if simulation.unforced else None
+                reason = bias or _missed_path(point, step)
             estimate = min(max(point.value, point.floor, last_value), point.ceiling)
             low = max(min(point.lower, estimate - (point.value - point.lower)), point.floor)
             high = max(point.widened, estimate + (point.upper - point.value), last_upper)
@@ -106,16 +108,16 @@ def guarded(
         if reason is None:
             last_value, last_lower, last_upper = estimate, low, high
         else:
-            low = max(floors[at], min(last_lower, ceilings[at]))
-            high = max(min(ceilings[at], point.safe_upper), low)
-        value[at], lower[at], upper[at], reasons[at] = estimate, low, high, reason
+            low = max(floors[index], min(last_lower, ceilings[index]))
+            high = max(min(ceilings[index], point.safe_upper), low)
+        value[index], lower[index], upper[index], reasons[index] = estimate, low, high, reason
         # By Markov's inequality, an unbiased estimate is rarely 1,000 times too high.
         evidence = max(evidence, point.extremes()[0], point.value / 1000)
     later_upper = 1.0
-    for at in reversed(order):
-        if reasons[at] is not None:
-            value[at] = upper[at] = max(min(upper[at], later_upper), lower[at])
-        later_upper = upper[at]
+    for index in reversed(order):
+        if reasons[index] is not None:
+            value[index] = upper[index] = max(min(upper[index], later_upper), lower[index])
+        later_upper = upper[index]
     checks = tuple(
         SimulationCheck(
             time=float(time),
@@ -123,31 +125,55 @@ def guarded(
             samples=point.samples,
             effective_samples=point.effective_samples,
             largest_share=point.largest_share,
-            trusted=reasons[at] is None,
-            reason=reasons[at],
+            trusted=reasons[index] is None,
+            reason=reasons[index],
         )
-        for at, (time, point) in enumerate(zip(times, points, strict=True))
+        for index, (time, point) in enumerate(zip(times, points, strict=True))
     )
-    return Curve(value, lower, upper, "simulation", "confidence", checks)
+    return Curve(Bounded(value, lower, upper), "simulation", "confidence", checks)
 
 
-def _points(simulation: Simulation, times: Floats, voter: Voter) -> list[_Point]:
+def reordered(sampled: _core._Sampled, positions: NDArray[np.intp]) -> _core._Sampled:
+    """From distinct rising times back to the times that were asked for."""
+    return {
+        "value": sampled["value"][positions],
+        "lower": sampled["lower"][positions],
+        "upper": sampled["upper"][positions],
+        "samples": sampled["samples"][positions],
+        "effective_samples": sampled["effective_samples"][positions],
+        "largest_share": sampled["largest_share"][positions],
+    }
+
+
+def _points(simulation: Simulation, times: Floats, voter: SeriesVoter) -> list[_Point]:
     import numpy as np
 
-    value, lower, upper, samples, effective, largest = simulation.rows.T
-    floor, ceiling = simulation.exact
+    sampled = simulation.sampled
     # Weights are skewed to the right, so the interval allows for one more like the largest.
-    upper = widened = upper + largest * value
+    upper = widened = sampled["upper"] + sampled["largest_share"] * sampled["value"]
     safe_upper = np.ones(len(times))
     if simulation.safe_upper is not None:
         safe_upper = simulation.safe_upper
         widened = np.maximum(upper, safe_upper)
     if simulation.unforced is not None:
         widened = widened * [factor for factor, _ in simulation.unforced]
-    columns = np.clip([value, lower, upper, floor, ceiling, safe_upper, widened], 0, 1)
-    columns = voter.after(Curve(columns, columns, columns, "", ""), times).value
-    rows = zip(columns.T.tolist(), samples, effective.tolist(), largest.tolist(), strict=True)
-    return [_Point._make([*figures, int(count), *weights]) for figures, count, *weights in rows]
+    probabilities = {
+        "value": sampled["value"],
+        "lower": sampled["lower"],
+        "upper": upper,
+        "floor": simulation.exact.lower,
+        "ceiling": simulation.exact.upper,
+        "safe_upper": safe_upper,
+        "widened": widened,
+    }
+    columns = {
+        name: voter.in_series(values.clip(0, 1), times).tolist()
+        for name, values in probabilities.items()
+    }
+    columns["samples"] = sampled["samples"].tolist()
+    columns["effective_samples"] = sampled["effective_samples"].tolist()
+    columns["largest_share"] = sampled["largest_share"].tolist()
+    return list(map(_Point, *(columns[name] for name in _Point._fields)))
 
 
 def _weight_problem(point: _Point) -> str | None:
@@ -171,7 +197,7 @@ def _contradiction(point: _Point, floor: float, ceiling: float, earlier: float) 
     return None
 
 
-def _blind_spot(point: _Point, step: str | None) -> str | None:
+def _missed_path(point: _Point, step: str | None) -> str | None:
     if min(point.widened, point.ceiling) <= MAX_UNSEEN * point.upper:
         return None
     if step is not None:

@@ -1,4 +1,8 @@
-"""The elements of a system, and which failures bring it down."""
+"""The elements of a system, and its structure function: which failures bring it down.
+
+The structure is coherent (Barlow and Proschan 1975): a failure never repairs the system. `needed`
+gives a k-out-of-n:G structure, and `fails_when` any other, as a fault tree of k-out-of-n gates.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,7 @@ class Elements:
         for position, name in enumerate(names):
             if not isinstance(name, str) or not name:
                 raise ArgumentError(
-                    f"elements must be a count or a list of names; {name!r} is none",
+                    f"elements must be a count or a list of names, and {name!r} is not a name",
                     argument="elements",
                 )
             if self._positions.setdefault(name, position) != position:
@@ -48,7 +52,7 @@ class Elements:
                 return self._positions[element]
             hint = suggestion(element, self.names)
             raise ArgumentError(
-                f"{argument} names {element!r}, which is no element; {hint}", argument=argument
+                f"{argument} names {element!r}, which is not an element; {hint}", argument=argument
             )
         if is_integer(element) and self._positions.get(str(element), element) != element:
             raise ArgumentError(
@@ -68,13 +72,15 @@ class Elements:
                 f"elements must be a list here, such as [{elements}], not a count",
                 argument="elements",
             )
-        found = tuple(map(self.position, elements if is_sequence(elements) else [elements]))
-        if not found:
+        positions = tuple(map(self.position, elements if is_sequence(elements) else [elements]))
+        if not positions:
             raise ArgumentError("elements must not be empty", argument="elements")
-        if len(set(found)) < len(found):
-            twice = next(at for seen, at in enumerate(found) if at in found[:seen])
+        if len(set(positions)) < len(positions):
+            twice = next(
+                position for seen, position in enumerate(positions) if position in positions[:seen]
+            )
             raise ArgumentError(f"elements has {self.names[twice]!r} twice", argument="elements")
-        return found
+        return positions
 
     def named(self, positions: Iterable[int]) -> tuple[str, ...]:
         return tuple(self.names[position] for position in positions)
@@ -95,7 +101,7 @@ def suggestion(given: Any, names: Sequence[str]) -> str:
 @dataclass(frozen=True)
 class Structure:
     gates: _core.Gates
-    # How many of which inputs each gate needs. The gates count on from the elements.
+    # The k and the inputs of each k-out-of-n gate. Gates are numbered after the elements.
     listed: Sequence[tuple[int, Sequence[int]]]
     needed: int | None
     # The elements whose failure can matter, as far as the text shows.
@@ -121,16 +127,19 @@ class Structure:
                 f"fails_when must be text such as 'a & b', not {fails_when!r}",
                 argument="fails_when",
             )
-        used = frozenset(at for _, inputs in gates for at in inputs if at < count)
-        return cls(_core.Gates(count, [(*gate, False) for gate in gates]), gates, needed, used)
+        used = frozenset(index for _, inputs in gates for index in inputs if index < count)
+        rows: list[_core._Gate] = [
+            {"at_least": k, "inputs": inputs, "negated": False} for k, inputs in gates
+        ]
+        return cls(_core.Gates(count, rows), gates, needed, used)
 
     def assumptions(self, elements: Elements) -> list[str]:
-        unused = [name for at, name in enumerate(elements.names) if at not in self.used]
+        unused = [name for index, name in enumerate(elements.names) if index not in self.used]
         return [f"fails_when leaves out {listing(unused)}"] if unused else []
 
 
 class _Parser:
-    """Reads names joined by `&`, which binds first, `|`, brackets and `atleast(k, …)`."""
+    """Recursive descent over names, `&` (which binds first), `|`, brackets and `atleast(k, …)`."""
 
     def __init__(self, text: str, elements: Elements) -> None:
         self._tokens = [(match[1], match.start(1)) for match in _TOKEN.finditer(text.rstrip())]
@@ -138,7 +147,7 @@ class _Parser:
         self._at = 0
         self._elements = elements
         self.gates: list[tuple[int, list[int]]] = []
-        top = self._any(0)
+        top = self._disjunction(0)
         if self._peek():
             self._refuse("& or |")
         if not self.gates:
@@ -148,9 +157,9 @@ class _Parser:
         return self._tokens[min(self._at + ahead, len(self._tokens) - 1)][0]
 
     def _take(self, token: str) -> bool:
-        found = self._peek() == token
-        self._at += found
-        return found
+        matches = self._peek() == token
+        self._at += matches
+        return matches
 
     def _expect(self, token: str) -> None:
         if not self._take(token):
@@ -160,38 +169,38 @@ class _Parser:
         token, column = self._tokens[self._at]
         if token in ("~", "!"):
             raise ArgumentError(
-                f"fails_when cannot use {token}: no failure may mend a system",
+                f"fails_when cannot use {token}: the structure must be coherent",
                 kind="unsupported",
                 argument="fails_when",
             )
-        found = f"has {token!r} at character {column + 1}" if token else "ends"
+        problem = f"has {token!r} at character {column + 1}" if token else "ends"
         raise ArgumentError(
-            f"fails_when {found}, where {expected} should come", argument="fails_when"
+            f"fails_when {problem}, where {expected} should come", argument="fails_when"
         )
 
     def _gate(self, at_least: int, inputs: list[int]) -> int:
         self.gates.append((at_least, inputs))
         return len(self._elements) + len(self.gates) - 1
 
-    def _any(self, depth: int) -> int:
+    def _disjunction(self, depth: int) -> int:
         if depth > _MAX_DEPTH:
             raise ArgumentError(
                 f"fails_when has brackets more than {_MAX_DEPTH} deep", argument="fails_when"
             )
-        inputs = [self._all(depth)]
+        inputs = [self._conjunction(depth)]
         while self._take("|"):
-            inputs.append(self._all(depth))
+            inputs.append(self._conjunction(depth))
         return self._gate(1, inputs) if len(inputs) > 1 else inputs[0]
 
-    def _all(self, depth: int) -> int:
-        inputs = [self._one(depth)]
+    def _conjunction(self, depth: int) -> int:
+        inputs = [self._operand(depth)]
         while self._take("&"):
-            inputs.append(self._one(depth))
+            inputs.append(self._operand(depth))
         return self._gate(len(inputs), inputs) if len(inputs) > 1 else inputs[0]
 
-    def _one(self, depth: int) -> int:
+    def _operand(self, depth: int) -> int:
         if self._take("("):
-            inner = self._any(depth + 1)
+            inner = self._disjunction(depth + 1)
             self._expect(")")
             return inner
         token = self._peek()
@@ -209,7 +218,7 @@ class _Parser:
         count, inputs = int(self._peek()), []
         self._at += 1
         while self._take(",") and self._peek() != ")":
-            inputs.append(self._any(depth + 1))
+            inputs.append(self._disjunction(depth + 1))
         self._expect(")")
         if not 1 <= count <= len(inputs):
             raise ArgumentError(

@@ -1,4 +1,4 @@
-"""How much redundancy survives shared causes? The failure mechanisms of Weinstein (1972)."""
+"""Common-cause failure in redundant systems: the correlated mechanisms of Weinstein (1972)."""
 
 from faultwise._system.mechanism import Mechanism
 from faultwise.correlated._measures import (

@@ -1,4 +1,7 @@
-"""Where columns come from: flaws in shared activities flow downstream (thesis, chapter 3)."""
+"""Common-cause failures from shared development activities (Weinstein 1972, chapter 3).
+
+A flaw propagates to later stages, and so becomes one mechanism over all the elements it reaches.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,7 @@ _FLOW = [
 
 @dataclass(frozen=True)
 class Activity:
-    """Work done once for all the elements of its `flaw`, which has one strength for them all."""
+    """Work done once for all the elements of its `flaw`, at one probability or rate for all."""
 
     stage: str
     aspect: str
@@ -30,51 +33,55 @@ class Activity:
 
 
 def mechanisms(activities: Sequence[Activity]) -> list[Mechanism]:
-    """For each activity, the column over all elements that its flaw can reach."""
+    """For each activity, the mechanism over all elements that its flaw can reach."""
     sharing = {
-        (each.stage, each.aspect, element): each.flaw.elements
-        for each in activities
-        for element in each.flaw.elements
+        (activity.stage, activity.aspect, element): activity.flaw.elements
+        for activity in activities
+        for element in activity.flaw.elements
     }
-    found = []
+    mechanisms = []
     for activity in activities:
         reach, flaw = _reach(activity, sharing), activity.flaw
-        found.append(
+        mechanisms.append(
             replace(
                 flaw,
                 elements=tuple(reach),
-                probability=tuple(flaw.probability[0] * share for share in reach.values()),
-                rate=tuple(flaw.rate[0] * share for share in reach.values()),
+                probability=tuple(
+                    flaw.probability[0] * probability for probability in reach.values()
+                ),
+                rate=tuple(flaw.rate[0] * probability for probability in reach.values()),
                 dormant_rate=(0.0,) * len(reach),
             )
         )
-    return found
+    return mechanisms
 
 
 def _reach(
     source: Activity, sharing: dict[tuple[str, str, str], tuple[str, ...]]
 ) -> dict[str, float]:
-    """For each element, the chance that the flaw gets into its production, by the best path."""
+    """Per element, the probability that the flaw reaches its production, by the likeliest path."""
 
-    def join(shares: dict[str, float], more: dict[str, float], factor: float) -> None:
-        for element, share in more.items():
-            if share * factor > shares.get(element, 0.0):
-                shares[element] = share * factor
+    def join(reached: dict[str, float], more: dict[str, float], factor: float) -> None:
+        for element, probability in more.items():
+            if probability * factor > reached.get(element, 0.0):
+                reached[element] = probability * factor
 
     cells: dict[tuple[str, str], dict[str, float]] = {cell: {} for cell in _FLOW}
     cells[source.stage, source.aspect] = dict.fromkeys(source.flaw.elements, 1.0)
     produced = dict.fromkeys(source.flaw.elements, 1.0)
     for index, (stage, aspect) in enumerate(_FLOW):
-        shares: dict[str, float] = {}
-        for element, share in sorted(cells[stage, aspect].items(), key=lambda item: -item[1]):
-            if element not in shares:
-                shares |= dict.fromkeys(sharing.get((stage, aspect, element), [element]), share)
+        reached: dict[str, float] = {}
+        for element, probability in sorted(cells[stage, aspect].items(), key=lambda item: -item[1]):
+            if element not in reached:
+                reached |= dict.fromkeys(
+                    sharing.get((stage, aspect, element), [element]), probability
+                )
         if stage == "production":
-            join(produced, shares, 1.0)
+            join(produced, reached, 1.0)
             continue
-        join(cells[STAGES[STAGES.index(stage) + 1], aspect], shares, 1.0)
+        join(cells[STAGES[STAGES.index(stage) + 1], aspect], reached, 1.0)
         if _FLOW[index + 1][0] == stage:
-            join(cells[_FLOW[index + 1]], shares, source.sideways)
+            join(cells[_FLOW[index + 1]], reached, source.sideways)
     return produced
 
 
@@ -88,15 +95,15 @@ def diversified(activities: Sequence[Activity]) -> Iterator[tuple[Activity, list
         if len(apart) < 2:
             continue
         changed = []
-        for each in activities:
-            later = STAGES.index(each.stage) >= STAGES.index(chosen.stage)
-            if not later or each.aspect != chosen.aspect:
-                changed.append(each)
+        for activity in activities:
+            later = STAGES.index(activity.stage) >= STAGES.index(chosen.stage)
+            if not later or activity.aspect != chosen.aspect:
+                changed.append(activity)
                 continue
-            rest = tuple(element for element in each.flaw.elements if element not in apart)
-            groups = [(element,) for element in each.flaw.elements if element in apart]
+            rest = tuple(element for element in activity.flaw.elements if element not in apart)
+            groups = [(element,) for element in activity.flaw.elements if element in apart]
             changed += [
-                replace(each, flaw=replace(each.flaw, elements=group))
+                replace(activity, flaw=replace(activity.flaw, elements=group))
                 for group in [*groups, rest]
                 if group
             ]

@@ -1,4 +1,4 @@
-"""The closed forms of the thesis: splits, correlation coefficients, and measures of improvement."""
+"""Closed forms of Weinstein (1972): correlation coefficients, and measures of improvement."""
 
 from __future__ import annotations
 
@@ -34,11 +34,11 @@ def _greatest_linear(first: Any, second: Any) -> float:
 
 
 def _inside(name: str, value: Any) -> float:
-    if not 0 < (found := _arguments.number(name, value)) < 1:
+    if not 0 < (probability := _arguments.number(name, value)) < 1:
         raise ArgumentError(
             f"{name} must be a probability above 0 and below 1, not {value!r}", argument=name
         )
-    return found
+    return probability
 
 
 def linear_correlation(correlation: float, first: float, second: float) -> float:
@@ -66,7 +66,7 @@ def check_correlations(correlations: Mapping[Any, float]) -> None:
 
     The keys are sets of elements. Three pairs must keep to `c_ik ≥ c_ij + c_jk − 1`, and the
     correlations of sets that lie within each other add up to 1 at most. A set that is left out is
-    not checked. The columns of `Mechanisms` are separate causes, so they always coexist.
+    not checked. Those of `Mechanisms` belong to separate causes, so they always coexist.
 
     >>> check_correlations({("a", "b"): 0.6, ("b", "c"): 0.6, ("a", "c"): 0.1})
     Traceback (most recent call last):
@@ -90,7 +90,7 @@ def check_correlations(correlations: Mapping[Any, float]) -> None:
         within = (chain for inner, chain in chains.items() if inner < outer)
         chain = [*max(within, key=lambda sets: sum(given[s] for s in sets), default=[]), outer]
         chains[outer] = chain
-        if (total := sum(given[each] for each in chain)) > 1 + _ROUNDING:
+        if (total := sum(given[elements] for elements in chain)) > 1 + _ROUNDING:
             bound = " + ".join(map(c, chain))
             raise ArgumentError(
                 f"correlations break the bound {bound} <= 1: the sum is {total:.6g}",

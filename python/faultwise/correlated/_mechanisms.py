@@ -1,4 +1,9 @@
-"""The model: elements, and the mechanisms that they share."""
+"""Weinstein's (1972) common-cause failure model: elements, and the mechanisms that they share.
+
+Mechanisms are independent. Within one, the hits are a mixture of a comonotone and an independent
+coupling, with the weight `correlation` (equations 4.43-4.45). The thesis calls a mechanism with its
+set of elements a column, and so do the dense forms here.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, overload
 
 from faultwise._errors import ArgumentError
-from faultwise._system import ccf as _groups
+from faultwise._system import ccf as _ccf
 from faultwise._system import dependence as _dependence
 from faultwise._system import mechanism as _mechanism
 from faultwise._system.mechanism import Mechanism
@@ -18,9 +23,9 @@ from faultwise._system.structure import ElementList, Elements, listing
 from faultwise._util import validation as _arguments
 from faultwise._util.limits import reserve
 from faultwise._util.text import counted
-from faultwise.correlated import _activities as _development
+from faultwise.correlated import _activities
 from faultwise.correlated._activities import ASPECTS, STAGES, Activity
-from faultwise.correlated._query import Question
+from faultwise.correlated._query import Query
 from faultwise.correlated._representations import (
     MAX_BY_SIZE,
     MAX_DENSE,
@@ -35,15 +40,15 @@ if TYPE_CHECKING:
 
     from faultwise.correlated._representations import Floats
 
-_Strength = float | Iterable[float] | None
+_PerElement = float | Iterable[float] | None
 
 
 class Mechanisms:
     """Elements, and independent causes that each reach some of them.
 
-    With the chance `correlation`, one draw decides for all the elements of a mechanism; otherwise
-    it hits each on its own. Either way, each element is hit with its `probability`, at time 0, or
-    at its `rate`. Answers have a relative error of at most 1e-9.
+    With probability `correlation`, one draw decides for all the elements of a mechanism; otherwise
+    it hits each independently. Either way, each element is hit with its `probability`, at time 0,
+    or at its `rate`. Answers have a relative error of at most 1e-9.
 
     >>> tmr = Mechanisms(["a", "b", "c"]).add(["a", "b", "c"], probability=0.01, correlation=0.5)
     >>> round(tmr.failure_probability(needed=2), 9)
@@ -58,10 +63,13 @@ class Mechanisms:
 
     def __copy__(self) -> Self:
         """What is added to the copy does not reach the original."""
-        twin = type(self).__new__(type(self))
-        vars(twin).update(vars(self))
-        twin._mechanisms, twin._activities = list(self._mechanisms), list(self._activities)
-        return twin
+        duplicate = type(self).__new__(type(self))
+        vars(duplicate).update(vars(self))
+        duplicate._mechanisms, duplicate._activities = (
+            list(self._mechanisms),
+            list(self._activities),
+        )
+        return duplicate
 
     @classmethod
     def dense(
@@ -77,7 +85,7 @@ class Mechanisms:
         The shape `(N, 2^N − 1)` gives each element its own figure. Entries for elements outside a
         column play no part. One `correlation` may serve all columns.
         """
-        name, given = _strength(probability, rate)
+        name, given = _probability_or_rate(probability, rate)
         shape = _arguments.shape(name, given)
         count = shape[-1].bit_length() if shape else 0
         if not count or shape not in ((2**count - 1,), (count, 2**count - 1)) or count > MAX_DENSE:
@@ -86,8 +94,8 @@ class Mechanisms:
                 f"{MAX_DENSE}, not {shape}",
                 argument=name,
             )
-        way_out = "give the columns by size, or list only those that matter"
-        reserve(8 * math.prod(shape) + 24 * 2**count, f"a dense model of {count} elements", way_out)
+        remedy = "give the columns by size, or list only those that matter"
+        reserve(8 * math.prod(shape) + 24 * 2**count, f"a dense model of {count} elements", remedy)
         model = cls(count if elements is None else elements)
         if len(model.elements) != count:
             raise ArgumentError(
@@ -106,7 +114,7 @@ class Mechanisms:
         rate: ArrayLike | None = None,
     ) -> Self:
         """All columns over `n` elements, up to 1,000; those of size s have the index `s − 1`."""
-        name, given = _strength(probability, rate)
+        name, given = _probability_or_rate(probability, rate)
         model = cls(n)
         count = _arguments.whole_number("elements", len(model.elements), 1, MAX_BY_SIZE)
         if (shape := _arguments.shape(name, given)) != (count,):
@@ -140,9 +148,9 @@ class Mechanisms:
         beta: float,
         rate: float | None = None,
     ) -> Self:
-        """A group in which the share `beta` of each element's failures takes all of them."""
+        """A beta-factor common-cause group: the fraction `beta` of failures takes all elements."""
         names = Elements(elements).names
-        return cls._group(names, probability, rate, _groups.beta_factor(len(names), beta))
+        return cls._group(names, probability, rate, _ccf.beta_factor(len(names), beta))
 
     @classmethod
     def from_greek_letters(
@@ -155,9 +163,7 @@ class Mechanisms:
     ) -> Self:
         """A multiple-Greek-letter group, from β, γ, …: one letter fewer than there are elements."""
         names = Elements(elements).names
-        return cls._group(
-            names, probability, rate, _groups.greek_letters(len(names), greek_letters)
-        )
+        return cls._group(names, probability, rate, _ccf.greek_letters(len(names), greek_letters))
 
     @classmethod
     def from_alpha_factors(
@@ -171,14 +177,18 @@ class Mechanisms:
     ) -> Self:
         """An alpha-factor group. As in SCRAM, testing is not staggered unless that is asked for."""
         names = Elements(elements).names
-        shares = _groups.alpha_factors(len(names), alpha_factors, staggered)
-        return cls._group(names, probability, rate, shares)
+        fractions = _ccf.alpha_factors(len(names), alpha_factors, staggered)
+        return cls._group(names, probability, rate, fractions)
 
     @classmethod
-    def _group(cls, names: Sequence[str], probability: Any, rate: Any, shares: list[float]) -> Self:
-        name, given = _strength(probability, rate)
+    def _group(
+        cls, names: Sequence[str], probability: Any, rate: Any, fractions: list[float]
+    ) -> Self:
+        name, given = _probability_or_rate(probability, rate)
         total = (_arguments.nonnegative if name == "rate" else _arguments.probability)(name, given)
-        return cls.by_size(names, correlation=1, **{name: [total * share for share in shares]})
+        return cls.by_size(
+            names, correlation=1, **{name: [total * fraction for fraction in fractions]}
+        )
 
     @property
     def elements(self) -> tuple[str, ...]:
@@ -187,17 +197,17 @@ class Mechanisms:
 
     @property
     def mechanisms(self) -> tuple[Mechanism, ...]:
-        """The columns one by one, with those that follow from activities."""
+        """The mechanisms one by one, with those that follow from activities."""
         return tuple(self._model().listed().mechanisms)
 
     def add(
         self,
         elements: ElementList,
-        probability: _Strength = None,
+        probability: _PerElement = None,
         correlation: float | None = None,
         *,
-        rate: _Strength = None,
-        dormant_rate: _Strength = None,
+        rate: _PerElement = None,
+        dormant_rate: _PerElement = None,
         name: str | None = None,
     ) -> Self:
         """Adds a mechanism, with one figure or one for each of its elements; returns the model.
@@ -216,8 +226,8 @@ class Mechanisms:
         self._elements.positions(group.elements)
         name = _arguments.optional_text("name", name) or listing(group.elements, 4)
         self._open().extend(
-            replace(each, name=each.name or f"{name}: {len(each.elements)} at once")
-            for each in group.mechanisms
+            replace(mechanism, name=mechanism.name or f"{name}: {len(mechanism.elements)} at once")
+            for mechanism in group.mechanisms
         )
         return self
 
@@ -233,10 +243,10 @@ class Mechanisms:
         sideways: float = 0.0,
         name: str | None = None,
     ) -> Self:
-        """Adds work that was done once for all these elements, and the chance that it has a flaw.
+        """Adds work that was done once for all these elements, and the probability of a flaw in it.
 
         A flaw goes on to the later stages of its aspect, and so to every element that shares
-        those. `sideways` is the chance that it also crosses to the next aspect.
+        those. `sideways` is the probability that it also crosses to the next aspect.
         """
         stage = _arguments.choice("stage", stage, STAGES)
         aspect = _arguments.choice("aspect", aspect, ASPECTS)
@@ -249,7 +259,7 @@ class Mechanisms:
                     kind="conflict",
                     argument="elements",
                 )
-        _arguments.number(*_strength(probability, rate))
+        _arguments.number(*_probability_or_rate(probability, rate))
         name = f"{aspect} {stage} of {listing(names, 4)}" if name is None else name
         flaw = _mechanism.checked(names, probability, rate, None, correlation, name)
         activity = Activity(stage, aspect, flaw, _arguments.probability("sideways", sideways))
@@ -267,10 +277,10 @@ class Mechanisms:
         return self._table or self._with(self._activities)
 
     def _with(self, activities: Sequence[Activity]) -> Listed:
-        return Listed(self._elements, self._mechanisms + _development.mechanisms(activities))
+        return Listed(self._elements, self._mechanisms + _activities.mechanisms(activities))
 
     def _diversified(self) -> Iterator[Part]:
-        for chosen, activities in _development.diversified(self._activities):
+        for chosen, activities in _activities.diversified(self._activities):
             yield chosen.flaw.label, chosen.flaw.elements, self._with(activities)
 
     @overload
@@ -293,17 +303,17 @@ class Mechanisms:
         voter: VoterSpec = None,
         coverage: float = 1.0,
     ) -> float | Floats:
-        """The chance that fewer than `needed` elements work, or that `fails_when` holds.
+        """The probability that fewer than `needed` work (k-out-of-n), or that `fails_when` holds.
 
         With `active`, only so many elements run, and the others are spares. `voter` is the rate at
-        which a part in series fails, or `{"probability": p}`. `coverage` is the chance that the
-        system gets over the failure of one element.
+        which a part in series fails, or `{"probability": p}`. `coverage` is the probability that
+        the system survives the failure of one element.
         """
-        question = Question.of(self._elements, needed, fails_when, active, voter, coverage)
+        query = Query.of(self._elements, needed, fails_when, active, voter, coverage)
         model = self._model()
-        values = question.solver(model)(question.times(model, times)).exact(TOLERANCE)
-        found: float | Floats = shaped(values, None if times is None else as_times(times))
-        return found
+        values = query.solver(model)(query.times(model, times)).exact(TOLERANCE)
+        probability: float | Floats = shaped(values, None if times is None else as_times(times))
+        return probability
 
     def mission_time(
         self,
@@ -316,8 +326,8 @@ class Mechanisms:
         coverage: float = 1.0,
     ) -> float:
         """When the reliability falls below this: 0 if it starts below, and infinite if never."""
-        question = Question.of(self._elements, needed, fails_when, active, voter, coverage)
-        return question.mission_search(self._model()).exact(reliability).time
+        query = Query.of(self._elements, needed, fails_when, active, voter, coverage)
+        return query.mission_search(self._model()).exact(reliability).time
 
     def solve(
         self,
@@ -335,22 +345,22 @@ class Mechanisms:
 
         `reliability` asks for the mission time, which serves as the time if there is no other.
         """
-        question = Question.of(self._elements, needed, fails_when, active, voter, coverage, seed)
+        query = Query.of(self._elements, needed, fails_when, active, voter, coverage, seed)
         model, mission_fields = self._model(), {}
-        assumptions = question.assumptions(model)
+        assumptions = query.assumptions(model)
         if reliability is not None:
-            mission = question.mission_search(model).best(reliability)
+            mission = query.mission_search(model).best(reliability)
             mission_fields, times = mission.fields(), mission.default_times(times)
             assumptions += mission.assumptions()
-        points = question.times(model, times)
+        points = query.times(model, times)
         asked = None if times is None else as_times(times)
-        curve = question.solver(model)(points)
+        curve = query.solver(model)(points)
         last = [int(points.argmax())]
         risk = float(curve.value[last][0])
-        ranks = risk > 0 and not curve.misses(TOLERANCE)[last][0]
-        if self._activities and not any(each.sideways for each in self._activities):
+        can_rank = risk > 0 and not curve.misses(TOLERANCE)[last][0]
+        if self._activities and not any(activity.sideways for activity in self._activities):
             assumptions.append("no flaw crosses from one aspect to another")
-        independent = question.solver(model.independent())(points)
+        independent = query.solver(model.independent())(points)
         mechanisms = model.mechanisms if isinstance(model, Listed) else ()
         return Analysis(
             **curve_fields(curve, asked),
@@ -358,15 +368,15 @@ class Mechanisms:
             assumptions=tuple(assumptions),
             independent=figures(independent.value, asked) if independent.is_trusted() else None,
             dependence=tuple(_dependence.of_mechanisms(mechanisms)),
-            ranking=question.changes(model.parts() if ranks else (), points[last], risk),
-            diversification=question.changes(
-                self._diversified() if ranks else (), points[last], risk
+            ranking=query.changes(model.parts() if can_rank else (), points[last], risk),
+            diversification=query.changes(
+                self._diversified() if can_rank else (), points[last], risk
             ),
-            seed=question.seed if curve.bound_kind == "confidence" else None,
+            seed=query.seed if curve.bound_kind == "confidence" else None,
         )
 
     def joint(self, time: float | None = None) -> Floats:
-        """For each bitmask, the chance that exactly that set has failed; 0 if below 1e-300."""
+        """For each bitmask, the probability that exactly that set has failed; 0 below 1e-300."""
         model = self._model()
         if time is None and model.rates():
             raise ArgumentError(
@@ -382,6 +392,6 @@ class Mechanisms:
         return f"<Mechanisms: {counted(len(self.elements), 'element')}, {form}>"
 
 
-def _strength(probability: Any, rate: Any) -> tuple[str, Any]:
+def _probability_or_rate(probability: Any, rate: Any) -> tuple[str, Any]:
     _mechanism.one_of(probability, rate)
     return ("probability", probability) if rate is None else ("rate", rate)

@@ -1,4 +1,4 @@
-"""A structure and its options, put to a model and to the variants of that model."""
+"""A structure with its spares, voter and coverage, evaluated for a model and its variants."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from faultwise._errors import ArgumentError
 from faultwise._system import mission as _mission
-from faultwise._system.mission import Voter
+from faultwise._system.mission import SeriesVoter
 from faultwise._system.mission_time import MissionSearch
 from faultwise._system.result import Change, ranked
 from faultwise._system.structure import Elements, Structure, listing
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Question:
+class Query:
     structure: Structure
     active: int | None
-    voter: Voter
+    voter: SeriesVoter
     coverage: float
     seed: int
 
@@ -38,7 +38,7 @@ class Question:
         voter: Any,
         coverage: Any,
         seed: Any = 0,
-    ) -> Question:
+    ) -> Query:
         structure = Structure.of(elements, needed, fails_when)
         if active is not None:
             if structure.needed is None:
@@ -49,7 +49,7 @@ class Question:
                 )
             active = whole_number("active", active, structure.needed, len(elements))
         covered = probability("coverage", coverage)
-        return cls(structure, active, Voter.of(voter), covered, seed_of(seed))
+        return cls(structure, active, SeriesVoter.of(voter), covered, seed_of(seed))
 
     def has_spares(self, model: Listed | Table) -> bool:
         return self.active not in (None, len(model.elements))
@@ -61,12 +61,12 @@ class Question:
                 model.listed(), self.active, needed, self.coverage, self.voter, self.seed
             )
         solve = model.solver(self.structure, self.coverage)
-        return lambda times: self.voter.after(solve(times), times)
+        return lambda times: self.voter.added_to(solve(times), times)
 
     def times(self, model: Listed | Table, times: Any) -> Floats:
         """The times to solve for: those given, or 0 where time makes no difference."""
         listed = model.mechanisms if isinstance(model, Listed) else ()
-        if self.active is None and any(any(each.dormant_rate) for each in listed):
+        if self.active is None and any(any(mechanism.dormant_rate) for mechanism in listed):
             raise ArgumentError(
                 "active must say how many elements run, as some lie dormant",
                 kind="missing",
@@ -78,7 +78,7 @@ class Question:
             )
         if times is None and self.voter.rate:
             raise ArgumentError(
-                "voter is a rate, which needs times; a fixed chance is {probability = ...}",
+                "voter is a rate, which needs times; a fixed probability is {probability = ...}",
                 argument="voter",
             )
         return _mission.as_times(0 if times is None else times).reshape(-1)
@@ -103,16 +103,16 @@ class Question:
 
     def changes(self, parts: Iterable[Part], time: Floats, risk: float) -> tuple[Change, ...]:
         """What each variant leaves of the `risk`, the best first."""
-        left = ((*part[:2], float(self.solver(part[2])(time).value[0])) for part in parts)
-        return ranked(left, risk, TOLERANCE)
+        remaining = ((*part[:2], float(self.solver(part[2])(time).value[0])) for part in parts)
+        return ranked(remaining, risk, TOLERANCE)
 
     def assumptions(self, model: Listed | Table) -> list[str]:
-        found = _mission.assumptions(self.voter, self.coverage)
+        sentences = _mission.assumptions(self.voter, self.coverage)
         if harmless := model.harmless():
-            found.append(f"no mechanism reaches {listing(harmless)}, which cannot fail")
-        found += self.structure.assumptions(model.elements)
+            sentences.append(f"no mechanism reaches {listing(harmless)}, which cannot fail")
+        sentences += self.structure.assumptions(model.elements)
         if self.has_spares(model):
-            found.append("spares are switched in at once, in the order of the elements")
+            sentences.append("spares are switched in at once, in the order of the elements")
             if any(any(m.rate) and not any(m.dormant_rate) for m in model.listed().mechanisms):
-                found.append("a mechanism with no dormant_rate does not wear a waiting spare")
-        return found
+                sentences.append("a mechanism with no dormant_rate does not wear a waiting spare")
+        return sentences

@@ -1,4 +1,9 @@
-"""The three forms of a model, each with its route through the core."""
+"""The three representations of a model, each with its solver in the core.
+
+A list of mechanisms is solved by frontier-based dynamic programming over a binary decision diagram.
+A table of all columns, by bitmask or by size, is solved by inclusion-exclusion (Möbius inversion of
+the survival probabilities of Weinstein 1972, equations 4.43-4.45) in adaptive precision.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +15,9 @@ from typing import TYPE_CHECKING
 
 from faultwise import _core
 from faultwise._errors import LimitError
+from faultwise._system.bounds import Bounded
 from faultwise._system.mechanism import Mechanism
-from faultwise._system.mission import Curve
+from faultwise._system.mission import Curve, concatenated
 from faultwise._system.structure import Elements, Structure
 from faultwise._util.limits import limits, reserve
 from faultwise._util.text import counted
@@ -34,14 +40,14 @@ Solver = Callable[["Floats"], Curve]
 Part = tuple[str, tuple[str, ...], "Listed | Table"]
 
 
-def _struck(probability: Floats, rate: Floats, time: float) -> Floats:
+def _hit_probability(probability: Floats, rate: Floats, time: float) -> Floats:
     import numpy as np
 
     with np.errstate(over="ignore"):
         return probability - np.expm1(-rate * time)
 
 
-def _hazard(probability: Floats) -> Floats:
+def _cumulative_hazard(probability: Floats) -> Floats:
     import numpy as np
 
     with np.errstate(divide="ignore"):
@@ -49,10 +55,10 @@ def _hazard(probability: Floats) -> Floats:
 
 
 def _check_joint(count: int) -> None:
-    way_out = "ask failure_probability for the sets that matter"
+    remedy = "ask failure_probability for the sets that matter"
     if count > MAX_DENSE:
-        raise LimitError(f"joint has 2^{count} entries, and the limit is 2^{MAX_DENSE}; {way_out}")
-    reserve(44 * 2.0**count, f"joint over {count} elements", way_out)
+        raise LimitError(f"joint has 2^{count} entries, and the limit is 2^{MAX_DENSE}; {remedy}")
+    reserve(44 * 2.0**count, f"joint over {count} elements", remedy)
 
 
 @dataclass(frozen=True)
@@ -63,19 +69,30 @@ class Listed:
     mechanisms: Sequence[Mechanism]
 
     def _members(self) -> list[list[int]]:
-        return [list(map(self.elements.position, each.elements)) for each in self.mechanisms]
+        return [
+            list(map(self.elements.position, mechanism.elements)) for mechanism in self.mechanisms
+        ]
 
     def _flat(self) -> tuple[Floats, Floats, list[float]]:
         import numpy as np
 
         return (
-            np.array([p for each in self.mechanisms for p in each.probability], dtype=float),
-            np.array([rate for each in self.mechanisms for rate in each.rate], dtype=float),
-            [each.correlation for each in self.mechanisms],
+            np.array(
+                [p for mechanism in self.mechanisms for p in mechanism.probability], dtype=float
+            ),
+            np.array(
+                [rate for mechanism in self.mechanisms for rate in mechanism.rate], dtype=float
+            ),
+            [mechanism.correlation for mechanism in self.mechanisms],
         )
 
     def rates(self) -> list[float]:
-        return [r for each in self.mechanisms for r in each.rate + each.dormant_rate if r > 0]
+        return [
+            r
+            for mechanism in self.mechanisms
+            for r in mechanism.rate + mechanism.dormant_rate
+            if r > 0
+        ]
 
     def listed(self) -> Listed:
         return self
@@ -90,24 +107,26 @@ class Listed:
         batch = max(2, 4_000_000 // max(len(rate), 1))
 
         def solve(times: Floats) -> Curve:
-            rows, method = [], "sparse"
+            batches, method = [], "sparse"
             for first in range(0, len(times), batch):
-                cases = [_struck(probability, rate, t) for t in times[first : first + batch]]
+                cases = [
+                    _hit_probability(probability, rate, t) for t in times[first : first + batch]
+                ]
                 with limits() as (_, progress):
-                    found, dense = plan.solve(cases, correlation, coverage, (memory, progress))
-                rows += found
-                method = "dense" if dense else method
-            return Curve.of(rows, method, "rigorous")
+                    solution = plan.solve(cases, correlation, coverage, (memory, progress))
+                batches.append(Bounded(**solution["estimates"]))
+                method = "dense" if solution["is_dense"] else method
+            return Curve(concatenated(batches), method, "rigorous")
 
         return solve
 
     def joint(self, time: float) -> Floats:
         _check_joint(len(self.elements))
         probability, rate, correlation = self._flat()
-        struck = _struck(probability, rate, time).tolist()
+        hit = _hit_probability(probability, rate, time).tolist()
         with limits() as within:
             members = self._members()
-            return _core.listed_joint(len(self.elements), members, struck, correlation, within)
+            return _core.listed_joint(len(self.elements), members, hit, correlation, within)
 
     def independent(self) -> Listed:
         return replace(self, mechanisms=[replace(m, correlation=0.0) for m in self.mechanisms])
@@ -116,27 +135,31 @@ class Listed:
         """The elements that nothing can hit."""
         hit = {
             name
-            for each in self.mechanisms
-            for name, *chances in zip(
-                each.elements, each.probability, each.rate, each.dormant_rate, strict=True
+            for mechanism in self.mechanisms
+            for name, *parameters in zip(
+                mechanism.elements,
+                mechanism.probability,
+                mechanism.rate,
+                mechanism.dormant_rate,
+                strict=True,
             )
-            if any(chances)
+            if any(parameters)
         }
         return [name for name in self.elements.names if name not in hit]
 
     def parts(self) -> Iterator[Part]:
-        def by_size(each: Mechanism) -> str:
-            return _size_label(len(each.elements))
+        def by_size(mechanism: Mechanism) -> str:
+            return _size_label(len(mechanism.elements))
 
         keys: list[Callable[[Mechanism], object]] = [
-            lambda each: each.name or each.elements,
-            lambda each: each.name or by_size(each),
+            lambda mechanism: mechanism.name or mechanism.elements,
+            lambda mechanism: mechanism.name or by_size(mechanism),
             by_size,
         ]
         key = next((k for k in keys if len(set(map(k, self.mechanisms))) <= _MAX_RANKED), by_size)
         groups: dict[object, list[Mechanism]] = {}
-        for each in self.mechanisms:
-            groups.setdefault(key(each), []).append(each)
+        for mechanism in self.mechanisms:
+            groups.setdefault(key(mechanism), []).append(mechanism)
         for name, group in groups.items():
             elements = tuple(dict.fromkeys(element for m in group for element in m.elements))
             rest = replace(self, mechanisms=[m for m in self.mechanisms if key(m) != name])
@@ -164,7 +187,7 @@ class Table:
         import numpy as np
 
         flat = self.strength.reshape(-1)
-        return _struck(np.zeros(1), flat, time) if self.is_timed else flat
+        return _hit_probability(np.zeros(1), flat, time) if self.is_timed else flat
 
     def _sizes(self) -> NDArray[np.uint8 | np.int64]:
         import numpy as np
@@ -183,14 +206,17 @@ class Table:
         return [float(self.strength[self.strength > 0].min()), float(self._totals().max())]
 
     def solver(self, structure: Structure, coverage: float) -> Solver:
-        route = _core.by_size if self.by_size else _core.dense
+        kernel = _core.by_size if self.by_size else _core.dense
 
-        def at(time: float) -> tuple[float, float, float]:
+        def at(time: float) -> Bounded[Floats]:
             with limits() as within:
-                return route(self._at(time), self.correlation, structure.gates, coverage, within)
+                estimates = kernel(
+                    self._at(time), self.correlation, structure.gates, coverage, within
+                )
+            return Bounded(**estimates)
 
         method = "by size" if self.by_size else "dense"
-        return lambda times: Curve.of(list(map(at, times)), method, "rigorous")
+        return lambda times: Curve(concatenated(map(at, times)), method, "rigorous")
 
     def joint(self, time: float) -> Floats:
         _check_joint(len(self.elements))
@@ -202,11 +228,11 @@ class Table:
             return _core.joint(len(self.elements), probability, correlation, within)
 
     def _totals(self) -> Floats:
-        """Each element's hazard, or its rate."""
+        """Each element's cumulative hazard, or its rate."""
         import numpy as np
 
         count = len(self.elements)
-        hazards = self.strength if self.is_timed else _hazard(self.strength)
+        hazards = self.strength if self.is_timed else _cumulative_hazard(self.strength)
         if self.by_size:
             terms = (math.comb(count - 1, k) * h for k, h in enumerate(hazards.tolist()))
             return np.full(count, sum(terms))
@@ -256,8 +282,8 @@ class Table:
             if not self.by_size:
                 sets = iter([[i for i in everyone if (entry + 1) >> i & 1]])
             for members in sets:
-                own = self.strength[..., entry]
-                values = [float(own[i] if own.ndim else own) for i in members]
+                column = self.strength[..., entry]
+                values = [float(column[i] if column.ndim else column) for i in members]
                 mechanisms.append(self._mechanism(members, values, float(self.correlation[entry])))
         return Listed(self.elements, mechanisms)
 
@@ -269,7 +295,8 @@ class Table:
         for size in range(1, min(count, MAX_DENSE) + 1):
             # The largest sizes count as one, which bounds the work.
             last = size == MAX_DENSE < count
-            gone = sizes >= size if last else sizes == size
-            if self.strength[..., gone].any():
-                rest = replace(self, strength=self.strength * ~gone)
-                yield _size_label(size) + " or more" * last, self.elements.names, rest
+            removed = sizes >= size if last else sizes == size
+            if self.strength[..., removed].any():
+                rest = replace(self, strength=self.strength * ~removed)
+                label = f"{_size_label(size)} or more" if last else _size_label(size)
+                yield label, self.elements.names, rest

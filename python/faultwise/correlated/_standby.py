@@ -1,4 +1,8 @@
-"""Systems whose spares wait until they are needed."""
+"""Cold, warm and hot standby redundancy under correlated mechanisms (Weinstein 1972, 4.5.2).
+
+The core solves a Markov chain by uniformization if no rates are correlated, integrates over the
+orders of events if some are, and uses importance sampling where those are too large.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from typing import TYPE_CHECKING
 from faultwise import _core
 from faultwise._errors import LimitError
 from faultwise._system.bounds import Bounds
-from faultwise._system.mission import SAMPLES, Curve, Voter
+from faultwise._system.mission import SAMPLES, Curve, SeriesVoter
 from faultwise._system.simulation import BOUNDING_MEMORY, Simulation, guarded
 from faultwise._system.structure import Elements, Structure
 from faultwise._util.limits import limits
@@ -19,35 +23,44 @@ if TYPE_CHECKING:
     from faultwise.correlated._representations import Floats
 
 _MAX_ELEMENTS = 64
-_MAX_STRUCK = 16
+_MAX_HIT_AT_START = 16
 _BOUND_KINDS = {"markov chain": "rigorous", "order of events": "estimated"}
 
 
 def solver(
-    model: Listed, active: int, needed: int, coverage: float, voter: Voter, seed: int
+    model: Listed, active: int, needed: int, coverage: float, voter: SeriesVoter, seed: int
 ) -> Solver:
     count, position = len(model.elements), model.elements.position
     if count > _MAX_ELEMENTS:
         raise LimitError(f"a system with spares may have {_MAX_ELEMENTS} elements, not {count:,}")
-    hazards = [
-        (list(zip(map(position, m.elements), m.rate, m.dormant_rate, strict=True)), m.correlation)
+    hazards: list[_core._Hazard] = [
+        {
+            "exposures": [
+                {"element": position(name), "active": rate, "dormant": dormant}
+                for name, rate, dormant in zip(m.elements, m.rate, m.dormant_rate, strict=True)
+            ],
+            "correlation": m.correlation,
+        }
         for m in model.mechanisms
         if any(m.rate + m.dormant_rate)
     ]
-    start = _failed_at_start(model)
+    system: _core._Standby = {
+        "elements": count,
+        "active": active,
+        "needed": needed,
+        "coverage": coverage,
+        "hazards": hazards,
+        "start": _failed_at_start(model),
+    }
 
     def solve(times: Floats) -> Curve:
-        import numpy as np
-
-        counts, sampling = (count, active, needed), (seed, SAMPLES)
         with limits() as within:
-            rows, sampled, method = _core.standby(
-                counts, coverage, hazards, start, times.tolist(), sampling, within
-            )
-        if not sampled:
-            return voter.after(Curve.of(rows, method, _BOUND_KINDS[method]), times)
-        exact = _exact_bounds(model, active, needed, coverage, times)
-        return guarded(Simulation(np.array(sampled), exact), times, voter)
+            solution = _core.standby(system, times.tolist(), within, seed=seed, samples=SAMPLES)
+        if solution["method"] == "simulation":
+            exact = _exact_bounds(model, active, needed, coverage, times)
+            return guarded(Simulation(solution["sampled"], exact), times, voter)
+        method = solution["method"]
+        return voter.added_to(Curve.of(solution["estimates"], method, _BOUND_KINDS[method]), times)
 
     return solve
 
@@ -79,17 +92,24 @@ def _exact_bounds(
 
 
 def _failed_at_start(model: Listed) -> list[tuple[int, float]]:
-    strikes = [each for each in model.mechanisms if any(each.probability)]
-    names = list(dict.fromkeys(name for each in strikes for name in each.elements))
+    """The probability of each set of elements, as a bitmask, that has failed at time 0."""
+    at_start = [mechanism for mechanism in model.mechanisms if any(mechanism.probability)]
+    names = list(dict.fromkeys(name for mechanism in at_start for name in mechanism.elements))
     if not names:
         return [(0, 1.0)]
-    if len(names) > _MAX_STRUCK:
+    if len(names) > _MAX_HIT_AT_START:
         raise LimitError(
-            f"in a system with spares, mechanisms with a probability may reach {_MAX_STRUCK} "
+            f"in a system with spares, mechanisms with a probability may reach {_MAX_HIT_AT_START} "
             f"elements, not {len(names)}; give rates"
         )
     sets = [0]
     for name in names:
         sets += [earlier | 1 << model.elements.position(name) for earlier in sets]
-    chances = replace(model, elements=Elements(names), mechanisms=strikes).joint(0.0).tolist()
-    return [(failed, chance) for failed, chance in zip(sets, chances, strict=True) if chance > 0]
+    probabilities = (
+        replace(model, elements=Elements(names), mechanisms=at_start).joint(0.0).tolist()
+    )
+    return [
+        (failed, probability)
+        for failed, probability in zip(sets, probabilities, strict=True)
+        if probability > 0
+    ]

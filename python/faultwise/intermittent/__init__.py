@@ -1,4 +1,4 @@
-"""Redundancy under faults that come and go: Koren and Su (1979), and Malaiya (1982)."""
+"""N-modular redundancy with intermittent faults: Koren and Su (1979), and Malaiya (1982)."""
 
 from faultwise.intermittent._fault import Environment, Fault, module_reliability
 from faultwise.intermittent._pairs import (

@@ -1,4 +1,8 @@
-"""What is known of intermittent faults without a simulation, and what a simulation may miss."""
+"""Closed-form bounds for intermittent faults, and an allowance for what importance sampling misses.
+
+The failure probability is at least the unavailability, and at most what it would be if no fault
+recovered. A fault's time to its first activation is hypoexponential (Koren and Su 1979, 3.3).
+"""
 
 from __future__ import annotations
 
@@ -16,10 +20,10 @@ if TYPE_CHECKING:
     Floats = NDArray[np.float64]
 
 # A state that fewer missions than this are expected to reach may go unseen.
-_SEEN = 30
+_MIN_VISITS = 30
 
 
-def _two_stages(first: float, second: float, times: Floats) -> Floats:
+def _hypoexponential_cdf(first: float, second: float, times: Floats) -> Floats:
     """The distribution function of the sum of two exponential times, accurate when it is tiny."""
     import numpy as np
 
@@ -44,26 +48,31 @@ def _any_of(faults: Sequence[Fault], probabilities: Sequence[Floats], times: Flo
     return -np.expm1(log_none)
 
 
-def down_now(faults: Sequence[Fault], environment: Environment | None, times: Floats) -> Floats:
+def unavailability(
+    faults: Sequence[Fault], environment: Environment | None, times: Floats
+) -> Floats:
     """A module's unavailability. Faults that wait for an environment are left out."""
     counted = [f for f in faults if environment is None or f.activation == math.inf]
     active = [
-        _two_stages(f.onset, f.activation + f.recovery, times) / (1 + f.recovery / f.activation)
+        _hypoexponential_cdf(f.onset, f.activation + f.recovery, times)
+        / (1 + f.recovery / f.activation)
         for f in counted
     ]
     return _any_of(counted, active, times)
 
 
-def down_ever(faults: Sequence[Fault], times: Floats) -> Floats:
+def unreliability(faults: Sequence[Fault], times: Floats) -> Floats:
     """The probability that a module has been down, with the environment always on."""
-    return _any_of(faults, [_two_stages(f.onset, f.activation, times) for f in faults], times)
+    return _any_of(
+        faults, [_hypoexponential_cdf(f.onset, f.activation, times) for f in faults], times
+    )
 
 
 def activations(faults: Sequence[Fault], times: Floats) -> Floats:
     """An upper bound on the expected number of times that a module goes down."""
     total = 0 * times
     for fault in faults:
-        ever = _two_stages(fault.onset, fault.activation, times)
+        ever = _hypoexponential_cdf(fault.onset, fault.activation, times)
         total += fault.count * ever * (1 + _cycle_rate(fault) * times)
     return total
 
@@ -77,7 +86,7 @@ def _largest_cut(structure: Structure, elements: int) -> int:
     """No minimal cut set has more elements than this."""
     sizes = [1] * elements
     for at_least, inputs in structure.listed:
-        sizes.append(sum(sorted((sizes[at] for at in inputs), reverse=True)[:at_least]))
+        sizes.append(sum(sorted((sizes[index] for index in inputs), reverse=True)[:at_least]))
     return min(sizes[-1], len(structure.used))
 
 
@@ -93,7 +102,7 @@ def unforced_factors(
 
     A branch forces activations only until the next recovery of any fault. A state that outlasts x
     recoveries is therefore forced for 1/(1 + x) of its length. The rest counts only in missions
-    that come to it by themselves, and there may be none.
+    that reach it unforced, and there may be none.
     """
     factors = [1.0] * (len(faults) + 1)
     if time == 0:
@@ -103,35 +112,37 @@ def unforced_factors(
     cycles = [
         _cycle_rate(f) if n and f.onset else 0.0 for f, n in zip(faults, numbers, strict=True)
     ]
-    # Those that are present by chance, and as many more as a failure may need.
+    # Those that are present unforced, and as many more as a failure may need.
     cut = _largest_cut(structure, elements)
     recoveries = sum(n * rate for n, rate in zip(present, cycles, strict=True))
     absent = zip(numbers, present, cycles, strict=True)
     recoveries += max((rate * min(number - n, cut) for number, n, rate in absent), default=0)
-    share_on = 1.0
+    fraction_on = 1.0
     if environment is not None:
         on, off = environment.on, environment.off
-        share_on = on / (on + off)
-        if samples * on * time < _SEEN:
+        fraction_on = on / (on + off)
+        if samples * on * time < _MIN_VISITS:
             # Being on from the start is forced.
             late = off * time / (1 + off * time)
             factors[-1] += late * recoveries * time / max(1, off * time)
         recoveries += min(on, off)
     followed = [
-        (at, fault, time / max(1, fault.recovery * time))
-        for at, fault in enumerate(faults)
-        if numbers[at] and fault.onset and 0 < fault.activation < math.inf
+        (index, fault, time / max(1, fault.recovery * time))
+        for index, fault in enumerate(faults)
+        if numbers[index] and fault.onset and 0 < fault.activation < math.inf
         if fault.recovery or environment is not None
     ]
-    lasting = sum(numbers[at] for at, _, stay in followed if recoveries * stay > 0.01)
+    lasting = sum(numbers[index] for index, _, sojourn in followed if recoveries * sojourn > 0.01)
     depth = min(cut - 1, lasting)
-    for at, fault, stay in followed:
+    for index, fault, sojourn in followed:
         # With a structure that tells elements apart, it may have to be one of them in particular.
-        candidates = present[at] if structure.needed else present[at] * fault.count / numbers[at]
-        rate = max(candidates, 1) * fault.activation * share_on
+        candidates = (
+            present[index] if structure.needed else present[index] * fault.count / numbers[index]
+        )
+        rate = max(candidates, 1) * fault.activation * fraction_on
         missions = samples * rate * time
         for together in range(1, depth + 1):
-            if min(missions, samples) < _SEEN:
-                factors[at] = min(factors[at] * (1 + recoveries * stay / together), 1e300)
-            missions *= min(rate * stay / together, 1)
+            if min(missions, samples) < _MIN_VISITS:
+                factors[index] = min(factors[index] * (1 + recoveries * sojourn / together), 1e300)
+            missions *= min(rate * sojourn / together, 1)
     return factors

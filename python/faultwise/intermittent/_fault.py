@@ -1,4 +1,7 @@
-"""A kind of fault, and the outside process that may wake it."""
+"""An intermittent fault as a three-state Markov chain (Koren and Su 1979): absent, dormant, active.
+
+An `Environment` is the two-state process of Malaiya (1982) that modulates activations.
+"""
 
 from __future__ import annotations
 
@@ -25,9 +28,9 @@ _MAX_COUNT = 1_000_000
 
 
 def rate(name: str, value: Any, may_be_infinite: bool = False) -> float:
-    found = number(name, value)
-    if 1 / RANGE <= found <= RANGE or found == 0 or (may_be_infinite and found == math.inf):
-        return abs(found)
+    checked = number(name, value)
+    if 1 / RANGE <= checked <= RANGE or checked == 0 or (may_be_infinite and checked == math.inf):
+        return abs(checked)
     choices = "0, inf, or" if may_be_infinite else "0 or"
     raise ArgumentError(
         f"{name} must be {choices} from {1 / RANGE:g} to {RANGE:g}, not {value!r}", argument=name
@@ -36,7 +39,7 @@ def rate(name: str, value: Any, may_be_infinite: bool = False) -> float:
 
 @dataclass(frozen=True, init=False)
 class Fault:
-    """A fault arises at the rate `onset`, wakes at `activation`, and sleeps again at `recovery`.
+    """A fault with the rates `onset` (ν), `activation` (λ, dormant to active) and `recovery` (μ).
 
     There are `count` of them in each module, or in each of the `elements`. With an infinite onset
     it is there from the start. With an infinite activation it is permanent from its onset.
@@ -87,7 +90,7 @@ class Fault:
 class Environment:
     """A process that all modules share, which comes `on` and goes `off` at these rates.
 
-    It starts in its steady state. Faults with a finite activation wake only while it is on.
+    It starts in its steady state. Faults with a finite activation activate only while it is on.
     """
 
     on: float
@@ -96,21 +99,23 @@ class Environment:
     def __post_init__(self) -> None:
         vars(self).update(on=rate("on", self.on), off=rate("off", self.off))
         if not self.on:
-            raise ArgumentError("on must be above 0, or no fault could ever wake", argument="on")
+            raise ArgumentError(
+                "on must be above 0, or no fault could ever activate", argument="on"
+            )
 
 
 def faults_of(faults: Any) -> tuple[Fault, ...]:
-    found = tuple(faults) if is_sequence(faults) else (faults,)
-    for fault in found:
+    listed = tuple(faults) if is_sequence(faults) else (faults,)
+    for fault in listed:
         if not isinstance(fault, Fault):
             raise ArgumentError(
-                f"faults must be a list of Fault, and {fault!r} is none", argument="faults"
+                f"faults must be a list of Fault, and {fault!r} is not one", argument="faults"
             )
-    return found
+    return listed
 
 
 def module_reliability(faults: Fault | Iterable[Fault], times: ArrayLike) -> Any:
-    """The chance that none of the faults has been active yet (3.3, 3.4): a float, or an array.
+    """The probability that no fault has been active yet (3.3, 3.4): a float, or an array.
 
     >>> round(module_reliability(Fault(onset=1, activation=1, recovery=5), 1), 6)
     0.735759

@@ -1,7 +1,8 @@
-"""Malaiya's two measures of the correlation between the faults of a pair of like modules.
+"""Malaiya's (1982) two correlations between the intermittent failures of a pair of like modules.
 
 The duration correlation is that of being down at the same moment. The transition correlation is
-that of going down within the same window. Both have an absolute error below 1e-12.
+that of going down within the same window. Both have an absolute error below 1e-12. The pair's
+Markov chain is solved by uniformization, with scaling and squaring.
 """
 
 from __future__ import annotations
@@ -29,14 +30,14 @@ def duration_correlation(
     >>> duration_correlation(1, 99, 11, 89)
     0.1
     """
-    wakes, sleeps = Fraction(positive("activation", activation)), positive("recovery", recovery)
-    joint = Fraction(rate("joint_activation", joint_activation))
-    joint_sleeps = Fraction(positive("joint_recovery", joint_recovery))
-    return float(joint / (joint + joint_sleeps) - wakes / (wakes + Fraction(sleeps)))
+    lam, mu = Fraction(positive("activation", activation)), Fraction(positive("recovery", recovery))
+    joint_lam = Fraction(rate("joint_activation", joint_activation))
+    joint_mu = Fraction(positive("joint_recovery", joint_recovery))
+    return float(joint_lam / (joint_lam + joint_mu) - lam / (lam + mu))
 
 
 def rate_ratios(probability: float, correlation: float) -> tuple[float, float]:
-    """`λ/μ` and `λ'/μ'`, from the chance that a module is down and the duration correlation (9)."""
+    """`λ/μ` and `λ'/μ'`, from a module's unavailability and the duration correlation (9)."""
     p = checked_probability("probability", probability)
     rho = checked_probability("correlation", correlation)
     if p in (0, 1):
@@ -48,7 +49,7 @@ def rate_ratios(probability: float, correlation: float) -> tuple[float, float]:
 def duplex_failure_probability(
     probability: float, correlation: float, coverage: float = 1.0
 ) -> float:
-    """The chance that both modules are down, or that one is and the voter picks it.
+    """The probability that both modules are down, or that one is and the voter picks it.
 
     >>> f"{duplex_failure_probability(1e-6, 0.01, coverage=0.8):.4g}"
     '4.06e-07'
@@ -83,32 +84,34 @@ def transition_correlation(
     environment: Environment,
     method: str = "exact",
 ) -> float:
-    """In the steady state, for faults that wake only while `environment` is on (12).
+    """In the steady state, for faults that activate only while `environment` is on (12).
 
     The method "first-order" is equation 13, an approximation for short windows.
 
     >>> round(transition_correlation(0.01, 1, 100, Environment(on=0.01, off=10)), 6)
     0.009563
     """
-    window, wakes = positive("window", window), positive("activation", activation)
-    rates = _rates(wakes, sleeps := positive("recovery", recovery), environment)
-    steady = _steady(rates, sleeps, environment)
+    window, activation = positive("window", window), positive("activation", activation)
+    rates = _rates(activation, recovery := positive("recovery", recovery), environment)
+    steady = _steady_state(rates, recovery, environment)
     if choice("method", method, ("exact", "first-order")) == "exact":
-        return _within(window, steady, rates) if environment.off else 0.0
-    waking = window * wakes * float(steady[_ON] + steady[_ON | _B])
-    if waking >= 1:
+        return _window_correlation(window, steady, rates) if environment.off else 0.0
+    p_activation = window * activation * float(steady[_ON] + steady[_ON | _B])
+    if p_activation >= 1:
         raise ArgumentError(
             "window is too long for the first-order formula; use the exact one", argument="window"
         )
-    pace = environment.off + sleeps + wakes
-    return (-wakes / pace * math.expm1(-pace * window) - waking) / (1 - waking)
+    total_rate = environment.off + recovery + activation
+    return (-activation / total_rate * math.expm1(-total_rate * window) - p_activation) / (
+        1 - p_activation
+    )
 
 
 def steady_pair(
     activation: float, recovery: float, environment: Environment
 ) -> tuple[float, float]:
-    """The chance that a module is down, and the duration correlation, in the steady state."""
-    steady = _steady(_rates(activation, recovery, environment), recovery, environment)
+    """A module's unavailability, and the duration correlation, in the steady state."""
+    steady = _steady_state(_rates(activation, recovery, environment), recovery, environment)
     neither, first, second, both = steady.reshape(2, 4).sum(axis=0).tolist()
     return first + both, (neither * both - first * second) / ((first + both) * (neither + second))
 
@@ -121,13 +124,13 @@ def permanent_transition_correlation(
         positive("window", window),
         _rates(positive("activation", activation), 0, environment),
     )
-    moved = _transitions(rates, rate("time", time))
+    moved = _transition_matrix(rates, rate("time", time))
     if not environment.off:
         return 0.0
     then = (environment.off * moved[0] + environment.on * moved[_ON]) / (
         environment.on + environment.off
     )
-    return _within(window, then, rates)
+    return _window_correlation(window, then, rates)
 
 
 # The bits of a state: each module is down, and the environment is on.
@@ -149,17 +152,17 @@ def _rates(activation: float, recovery: float, environment: Any) -> Floats:
     return rates
 
 
-def _steady(rates: Floats, recovery: float, environment: Environment) -> Floats:
-    return _transitions(rates, 100 / min(recovery, environment.on))[0, :]
+def _steady_state(rates: Floats, recovery: float, environment: Environment) -> Floats:
+    return _transition_matrix(rates, 100 / min(recovery, environment.on))[0, :]
 
 
-def _transitions(rates: Floats, time: float) -> Floats:
-    """The matrix exponential from positive terms alone, so that small entries keep their digits."""
+def _transition_matrix(rates: Floats, time: float) -> Floats:
+    """The matrix exponential by uniformization: positive terms keep the digits of small entries."""
     import numpy as np
 
-    pace = float(rates.sum(axis=1).max())
-    halvings = max(math.ceil(math.log2(pace * time)) + 2, 0) if time else 0
-    step = (rates + np.diag(pace - rates.sum(axis=1))) * (time / 2**halvings)
+    uniform_rate = float(rates.sum(axis=1).max())
+    halvings = max(math.ceil(math.log2(uniform_rate * time)) + 2, 0) if time else 0
+    step = (rates + np.diag(uniform_rate - rates.sum(axis=1))) * (time / 2**halvings)
     matrix = term = np.eye(len(rates))
     for order in range(1, 25):
         term = term @ step / order
@@ -170,16 +173,18 @@ def _transitions(rates: Floats, time: float) -> Floats:
     return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
 
 
-def _within(window: float, start: Floats, rates: Floats) -> float:
-    """The correlation of waking within `window`, from a chain that remembers who has woken."""
+def _window_correlation(window: float, start: Floats, rates: Floats) -> float:
+    """The correlation of activating within `window`, from a chain that records activations."""
     import numpy as np
 
     marked = np.zeros((4, 8, 4, 8))
-    for woken, state, after in itertools.product(range(4), range(8), range(8)):
-        marked[woken, state, woken | after & ~state & (_A | _B), after] = rates[state, after]
-    moved = start @ _transitions(marked.reshape(32, 32), window)[:8]
+    for activated, state, after in itertools.product(range(4), range(8), range(8)):
+        marked[activated, state, activated | after & ~state & (_A | _B), after] = rates[
+            state, after
+        ]
+    moved = start @ _transition_matrix(marked.reshape(32, 32), window)[:8]
     neither, first, second, both = moved.reshape(4, 8).sum(axis=1).tolist()
-    wakes, sleeps = both + first, neither + first
-    if min(wakes, sleeps) < 1e-280:
-        raise LimitError("a fault wakes in this window with a chance too close to 0 or 1")
-    return float(neither / sleeps * (both / wakes) - first / sleeps * (second / wakes))
+    p_some, p_none = both + first, neither + first
+    if min(p_some, p_none) < 1e-280:
+        raise LimitError("the probability of an activation in this window is too close to 0 or 1")
+    return float(neither / p_none * (both / p_some) - first / p_none * (second / p_some))

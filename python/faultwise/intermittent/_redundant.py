@@ -1,4 +1,7 @@
-"""Modules side by side, each with faults that come and go."""
+"""A k-out-of-n or other coherent system of modules with intermittent faults (Koren and Su 1979).
+
+This is the public class; `_system` has the methods of solution.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from faultwise._errors import ArgumentError
 from faultwise._system import mission as _mission
 from faultwise._system.mechanism import Mechanism
-from faultwise._system.mission import Curve, Voter, VoterSpec, as_times, shaped
+from faultwise._system.mission import Curve, SeriesVoter, VoterSpec, as_times, shaped
 from faultwise._system.mission_time import MissionSearch
 from faultwise._system.result import Analysis, Change, curve_fields, figures, ranked
 from faultwise._system.structure import Elements, Structure, listing
@@ -41,8 +44,9 @@ class Redundant:
     """Elements that are down while a fault in them is active. The first system failure counts.
 
     `voter` is the failure rate of a part in series, or `{"probability": p}`. `coverage` is the
-    chance that the system gets over an element going down, each time that one does. `mechanisms`
-    is a `faultwise.correlated.Mechanisms` over the same elements, whose hits are for good.
+    probability that the system survives an element going down, each time that one does.
+    `mechanisms` is a `faultwise.correlated.Mechanisms` over the same elements; its hits are
+    permanent.
 
     >>> tmr = Redundant(elements=3, needed=2, faults=[Fault(0.01, 1, 100, count=10)])
     >>> round(tmr.failure_probability(20), 5), round(tmr.failure_probability(20, "koren-su"), 5)
@@ -75,7 +79,7 @@ class Redundant:
             faults,
             () if mechanisms is None else _mechanisms_of(mechanisms, names),
             environment,
-            Voter.of(voter),
+            SeriesVoter.of(voter),
             _arguments.probability("coverage", coverage),
         )
 
@@ -83,15 +87,16 @@ class Redundant:
         system, rtol = self._system, _arguments.tolerance(rtol)
         if _arguments.choice("method", method, _METHODS) == "classical":
             return system.classical
-        return lambda times: (system.chain if method == "exact" else system.formula)(times, rtol)
+        return lambda times: (system.chain if method == "exact" else system.koren_su)(times, rtol)
 
     def failure_probability(
         self, times: ArrayLike, method: str = "exact", *, rtol: float = 1e-6
     ) -> Any:
-        """The chance of having been down at least once: a float for one time, and else an array.
+        """The probability of having been down at least once: a float for one time, else an array.
 
         "koren-su" is the paper's formula, an approximation that can overstate the risk several
-        times. "classical" takes each fault as a permanent one with the same mean time to act.
+        times. "classical" takes each fault as a permanent one with the same mean time to act,
+        which can overstate or understate it.
         """
         asked = as_times(times)
         return shaped(self._solver(method, rtol)(asked.reshape(-1)).exact(rtol), asked)
@@ -141,18 +146,23 @@ class Redundant:
         if first == math.inf or last == 0:
             return ()
         times = np.geomspace(first or scale / 1e6, last if last < math.inf else scale * 1e3, 200)
-        found = gaps(times)
-        times, found = times[abs(found) > 2 * rtol], found[abs(found) > 2 * rtol]
+        differences = gaps(times)
+        times, differences = (
+            times[abs(differences) > 2 * rtol],
+            differences[abs(differences) > 2 * rtol],
+        )
         crossings = []
-        for at in np.flatnonzero(found[:-1] * found[1:] < 0):
-            near = np.polynomial.Chebyshev.interpolate(gaps, 12, times[at : at + 2])
-            time = float(min(near.roots(), key=lambda t: abs(t - times[at : at + 2].mean())).real)
+        for index in np.flatnonzero(differences[:-1] * differences[1:] < 0):
+            near = np.polynomial.Chebyshev.interpolate(gaps, 12, times[index : index + 2])
+            time = float(
+                min(near.roots(), key=lambda t: abs(t - times[index : index + 2].mean())).real
+            )
             crossings.append((time, 1 - self.failure_probability(time, "classical")))
         return tuple(crossings)
 
     def mean_time_to_failure(self, *, rtol: float = 1e-6) -> float:
         """Of the exact model. It is infinite if the system may never fail."""
-        return self._system.mean_life(_arguments.tolerance(rtol), MAX_STATES)
+        return self._system.mean_time_to_failure(_arguments.tolerance(rtol), MAX_STATES)
 
     def solve(
         self,
@@ -181,7 +191,7 @@ class Redundant:
                 return (
                     system.classical(points)
                     if method == "classical"
-                    else system.formula(points, rtol)
+                    else system.koren_su(points, rtol)
                 )
             if method == "simulation":
                 return system.simulation(points, seed, max_states=states)
@@ -205,12 +215,14 @@ class Redundant:
         asked = as_times(times)
         curve = solve(points := asked.reshape(-1))
         others = {}
-        if any(each.correlation and len(each.elements) > 1 for each in system.mechanisms):
+        if any(
+            mechanism.correlation and len(mechanism.elements) > 1 for mechanism in system.mechanisms
+        ):
             others["independent"] = solve(points, system.independent())
         if system.environment is None:
             others["classical"] = system.classical(points)
-        if system.formula_fits():
-            others["koren_su"] = system.formula(points, rtol)
+        if system.koren_su_applies():
+            others["koren_su"] = system.koren_su(points, rtol)
         if curve.bound_kind == "none":
             fields["exact_upper"] = system.upper_bound(points.max(keepdims=True), states)
         fields |= {
@@ -234,25 +246,29 @@ class Redundant:
             return ()
         if not 1 < len(parts := system.parts()) <= _MAX_RANKED:
             return ()
-        found = []
+        variants = []
         for name, elements, without in parts:
-            left = without().chain(times[last], rough := max(rtol, 1e-5), _RANKING_STATES)
-            if left.misses(rough)[0]:
+            remaining = without().chain(
+                times[last], ranking_rtol := max(rtol, 1e-5), _RANKING_STATES
+            )
+            if remaining.misses(ranking_rtol)[0]:
                 return ()
-            found.append((name, elements, float(left.value[0])))
-        return ranked(found, risk, rough)
+            variants.append((name, elements, float(remaining.value[0])))
+        return ranked(variants, risk, ranking_rtol)
 
     def _assumptions(self, method: str) -> list[str]:
         system = self._system
-        found = _mission.assumptions(system.voter, system.coverage)
+        sentences = _mission.assumptions(system.voter, system.coverage)
         if harmless := system.harmless():
-            found.append(f"no fault or mechanism reaches {listing(harmless)}, which cannot fail")
-        found += system.structure.assumptions(system.elements)
+            sentences.append(
+                f"no fault or mechanism reaches {listing(harmless)}, which cannot fail"
+            )
+        sentences += system.structure.assumptions(system.elements)
         if method == "koren-su":
-            found.append("the formula of Koren and Su holds, which is an approximation")
+            sentences.append("the formula of Koren and Su holds, which is an approximation")
         if method == "classical":
-            found.append("every fault is permanent, which is an approximation")
-        return found
+            sentences.append("every fault is permanent, which is an approximation")
+        return sentences
 
     def __repr__(self) -> str:
         elements, faults = len(self._system.elements), len(self._system.faults)
@@ -268,11 +284,11 @@ def _mechanisms_of(model: Any, names: Elements) -> tuple[Mechanism, ...]:
         raise ArgumentError(
             f"mechanisms must be over the elements {listing(names.names)}", argument="mechanisms"
         )
-    found: tuple[Mechanism, ...] = model.mechanisms
-    if any(any(each.dormant_rate) for each in found):
+    mechanisms: tuple[Mechanism, ...] = model.mechanisms
+    if any(any(mechanism.dormant_rate) for mechanism in mechanisms):
         raise ArgumentError(
             "dormant_rate is for spares, which have no meaning beside faults",
             kind="conflict",
             argument="dormant_rate",
         )
-    return found
+    return mechanisms

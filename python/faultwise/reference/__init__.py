@@ -1,4 +1,4 @@
-"""Slow, plain twins of the Rust kernels, for cross-checking. They share no code with them."""
+"""Slow, plain reference implementations of the Rust kernels. They share no code with them."""
 
 from faultwise.reference._correlated import mechanisms_failure
 from faultwise.reference._diagnosis import log_likelihoods, log_odds, posterior

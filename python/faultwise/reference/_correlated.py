@@ -1,4 +1,4 @@
-"""Weinstein's substitution (4.43 to 4.45), done literally and in exact fractions."""
+"""Weinstein's (1972) substitution, equations 4.43-4.45, done literally and in exact fractions."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _Term = frozenset[tuple[int, int]]
 def mechanisms_failure(
     elements: int, columns: Sequence[Column], fails: Callable[[frozenset[int]], bool]
 ) -> Fraction:
-    """The chance that the set of failed elements is one for which `fails` is true.
+    """The probability that the set of failed elements is one for which `fails` is true.
 
     The system's polynomial is written out in the F_ij as if they were independent. Then, in each
     term, each column's product becomes `c·min F + (1 − c)·ΠF`. There can be a term for every subset
@@ -41,11 +41,11 @@ def _subsets(items: Sequence[int]) -> Iterable[tuple[int, ...]]:
 
 def _element(element: int, failed: bool, columns: Sequence[Column]) -> Counter[_Term]:
     """`Π_j (1 − F_ij)` multiplied out, or 1 less that."""
-    own = [j for j, (probability, _) in enumerate(columns) if element in probability]
+    reaching = [j for j, (probability, _) in enumerate(columns) if element in probability]
     return Counter(
         {
             frozenset((element, j) for j in part): (-1) ** (len(part) + failed)
-            for part in _subsets(own)
+            for part in _subsets(reaching)
             if part or not failed
         }
     )

@@ -1,4 +1,4 @@
-"""Equation 2 of Pizza et al. (1998), round by round, in 60-digit decimal probabilities."""
+"""The forward recursion of Pizza et al. (1998), equation 2, in 60-digit decimal arithmetic."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from faultwise.diagnosis import Model
 _CONTEXT = decimal.Context(prec=60, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
 _MAX_ROUNDS_TO_FLOOR = 1_000_000
 
-# The probabilities of the conjectures: ok, transient, and then each permanent category.
+# The probabilities of the hidden states: ok, transient, and then each permanent category.
 _Belief = list[Decimal]
 
 
@@ -57,15 +57,15 @@ def log_likelihoods(
     prior: float | Sequence[float] | None = None,
     **signs: Iterable[bool | None],
 ) -> list[float]:
-    """For each round, the log of the chance of its result and of `uncorrected`, given the past.
+    """For each round, the log-likelihood of its result and of `uncorrected`, given the past.
 
     Their sum is what `fit` maximises. Over passed rounds, it is the log of one minus a forecast.
     """
     with decimal.localcontext(_CONTEXT):
-        return [float(chance.ln()) for _, chance in _beliefs(model, failed, prior, signs)]
+        return [float(likelihood.ln()) for _, likelihood in _beliefs(model, failed, prior, signs)]
 
 
-def _each(value: float | Sequence[float], count: int = 1) -> list[Decimal]:
+def _decimals(value: float | Sequence[float], count: int = 1) -> list[Decimal]:
     return [Decimal(v) for v in value] if isinstance(value, Sequence) else [Decimal(value)] * count
 
 
@@ -78,18 +78,18 @@ def _beliefs(
     belief = _start(model, prior)
     for result, *shown in zip(failed, *signs.values(), strict=True):
         seen = dict(zip(signs, shown, strict=True)) if result else {}
-        belief, chance = _bayes(_predict(model, belief), _likelihoods(model, result))
+        belief, likelihood = _bayes(_predict(model, belief), _likelihoods(model, result))
         for sign in sorted(seen, key=lambda sign: sign != "uncorrected"):
-            belief, share = _bayes(belief, _shares(model, sign, seen[sign]))
-            chance *= share if sign == "uncorrected" else 1
-        yield belief, chance
+            belief, sign_likelihood = _bayes(belief, _sign_likelihoods(model, sign, seen[sign]))
+            likelihood *= sign_likelihood if sign == "uncorrected" else 1
+        yield belief, likelihood
 
 
 def _start(model: Model, prior: float | Sequence[float] | None) -> _Belief:
     prior = model.prior if prior is None else prior
     if prior is None:
         return _floor(model)
-    faulty, arrivals = _each(prior), _each(model.permanent)
+    faulty, arrivals = _decimals(prior), _decimals(model.permanent)
     if len(faulty) != len(arrivals):
         faulty = [faulty[0] * arrival / sum(arrivals) for arrival in arrivals]
     return [1 - sum(faulty, Decimal(0)), Decimal(0), *faulty]
@@ -109,7 +109,7 @@ def _floor(model: Model) -> _Belief:
 def _predict(model: Model, belief: _Belief) -> _Belief:
     """The priors of the next round."""
     ok, transient, *faulty = belief
-    arrivals, repaired = _each(model.permanent), _each(model.repaired, len(faulty))
+    arrivals, repaired = _decimals(model.permanent), _decimals(model.repaired, len(faulty))
     lingering = transient * Decimal(model.transient_persists)
     starting_ok = ok + transient - lingering
     return [
@@ -124,12 +124,12 @@ def _predict(model: Model, belief: _Belief) -> _Belief:
 
 
 def _likelihoods(model: Model, failed: bool) -> list[Decimal]:
-    """P(evidence | conjecture) for each conjecture."""
-    categories = len(_each(model.permanent))
+    """P(result | state) for each hidden state."""
+    categories = len(_decimals(model.permanent))
     correct = [
         Decimal(1),
         Decimal(model.transient_hides),
-        *_each(model.permanent_hides, categories),
+        *_decimals(model.permanent_hides, categories),
     ]
     miss, false_alarm = Decimal(model.miss), Decimal(model.false_alarm)
     if not failed:
@@ -137,13 +137,13 @@ def _likelihoods(model: Model, failed: bool) -> list[Decimal]:
     return [(1 - p) * (1 - miss) + p * false_alarm for p in correct]
 
 
-def _shares(model: Model, sign: str, shown: bool | None) -> list[Decimal]:
-    """P(sign | conjecture, failure) for each conjecture."""
-    categories = len(_each(model.permanent))
+def _sign_likelihoods(model: Model, sign: str, shown: bool | None) -> list[Decimal]:
+    """P(sign | state, failure) for each hidden state."""
+    categories = len(_decimals(model.permanent))
     healthy, faulty = getattr(model, f"transient_{sign}"), getattr(model, f"permanent_{sign}")
     if shown is None or healthy is None:
-        return _each(1, 2 + categories)
-    return [s if shown else 1 - s for s in _each(healthy, 2) + _each(faulty, categories)]
+        return _decimals(1, 2 + categories)
+    return [s if shown else 1 - s for s in _decimals(healthy, 2) + _decimals(faulty, categories)]
 
 
 def _bayes(priors: _Belief, likelihoods: list[Decimal]) -> tuple[_Belief, Decimal]:

@@ -1,4 +1,4 @@
-"""Intermittent faults with a state for every fault, and the formula as the paper prints it."""
+"""The unlumped Markov chain of intermittent faults, and the formula of Koren and Su (1979)."""
 
 from __future__ import annotations
 
@@ -19,44 +19,46 @@ def intermittent_failure(
     coverage: float = 1.0,
     environment: tuple[float, float] = (1.0, 0.0),
 ) -> float:
-    """The chance that the set of modules that are down has been one for which `fails` is true.
+    """The probability that the set of down modules has been one for which `fails` is true.
 
     Nothing is lumped, so this is for about five faults in all. `environment` has the rates at
-    which the process that lets faults wake comes on and goes off.
+    which the process that lets faults activate comes on and goes off.
 
     >>> round(intermittent_failure([[(1, 1, 5)]], bool, 1), 6)
     0.264241
     """
     import numpy as np
 
-    faults = [(module, rates) for module, own in enumerate(modules) for rates in own]
+    faults = [(module, rates) for module, listed in enumerate(modules) for rates in listed]
 
     def down(state: tuple[int, ...]) -> frozenset[int]:
-        return frozenset(m for (m, _), own in zip(faults, state[1:], strict=True) if own == _ACTIVE)
+        return frozenset(
+            m for (m, _), phase in zip(faults, state[1:], strict=True) if phase == _ACTIVE
+        )
 
     def moves(state: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], float]]:
         yield (1 - state[0], *state[1:]), environment[state[0]]
-        for at, (_, (onset, activation, recovery)) in enumerate(faults, 1):
-            rate = (onset, activation * state[0], recovery)[state[at]]
-            after = _ACTIVE if state[at] == _DORMANT else _DORMANT
-            yield (*state[:at], after, *state[at + 1 :]), rate
+        for index, (_, (onset, activation, recovery)) in enumerate(faults, 1):
+            rate = (onset, activation * state[0], recovery)[state[index]]
+            after = _ACTIVE if state[index] == _DORMANT else _DORMANT
+            yield (*state[:index], after, *state[index + 1 :]), rate
 
     every = itertools.product(range(2), *[range(3)] * len(faults))
-    number = {state: at for at, state in enumerate(s for s in every if not fails(down(s)))}
+    number = {state: index for index, state in enumerate(s for s in every if not fails(down(s)))}
     generator = np.zeros((len(number) + 1,) * 2)
-    for state, at in number.items():
+    for state, index in number.items():
         for after, rate in moves(state):
             kept = (after in number) * (coverage if down(after) > down(state) else 1)
-            generator[at, number.get(after, -1)] += rate * kept
-            generator[at, -1] += rate * (1 - kept)
-            generator[at, at] -= rate
+            generator[index, number.get(after, -1)] += rate * kept
+            generator[index, -1] += rate * (1 - kept)
+            generator[index, index] -= rate
     failed = _exponential(generator * time)[:, -1]
     starts = (failed[number[on, *[_ABSENT] * len(faults)]] for on in (1, 0))
     return float(np.dot(list(starts), environment) / sum(environment))
 
 
 def _exponential(generator: Any) -> Any:
-    """Scaling and squaring, shifted so that no term is negative."""
+    """Uniformization with scaling and squaring, so that no term is negative."""
     import numpy as np
 
     shift = -generator.diagonal().min()
@@ -85,11 +87,11 @@ def koren_su_failure(faults: Sequence[Rates], modules: int, time: float) -> floa
         for nu, lam, mu in faults
     ]
     up = math.prod(inactive)
-    waking = sum(
+    activating = sum(
         sum(lam * b for (_, lam, _), b in zip(faults, bits, strict=True))
         * math.prod(q - e if b else e for q, e, b in zip(inactive, absent, bits, strict=True))
         for bits in itertools.product((0, 1), repeat=len(faults))
     )
     states = sum(math.comb(modules, k) * (1 - up) ** k * up ** (m - k) for k in range(m + 1))
-    hazard = modules * math.comb(modules - 1, m) * (1 - up) ** m / states * waking / up
+    hazard = modules * math.comb(modules - 1, m) * (1 - up) ** m / states * activating / up
     return -math.expm1(-time / 2 * float(weights @ hazard))

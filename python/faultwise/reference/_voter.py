@@ -15,12 +15,12 @@ from faultwise.reference._diagnosis import _likelihoods, _predict, _start
 def votes(
     model: Model, outputs: Iterable[Sequence[Hashable]], spread: float, alike: float
 ) -> Iterator[tuple[dict[Hashable, float], list[float]]]:
-    """For each round, the chance that each output is correct, and each channel's `p_permanent`.
+    """Per round, the probability that each output is correct, and each channel's `p_permanent`.
 
     `alike` must lie strictly between 0 and 1.
     """
     start, errs = (
-        [float(p) for p in each] for each in (_start(model, None), _likelihoods(model, True))
+        [float(p) for p in exact] for exact in (_start(model, None), _likelihoods(model, True))
     )
     states = range(len(start))
     moves = [[float(p) for p in _predict(model, [Decimal(i == j) for j in states])] for i in states]
@@ -37,8 +37,8 @@ def votes(
             for correct in (*set(seen), None):
                 wrong = [value != correct for value in seen]
                 pattern = _partition(Counter(itertools.compress(seen, wrong)).values(), alike)
-                chance = _exactly(wrong, [errs[s] for s in joint], spread)
-                weights[joint, correct] = prior * chance * pattern
+                probability = _exactly(wrong, [errs[s] for s in joint], spread)
+                weights[joint, correct] = prior * probability * pattern
         total = sum(weights.values())
         belief = {j: sum(weights[j, c] for c in (*set(seen), None)) / total for j in joints}
         yield (

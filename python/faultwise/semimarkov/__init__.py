@@ -1,4 +1,4 @@
-"""Processes that remember how long they have been in a state: Malaiya and Su (1982)."""
+"""Semi-Markov processes, whose hazards depend on the sojourn time: Malaiya and Su (1982)."""
 
 from faultwise.semimarkov._discrete import DiscreteProcess
 from faultwise.semimarkov._distributions import (

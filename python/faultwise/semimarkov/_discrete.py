@@ -1,4 +1,4 @@
-"""A process in discrete time."""
+"""A discrete-time semi-Markov process and its memory profile (Malaiya and Su 1982, 7 and 8)."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from faultwise._errors import ArgumentError, LimitError
 from faultwise._system.mission import as_times, shaped
 from faultwise._util.limits import limits
 from faultwise._util.validation import array, number
-from faultwise.semimarkov import _embedded_chain as _graph
+from faultwise.semimarkov import _embedded_chain
 from faultwise.semimarkov._embedded_chain import Start, State, States
 
 if TYPE_CHECKING:
@@ -26,10 +26,10 @@ _MAX_WORK = 3e10
 
 
 class DiscreteProcess:
-    """Each transition has its chances of happening in the first, second, … step of a stay.
+    """Each transition has a discrete hazard for the first, second, … step of a sojourn.
 
-    The last chance holds from then on. The age of a stay is the steps that it has lasted, so it is
-    0 on entering. `start` and `age` are as in `Process`.
+    The last hazard holds from then on. The age of a sojourn is the steps that it has lasted, so it
+    is 0 on entering. `start` and `age` are as in `Process`.
 
     >>> part = DiscreteProcess({("up", "down"): [0.5, 0.1], ("down", "up"): [0, 1]})
     >>> part.steady_state()
@@ -41,10 +41,10 @@ class DiscreteProcess:
 
         self._states = States(transitions)
         given: list[list[tuple[int, Floats]]] = [[] for _ in self.states]
-        for pair, chances in transitions.items():
+        for pair, hazards in transitions.items():
             label = f"the probabilities from {pair[0]!r} to {pair[1]!r}"
             try:
-                row = np.atleast_1d(array(label, chances, 0, 1))
+                row = np.atleast_1d(array(label, hazards, 0, 1))
             except ArgumentError as error:
                 raise ArgumentError(str(error), argument="transitions") from None
             if row.ndim > 1 or not 0 < row.size <= _MAX_AGES:
@@ -54,84 +54,89 @@ class DiscreteProcess:
                 )
             source, target = (self._states.number("transitions", state) for state in pair)
             given[source].append((target, row))
-        self._targets = [[to for to, _ in own] for own in given]
+        self._targets = [[to for to, _ in exits] for exits in given]
         # For each state, a row for each transition and last for staying.
         self._tables: list[Floats] = []
-        for name_of_state, own in zip(self.states, given, strict=True):
-            ages = max((len(row) for _, row in own), default=1)
-            rows = np.array([_padded(row, ages) for _, row in own]).reshape(-1, ages)
-            stay = np.array([math.fsum([1, *column]) for column in (-rows.T).tolist()])
-            if stay.min() < -1e-12:
+        for name_of_state, exits in zip(self.states, given, strict=True):
+            ages = max((len(row) for _, row in exits), default=1)
+            rows = np.array([_padded(row, ages) for _, row in exits]).reshape(-1, ages)
+            staying = np.array([math.fsum([1, *column]) for column in (-rows.T).tolist()])
+            if staying.min() < -1e-12:
                 raise ArgumentError(
                     f"the probabilities of leaving {name_of_state!r} add up to more than 1",
                     argument="transitions",
                 )
-            self._tables.append(np.vstack([rows, stay.clip(0)]))
+            self._tables.append(np.vstack([rows, staying.clip(0)]))
 
     @property
     def states(self) -> tuple[State, ...]:
         return self._states.names
 
     def _start(self, start: Start, age: Any) -> dict[tuple[int, int], float]:
-        found = self._states.start(start, age)
-        if any(spent % 1 or spent > _MAX_AGES for _, spent in found):
+        initial = self._states.start(start, age)
+        if any(spent % 1 or spent > _MAX_AGES for _, spent in initial):
             raise ArgumentError(
                 f"age must be a whole number of steps, up to {_MAX_AGES:,}", argument="age"
             )
-        return {(state, int(spent)): chance for (state, spent), chance in found.items()}
+        return {(state, int(spent)): probability for (state, spent), probability in initial.items()}
 
-    def _stay(self, state: int, age: int) -> tuple[Floats, float]:
-        """The chance of each transition and the mean of the rest of the stay (7)."""
+    def _sojourn(self, state: int, age: int) -> tuple[Floats, float]:
+        """The probability of each transition, and the mean residual sojourn time (7)."""
         import numpy as np
 
         table = self._tables[state][:, min(age, self._tables[state].shape[1] - 1) :]
-        lasting, last = np.append(1, np.cumprod(table[-1, :-1])), table[:-1, -1].sum()
+        survival, last = np.append(1, np.cumprod(table[-1, :-1])), table[:-1, -1].sum()
         if not self._targets[state]:
             return np.zeros(0), math.inf
-        if lasting[-1] and not last:
-            raise LimitError(f"a stay in {self.states[state]!r} may never end, or may end")
-        lasting[-1] /= last or 1
-        return table[:-1] @ lasting, float(lasting.sum())
+        if survival[-1] and not last:
+            raise LimitError(f"a sojourn in {self.states[state]!r} may or may not ever end")
+        survival[-1] /= last or 1
+        return table[:-1] @ survival, float(survival.sum())
 
     def steady_state(self, start: Start = None, age: int = 0) -> dict[Any, float]:
-        """The share of steps in each state, in the long run (8)."""
+        """The fraction of steps in each state, in the long run (8)."""
         import numpy as np
 
         count = len(self.states)
-        jumps, stays, first = np.zeros((count, count)), np.zeros(count), np.zeros(count)
+        jumps, sojourns, first = np.zeros((count, count)), np.zeros(count), np.zeros(count)
         for state, targets in enumerate(self._targets):
-            jumps[state, targets], stays[state] = self._stay(state, 0)
-        for (state, spent), chance in self._start(start, age).items():
+            jumps[state, targets], sojourns[state] = self._sojourn(state, 0)
+        for (state, spent), probability in self._start(start, age).items():
             targets = self._targets[state]
-            first[targets or state] += chance * (self._stay(state, spent)[0] if targets else 1)
-        shares = _graph.long_run(jumps, stays, None if start is None else first)
-        return dict(zip(self.states, shares.tolist(), strict=True))
+            first[targets or state] += probability * (
+                self._sojourn(state, spent)[0] if targets else 1
+            )
+        fractions = _embedded_chain.steady_state(jumps, sojourns, None if start is None else first)
+        return dict(zip(self.states, fractions.tolist(), strict=True))
 
     def _run(
         self, steps: Floats, start: Start, age: Any, longest: Mapping[int, int]
-    ) -> tuple[list[float], list[list[float]]]:
+    ) -> _core._Stepped:
         lengths = [max(t.shape[1], longest.get(state, 0)) for state, t in enumerate(self._tables)]
         work = steps[-1] * sum(
             (n + 20) * len(t) for n, t in zip(lengths, self._tables, strict=True)
         )
         if steps[-1] > _MAX_STEPS or work > _MAX_WORK:
             raise LimitError(f"{steps[-1]:.3g} steps are too many; ask for the steady state")
-        states, profiles = [], [[0.0] * length for length in lengths]
+        states: list[_core._Steps] = []
+        profiles = [[0.0] * length for length in lengths]
         for targets, table, length in zip(self._targets, self._tables, lengths, strict=True):
-            *rows, stay = (_padded(row, length).tolist() for row in table)
-            states.append((list(zip(targets, rows, strict=True)), stay))
-        for (state, spent), chance in self._start(start, age).items():
-            profiles[state][min(spent, lengths[state] - 1)] += chance
+            *rows, staying = (_padded(row, length).tolist() for row in table)
+            states.append({"targets": targets, "hazards": rows, "staying": staying})
+        for (state, spent), probability in self._start(start, age).items():
+            profiles[state][min(spent, lengths[state] - 1)] += probability
         with limits() as within:
             return _core.step_through(states, profiles, list(map(int, steps)), within)
 
     def probabilities(self, steps: ArrayLike, start: Start = None, age: int = 0) -> dict[Any, Any]:
-        """For each state, the chance of being in it after so many steps."""
+        """For each state, the probability of being in it after so many steps."""
         import numpy as np
 
         asked = _whole("steps", steps)
-        points, places = np.unique(asked.reshape(-1), return_inverse=True)
-        rows = np.reshape(self._run(points, start, age, {})[0], (len(points), -1))[places].T
+        points, positions = np.unique(asked.reshape(-1), return_inverse=True)
+        rows = np.reshape(self._run(points, start, age, {})["probabilities"], (len(points), -1))[
+            positions
+        ].T
         return {
             name: shaped(row.clip(0, 1), asked) for name, row in zip(self.states, rows, strict=True)
         }
@@ -139,18 +144,19 @@ class DiscreteProcess:
     def memory_profile(
         self, state: State, step: float, ages: ArrayLike, start: Start = None, age: int = 0
     ) -> Any:
-        """The chance of being in `state` with each of the `ages`. An infinite `step` is steady."""
+        """The probability of `state` at each of the `ages`. An infinite `step` is steady."""
         import numpy as np
 
-        asked, own = _whole("ages", ages), self._states.number("state", state)
+        asked, index = _whole("ages", ages), self._states.number("state", state)
         if asked.max() > _MAX_AGES:
             raise ArgumentError(f"ages must be at most {_MAX_AGES:,}", argument="ages")
         length = int(asked.max()) + 2
         if number("step", step) == math.inf:
-            lasting = np.append(1, np.cumprod(_padded(self._tables[own][-1], length)))
-            profile = self.steady_state(start, age)[state] / self._stay(own, 0)[1] * lasting
+            survival = np.append(1, np.cumprod(_padded(self._tables[index][-1], length)))
+            profile = self.steady_state(start, age)[state] / self._sojourn(index, 0)[1] * survival
         else:
-            profile = np.array(self._run(_whole("step", [step]), start, age, {own: length})[1][own])
+            stepped = self._run(_whole("step", [step]), start, age, {index: length})
+            profile = np.array(stepped["profiles"][index])
         return shaped(profile[asked.reshape(-1).astype(int)], asked)
 
 
@@ -161,6 +167,6 @@ def _padded(row: Floats, length: int) -> Floats:
 
 
 def _whole(name: str, values: Any) -> Floats:
-    if ((found := as_times(values, name)) % 1).any():
+    if ((numbers := as_times(values, name)) % 1).any():
         raise ArgumentError(f"{name} must be whole numbers", argument=name)
-    return found
+    return numbers

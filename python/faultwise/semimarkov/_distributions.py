@@ -1,4 +1,8 @@
-"""The laws of a duration. All that the solver needs of one is its cumulative hazard."""
+"""Sojourn-time distributions. The solver needs only the cumulative hazard, `H(t) = −ln S(t)`.
+
+A start at an age above 0 needs the conditional cumulative hazard `H(age + t) − H(age)`. Where that
+difference cancels, the hazard is integrated by Gauss-Legendre quadrature.
+"""
 
 from __future__ import annotations
 
@@ -20,62 +24,60 @@ if TYPE_CHECKING:
 _MAX_ROWS = 1000
 
 
-class Law:
-    def _total(self, ages: Floats) -> Floats:
-        """The cumulative hazard."""
+class Distribution:
+    def _cumulative_hazard(self, ages: Floats) -> Floats:
         raise NotImplementedError
 
-    def _rate(self, ages: Floats) -> Floats:
-        """The hazard."""
+    def _hazard(self, ages: Floats) -> Floats:
         raise NotImplementedError
 
-    def _breaks(self) -> tuple[float, ...]:
+    def _breakpoints(self) -> tuple[float, ...]:
         """The ages at which the hazard is not smooth."""
         return ()
 
     def _as_weibull(self, age: float) -> tuple[float, float] | None:
-        """The shape and the scale, if what is left after `age` is a Weibull."""
+        """The shape and the scale, if the residual life at `age` is Weibull."""
         return None
 
-    def _further(self, age: float, spans: Floats) -> Floats:
-        """The hazard that builds up from `age` over each of the `spans`."""
+    def _conditional_cumulative_hazard(self, age: float, spans: Floats) -> Floats:
+        """`H(age + span) − H(age)` for each of the `spans`."""
         import numpy as np
 
         if age == 0:
-            return self._total(spans)
-        before = self._total(np.array([age]))[0]
-        found: Floats = self._total(age + spans) - before
+            return self._cumulative_hazard(spans)
+        before = self._cumulative_hazard(np.array([age]))[0]
+        increase: Floats = self._cumulative_hazard(age + spans) - before
         # Where that difference cancels, the hazard is integrated.
-        smooth = min((edge - age for edge in self._breaks() if edge > age), default=math.inf)
-        short = (found < 1e-3 * before) & (spans < min(age / 10, smooth))
+        smooth = min((edge - age for edge in self._breakpoints() if edge > age), default=math.inf)
+        short = (increase < 1e-3 * before) & (spans < min(age / 10, smooth))
         nodes, weights = np.polynomial.legendre.leggauss(6)
-        rates = self._rate(age + spans[short, None] * (nodes + 1) / 2)
-        found[short] = rates @ weights * spans[short] / 2
-        return found
+        rates = self._hazard(age + spans[short, None] * (nodes + 1) / 2)
+        increase[short] = rates @ weights * spans[short] / 2
+        return increase
 
 
 @dataclass(frozen=True)
-class Exponential(Law):
-    """A constant hazard, which has no memory."""
+class Exponential(Distribution):
+    """A constant hazard rate: the memoryless distribution."""
 
     rate: float
 
     def __post_init__(self) -> None:
         vars(self).update(rate=positive("rate", self.rate))
 
-    def _total(self, ages: Floats) -> Floats:
+    def _cumulative_hazard(self, ages: Floats) -> Floats:
         return self.rate * ages
 
     def _as_weibull(self, age: float) -> tuple[float, float] | None:
         return 1.0, 1 / self.rate
 
-    def _further(self, age: float, spans: Floats) -> Floats:
-        return self._total(spans)
+    def _conditional_cumulative_hazard(self, age: float, spans: Floats) -> Floats:
+        return self._cumulative_hazard(spans)
 
 
 @dataclass(frozen=True)
-class Weibull(Law):
-    """It lasts beyond t with the chance `exp(−(t / scale)^shape)`."""
+class Weibull(Distribution):
+    """Its survival function is `exp(−(t / scale)^shape)`."""
 
     shape: float
     scale: float
@@ -83,18 +85,18 @@ class Weibull(Law):
     def __post_init__(self) -> None:
         vars(self).update(shape=_shape("shape", self.shape), scale=positive("scale", self.scale))
 
-    def _total(self, ages: Floats) -> Floats:
+    def _cumulative_hazard(self, ages: Floats) -> Floats:
         return (ages / self.scale) ** self.shape
 
-    def _rate(self, ages: Floats) -> Floats:
-        return self.shape / ages * self._total(ages)
+    def _hazard(self, ages: Floats) -> Floats:
+        return self.shape / ages * self._cumulative_hazard(ages)
 
     def _as_weibull(self, age: float) -> tuple[float, float] | None:
         return None if age else (self.shape, self.scale)
 
 
 @dataclass(frozen=True)
-class Lognormal(Law):
+class Lognormal(Distribution):
     """Its logarithm is normal, with the mean `mu` and the standard deviation `sigma`."""
 
     mu: float
@@ -107,22 +109,24 @@ class Lognormal(Law):
             )
         vars(self).update(mu=mu, sigma=positive("sigma", self.sigma))
 
-    def _total(self, ages: Floats) -> Floats:
+    def _cumulative_hazard(self, ages: Floats) -> Floats:
         import numpy as np
         from scipy.special import log_ndtr
 
         return np.asarray(-log_ndtr(np.log(ages / math.exp(self.mu)) / -self.sigma))
 
-    def _rate(self, ages: Floats) -> Floats:
+    def _hazard(self, ages: Floats) -> Floats:
         import numpy as np
 
         z = np.log(ages / math.exp(self.mu)) / self.sigma
-        return np.exp(self._total(ages) - z * z / 2) / (ages * self.sigma * math.sqrt(math.tau))
+        return np.exp(self._cumulative_hazard(ages) - z * z / 2) / (
+            ages * self.sigma * math.sqrt(math.tau)
+        )
 
 
 @dataclass(frozen=True)
-class Gamma(Law):
-    """With a whole `shape`, so many exponential stages with the mean `scale` each."""
+class Gamma(Distribution):
+    """With a whole `shape`, Erlang: so many exponential stages with the mean `scale` each."""
 
     shape: float
     scale: float
@@ -130,24 +134,27 @@ class Gamma(Law):
     def __post_init__(self) -> None:
         vars(self).update(shape=_shape("shape", self.shape), scale=positive("scale", self.scale))
 
-    def _total(self, ages: Floats) -> Floats:
+    def _cumulative_hazard(self, ages: Floats) -> Floats:
         from scipy.special import gammainc, gammaincc
 
         x = ages / self.scale
-        return _hazard_of(gammainc(self.shape, x), gammaincc(self.shape, x))
+        return _cumulative_hazard_of(gammainc(self.shape, x), gammaincc(self.shape, x))
 
-    def _rate(self, ages: Floats) -> Floats:
+    def _hazard(self, ages: Floats) -> Floats:
         import numpy as np
 
         x = ages / self.scale
         return (
-            np.exp(self.shape * np.log(x) - x - math.lgamma(self.shape) + self._total(ages)) / ages
+            np.exp(
+                self.shape * np.log(x) - x - math.lgamma(self.shape) + self._cumulative_hazard(ages)
+            )
+            / ages
         )
 
 
 @dataclass(frozen=True)
 class Fixed:
-    """Exactly this long. At that very moment, the transition has happened."""
+    """A deterministic delay. At that very moment, the transition has happened."""
 
     delay: float
 
@@ -156,8 +163,8 @@ class Fixed:
 
 
 @dataclass(frozen=True, init=False)
-class HazardTable(Law):
-    """The hazard is `rates[i]` from `ages[i]` on. The ages rise from 0, and the last rate stays."""
+class HazardTable(Distribution):
+    """Piecewise exponential: the hazard is `rates[i]` from `ages[i]` on. The ages rise from 0."""
 
     ages: tuple[float, ...]
     rates: tuple[float, ...]
@@ -172,13 +179,13 @@ class HazardTable(Law):
             raise ArgumentError("ages must begin with 0, and rise", argument="ages")
         vars(self).update(ages=tuple(edges.tolist()), rates=tuple(heights.tolist()))
 
-    def _breaks(self) -> tuple[float, ...]:
+    def _breakpoints(self) -> tuple[float, ...]:
         return self.ages[1:]
 
-    def _total(self, ages: Floats) -> Floats:
-        return self._further(0, ages)
+    def _cumulative_hazard(self, ages: Floats) -> Floats:
+        return self._conditional_cumulative_hazard(0, ages)
 
-    def _further(self, age: float, spans: Floats) -> Floats:
+    def _conditional_cumulative_hazard(self, age: float, spans: Floats) -> Floats:
         import numpy as np
 
         edges, rates = np.maximum(np.array(self.ages) - age, 0), np.array(self.rates)
@@ -188,38 +195,41 @@ class HazardTable(Law):
 
 
 @dataclass(frozen=True)
-class _Distribution(Law):
+class _ScipyDistribution(Distribution):
     frozen: Any
 
-    def _breaks(self) -> tuple[float, ...]:
+    def _breakpoints(self) -> tuple[float, ...]:
         return tuple(float(end) for end in self.frozen.support() if 0 < end < math.inf)
 
-    def _total(self, ages: Floats) -> Floats:
+    def _cumulative_hazard(self, ages: Floats) -> Floats:
         with warnings.catch_warnings(action="ignore"):
-            return _hazard_of(self.frozen.cdf(ages), self.frozen.sf(ages))
+            return _cumulative_hazard_of(self.frozen.cdf(ages), self.frozen.sf(ages))
 
-    def _rate(self, ages: Floats) -> Floats:
+    def _hazard(self, ages: Floats) -> Floats:
         with warnings.catch_warnings(action="ignore"):
-            found: Floats = self.frozen.pdf(ages) / self.frozen.sf(ages)
-        return found
+            hazard: Floats = self.frozen.pdf(ages) / self.frozen.sf(ages)
+        return hazard
 
 
-def _hazard_of(ended: Floats, lasting: Floats) -> Floats:
+_Distribution = _ScipyDistribution  # Released pickles name it.
+
+
+def _cumulative_hazard_of(cdf: Floats, survival: Floats) -> Floats:
     import numpy as np
 
-    found: Floats = np.where(ended < 0.5, -np.log1p(-ended.clip(0, 1)), -np.log(lasting.clip(0, 1)))
-    return found
+    hazard: Floats = np.where(cdf < 0.5, -np.log1p(-cdf.clip(0, 1)), -np.log(survival.clip(0, 1)))
+    return hazard
 
 
 def _shape(name: str, value: Any) -> float:
-    if not 0.05 <= (found := number(name, value)) <= 1e6:
+    if not 0.05 <= (shape := number(name, value)) <= 1e6:
         raise ArgumentError(f"{name} must be from 0.05 to 1e6, not {value!r}", argument=name)
-    return found
+    return shape
 
 
-def law_of(label: str, value: Any) -> Law | Fixed:
+def distribution_of(label: str, value: Any) -> Distribution | Fixed:
     """One of our distributions as it is, or one of SciPy's wrapped. `label` names it in errors."""
-    if isinstance(value, Law | Fixed):
+    if isinstance(value, Distribution | Fixed):
         return value
     if not all(hasattr(value, method) for method in ("cdf", "sf", "pdf", "support")):
         raise ArgumentError(
@@ -240,4 +250,4 @@ def law_of(label: str, value: Any) -> Law | Fixed:
             f"{label} is negative with probability {negative:.3g}; truncate it at 0",
             argument="transitions",
         )
-    return _Distribution(value)
+    return _ScipyDistribution(value)

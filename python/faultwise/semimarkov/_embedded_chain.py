@@ -1,4 +1,9 @@
-"""States, and what follows from the chances of going from one to the next."""
+"""The states of a semi-Markov process, and its embedded Markov chain.
+
+The steady state (Malaiya and Su 1982, equation 20) and the mean first-passage time follow from the
+jump probabilities and the mean sojourn times. The linear systems are solved by GTH elimination
+(Grassmann, Taksar and Heyman 1985), which never subtracts.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +22,7 @@ MAX_STATES = 200
 _MAX_STARTS = 2000
 
 State = str | int
-# A state; or the chances of states, or of pairs of a state and an age.
+# A state; or the probabilities of states, or of pairs of a state and an age.
 Start = State | Mapping[Any, float] | None
 
 
@@ -27,14 +32,16 @@ class States:
     def __init__(self, transitions: Any) -> None:
         if not isinstance(transitions, Mapping) or not transitions:
             raise ArgumentError(
-                "transitions must map pairs of states to laws, and not be empty",
+                "transitions must map pairs of states to distributions, and not be empty",
                 argument="transitions",
             )
         for pair in transitions:
             is_pair = isinstance(pair, tuple) and len(pair) == 2
-            if not is_pair or not all(isinstance(each, str) or is_integer(each) for each in pair):
+            if not is_pair or not all(
+                isinstance(state, str) or is_integer(state) for state in pair
+            ):
                 raise ArgumentError(
-                    f"transitions has the key {pair!r}, which is no pair of names",
+                    f"transitions has the key {pair!r}, which is not a pair of names",
                     argument="transitions",
                 )
         self.names: tuple[State, ...] = tuple(
@@ -52,80 +59,77 @@ class States:
             return self._numbers[state]
         hint = suggestion(state, list(map(str, self.names)))
         raise ArgumentError(
-            f"{argument} names {state!r}, which is no state; {hint}", argument=argument
+            f"{argument} names {state!r}, which is not a state; {hint}", argument=argument
         )
 
     def numbers(self, argument: str, states: Any) -> frozenset[int]:
-        found = frozenset(
+        numbers = frozenset(
             self.number(argument, s) for s in (states if is_sequence(states) else [states])
         )
-        if not found:
+        if not numbers:
             raise ArgumentError(f"{argument} must name a state", argument=argument)
-        return found
+        return numbers
 
     def start(self, start: Start, age: Any) -> dict[tuple[int, float], float]:
-        """The chance of each state and age at time 0."""
+        """The probability of each state and age at time 0."""
         age = nonnegative("age", age)
         if not isinstance(start, Mapping):
             return {(0 if start is None else self.number("start", start), age): 1.0}
-        found: dict[tuple[int, float], float] = {}
-        for key, chance in start.items():
-            state, own = key if isinstance(key, tuple) and len(key) == 2 else (key, age)
-            place = (self.number("start", state), nonnegative("age", own))
-            found[place] = found.get(place, 0.0) + probability("start", chance)
-        if abs((total := math.fsum(found.values())) - 1) > 1e-9 or len(found) > _MAX_STARTS:
+        initial: dict[tuple[int, float], float] = {}
+        for key, weight in start.items():
+            state, state_age = key if isinstance(key, tuple) and len(key) == 2 else (key, age)
+            origin = (self.number("start", state), nonnegative("age", state_age))
+            initial[origin] = initial.get(origin, 0.0) + probability("start", weight)
+        if abs((total := math.fsum(initial.values())) - 1) > 1e-9 or len(initial) > _MAX_STARTS:
             raise ArgumentError(
-                f"start must have at most {_MAX_STARTS:,} chances that add up to 1, and has "
-                f"{len(found):,} that add up to {total:.10g}",
+                f"start must have at most {_MAX_STARTS:,} probabilities that add up to 1, and "
+                f"has {len(initial):,} that add up to {total:.10g}",
                 argument="start",
             )
-        return {place: chance / total for place, chance in found.items() if chance}
+        return {origin: weight / total for origin, weight in initial.items() if weight}
 
 
 def reachable(jumps: Mapping[int, Iterable[int]], first: Iterable[int]) -> set[int]:
-    found = set(pending := list(first))
+    reached = set(pending := list(first))
     while pending:
-        new = set(jumps.get(pending.pop(), ())) - found
-        found |= new
+        new = set(jumps.get(pending.pop(), ())) - reached
+        reached |= new
         pending += new
-    return found
+    return reached
 
 
 def visits(jumps: Floats, inside: Collection[int], start: Floats) -> Floats:
-    """The mean number of visits to each state before `inside` is left, which it must be for sure.
-
-    The elimination of Grassmann, Taksar and Heyman, which never subtracts.
-    """
+    """The mean number of visits to each state before `inside` is left, as it surely must be."""
     import numpy as np
 
     states = sorted(inside)
     within, x = jumps[np.ix_(states, states)], start[states]
-    leaks, pivots = np.delete(jumps[states], states, axis=1).sum(axis=1), np.zeros(len(states))
+    exits, pivots = np.delete(jumps[states], states, axis=1).sum(axis=1), np.zeros(len(states))
     for k in range(len(states)):
-        pivots[k] = leaks[k] + within[k, k + 1 :].sum()
+        pivots[k] = exits[k] + within[k, k + 1 :].sum()
         onward = within[k, k + 1 :] / pivots[k]
         within[k + 1 :, k + 1 :] += np.outer(within[k + 1 :, k], onward)
-        leaks[k + 1 :] += within[k + 1 :, k] * leaks[k] / pivots[k]
+        exits[k + 1 :] += within[k + 1 :, k] * exits[k] / pivots[k]
         x[k + 1 :] += x[k] * onward
     for k in reversed(range(len(states))):
         x[k] = (x[k] + x[k + 1 :] @ within[k + 1 :, k]) / pivots[k]
-    found = np.zeros(len(start))
-    found[states] = x
-    return found
+    counts = np.zeros(len(start))
+    counts[states] = x
+    return counts
 
 
 def closed_classes(jumps: Floats, states: Iterable[int]) -> set[frozenset[int]]:
-    """The sets that are never left, and in which every state leads to every other."""
+    """The closed communicating classes that the `states` can reach."""
     edges = {state: row.nonzero()[0].tolist() for state, row in enumerate(jumps)}
     reach = {state: frozenset(reachable(edges, [state])) for state in reachable(edges, states)}
     return {ahead for state, ahead in reach.items() if all(state in reach[s] for s in ahead)}
 
 
-def long_run(jumps: Floats, stays: Floats, start: Floats | None) -> Floats:
-    """The share of time in each state (20), from the chances of each jump and the mean stays."""
+def steady_state(jumps: Floats, sojourns: Floats, start: Floats | None) -> Floats:
+    """The long-run fraction of time in each state (20)."""
     import numpy as np
 
-    everything = range(len(stays))
+    everything = range(len(sojourns))
     classes = closed_classes(jumps, everything if start is None else start.nonzero()[0].tolist())
     if len(classes) > 1 and start is None:
         raise ArgumentError(
@@ -133,24 +137,26 @@ def long_run(jumps: Floats, stays: Floats, start: Floats | None) -> Floats:
             kind="missing",
             argument="start",
         )
-    arrivals = np.ones(len(stays))
+    arrivals = np.ones(len(sojourns))
     if start is not None:
-        passing = set(everything).difference(*closed_classes(jumps, everything))
-        arrivals = start + visits(jumps, passing, start) @ jumps
-    shares = np.zeros(len(stays))
+        transient = set(everything).difference(*closed_classes(jumps, everything))
+        arrivals = start + visits(jumps, transient, start) @ jumps
+    fractions = np.zeros(len(sojourns))
     for members in map(sorted, classes):
         counts = visits(jumps, members[1:], jumps[members[0]])
         counts[members[0]] = 1
-        times = counts[members] * stays[members] if len(members) > 1 else np.ones(1)
-        shares[members] = times / times.sum() * arrivals[members].sum()
-    return np.asarray(shares / shares.sum())
+        times = counts[members] * sojourns[members] if len(members) > 1 else np.ones(1)
+        fractions[members] = times / times.sum() * arrivals[members].sum()
+    return np.asarray(fractions / fractions.sum())
 
 
-def mean_time(jumps: Floats, stays: Floats, start: Floats, down: Collection[int]) -> float:
+def mean_first_passage_time(
+    jumps: Floats, sojourns: Floats, start: Floats, down: Collection[int]
+) -> float:
     """Until one of the states `down`, from which `jumps` must lead nowhere."""
     first = start.nonzero()[0].tolist()
     if any(members.isdisjoint(down) for members in closed_classes(jumps, first)):
         return math.inf
     edges = {state: row.nonzero()[0].tolist() for state, row in enumerate(jumps)}
     inside = sorted(reachable(edges, first).difference(down))
-    return float(visits(jumps, inside, start)[inside] @ stays[inside])
+    return float(visits(jumps, inside, start)[inside] @ sojourns[inside])

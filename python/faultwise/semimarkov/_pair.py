@@ -1,4 +1,4 @@
-"""The duration correlation of two modules under a shared process, with any laws."""
+"""Malaiya's (1982) duration correlation for any distributions, by Monte Carlo simulation."""
 
 from __future__ import annotations
 
@@ -31,11 +31,12 @@ def duration_correlation(
 ) -> Interval:
     """The correlation of two like modules being down, in the steady state, by simulation.
 
-    The shared process stays `on` and `off` for times with those laws. A module's time `up` runs
-    only while it is on, and its time `down` always. With exponential laws this is the model of
+    `on` and `off` are the sojourn-time distributions of a shared process. A module's time `up` runs
+    only while that is on, and its time `down` always. If all are exponential, this is the model of
     `faultwise.intermittent.Environment`.
     """
-    laws = {("up", "down"): up, ("down", "up"): down, ("on", "off"): on, ("off", "on"): off}
-    each, seed = whole_number("events", events, 64_000, 10**12) // _RUNS, seed_of(seed)
+    transitions = {("up", "down"): up, ("down", "up"): down, ("on", "off"): on, ("off", "on"): off}
+    per_run, seed = whole_number("events", events, 64_000, 10**12) // _RUNS, seed_of(seed)
     with limits() as within:
-        return Interval(*Process(laws)._anywhere().core.pair(seed, each, within), seed)
+        kernel = Process(transitions)._solver_from_any_state().kernel
+        return Interval(**kernel.pair(within, seed=seed, events=per_run), seed=seed)

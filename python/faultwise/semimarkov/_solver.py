@@ -1,17 +1,22 @@
-"""A process with its start, as the core takes it."""
+"""The Markov renewal equation of a process with its initial distribution, as the core solves it.
+
+The entry rates obey a Volterra equation (Malaiya and Su 1982, equation 19), which the core solves
+by piecewise Chebyshev collocation on graded panels. It solves each query twice, on unrelated cells,
+and the difference is the error estimate.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from faultwise import _core
-from faultwise._errors import ArgumentError, LimitError
+from faultwise._errors import Argument, ArgumentError, LimitError
 from faultwise._util.limits import limits
-from faultwise.semimarkov import _embedded_chain as _graph
-from faultwise.semimarkov._distributions import Fixed, Law
+from faultwise.semimarkov import _embedded_chain
+from faultwise.semimarkov._distributions import Distribution, Fixed
 from faultwise.semimarkov._embedded_chain import States
 
 if TYPE_CHECKING:
@@ -19,14 +24,43 @@ if TYPE_CHECKING:
 
 # The absolute error that a probability may have, besides the relative one.
 ABSOLUTE = 1e-20
-# For each state, the target and the law of each transition.
-Exits = Sequence[Sequence[tuple[int, Law | Fixed]]]
+# For each state, the target and the distribution of each transition.
+Exits = Sequence[Sequence[tuple[int, Distribution | Fixed]]]
 
 
-class Started:
-    """Each start at an age above 0 is a state of its own here, after those of the process.
+class Delay(NamedTuple):
+    """What remains of a state's shortest fixed delay, and where it leads."""
 
-    The states that are `stopped`, or cannot be reached, have no way out.
+    time: float
+    target: int
+
+
+class Answer(NamedTuple):
+    """Each has a column for each time."""
+
+    values: Floats
+    errors: Floats
+
+
+def _within_tolerance(
+    answer: _core._Answer, columns: int, rtol: float, atol: float = ABSOLUTE
+) -> Answer:
+    values, errors = answer["values"], answer["errors"]
+    if not (errors <= rtol * values + atol).all():
+        worst = float((errors / (values + atol / rtol)).max())
+        raise LimitError(
+            f"the answer cannot be given to {rtol:g} of itself, but only to {worst:.1g}; "
+            "ask for a looser ",
+            Argument("rtol"),
+            ", or for the steady state if the times are very long",
+        )
+    return Answer(values.reshape(-1, columns), errors.reshape(-1, columns))
+
+
+class RenewalSolver:
+    """Each start at an age above 0 is a separate state here, after those of the process.
+
+    The states that are `stopped`, or cannot be reached, are absorbing.
     """
 
     def __init__(
@@ -36,79 +70,123 @@ class Started:
         start: Mapping[tuple[int, float], float],
         stopped: Collection[int] = (),
     ) -> None:
-        jumps = {s: [to for to, _ in own] for s, own in enumerate(exits) if s not in stopped}
-        live = _graph.reachable(jumps, (state for state, _ in start)).difference(stopped)
+        jumps = {
+            s: [to for to, _ in outgoing] for s, outgoing in enumerate(exits) if s not in stopped
+        }
+        live = _embedded_chain.reachable(jumps, (state for state, _ in start)).difference(stopped)
         self.names = states.names
         self.origins = [(state, 0.0) for state in range(len(exits))]
-        self.origins += [place for place in start if place[1]]
-        numbers = {place: number for number, place in enumerate(self.origins)}
-        self.start = [(numbers[place], chance) for place, chance in start.items()]
-        self.laws: list[list[tuple[int, Law]]] = []
-        self.delays: list[tuple[float, int] | None] = []
+        self.origins += [origin for origin in start if origin[1]]
+        numbers = {origin: number for number, origin in enumerate(self.origins)}
+        self.start = [(numbers[origin], probability) for origin, probability in start.items()]
+        self.distributions: list[list[tuple[int, Distribution]]] = []
+        self.delays: list[Delay | None] = []
         for state, age in self.origins:
-            own = exits[state] if state in live else ()
-            self.laws.append([(to, law) for to, law in own if isinstance(law, Law)])
-            delays = [(law.delay - age, to) for to, law in own if isinstance(law, Fixed)]
+            outgoing = exits[state] if state in live else ()
+            self.distributions.append(
+                [
+                    (to, distribution)
+                    for to, distribution in outgoing
+                    if isinstance(distribution, Distribution)
+                ]
+            )
+            delays = [
+                Delay(distribution.delay - age, to)
+                for to, distribution in outgoing
+                if isinstance(distribution, Fixed)
+            ]
             self.delays.append(min(delays, default=None))
-            if age and not self._lasts(len(self.laws) - 1):
+            if age and not self._can_reach_age(len(self.distributions) - 1):
                 raise ArgumentError(
-                    f"age {age:g} is longer than a stay in {self.names[state]!r} lasts",
+                    f"age {age:g} is longer than a sojourn in {self.names[state]!r} lasts",
                     argument="age",
                 )
 
-    def _lasts(self, number: int) -> bool:
+    def _can_reach_age(self, number: int) -> bool:
         import numpy as np
 
         age, delay = np.array([self.origins[number][1]]), self.delays[number]
         with np.errstate(all="ignore"):
-            is_possible = all(law._total(age)[0] < math.inf for _, law in self.laws[number])
-        return is_possible and (delay is None or delay[0] > 0)
+            is_possible = all(
+                distribution._cumulative_hazard(age)[0] < math.inf
+                for _, distribution in self.distributions[number]
+            )
+        return is_possible and (delay is None or delay.time > 0)
 
-    def hazards(self, number: int, spans: Floats) -> Floats:
+    def cumulative_hazards(self, number: int, spans: Floats) -> Floats:
         import numpy as np
 
-        (state, age), laws = self.origins[number], self.laws[number]
+        (state, age), distributions = self.origins[number], self.distributions[number]
         with np.errstate(all="ignore"):
-            found = np.array([law._further(age, spans) for _, law in laws], dtype=float)
-        if np.isnan(found).any():
+            hazards = np.array(
+                [
+                    distribution._conditional_cumulative_hazard(age, spans)
+                    for _, distribution in distributions
+                ],
+                dtype=float,
+            )
+        if np.isnan(hazards).any():
             # Some distributions give up far out in a tail, where nothing is left to tell.
             rising = np.argsort(spans)
-            known = np.fmax.accumulate(found[:, rising], axis=1)
-            unknown = np.isnan(found[:, rising])
+            known = np.fmax.accumulate(hazards[:, rising], axis=1)
+            unknown = np.isnan(hazards[:, rising])
             if (unknown & (known > 1e-40) & (known < 70)).any() or unknown.all(axis=1).any():
                 raise ArgumentError(
                     f"a distribution out of {self.names[state]!r} gives nan at some ages",
                     argument="transitions",
                 )
-            found[:, rising] = np.where(unknown, np.nan_to_num(known), found[:, rising])
-        return found.ravel().clip(0, 1e300)
+            hazards[:, rising] = np.where(unknown, np.nan_to_num(known), hazards[:, rising])
+        return hazards.ravel().clip(0, 1e300)
 
     @property
-    def core(self) -> _core.SemiMarkov:
-        states = []
-        for (_, age), laws, delay in zip(self.origins, self.laws, self.delays, strict=True):
-            breaks = {edge - age for _, law in laws for edge in law._breaks() if edge > age}
-            weibulls = [form for _, law in laws if (form := law._as_weibull(age))]
-            plain = weibulls if len(weibulls) == len(laws) else None
-            states.append(([to for to, _ in laws], delay, sorted(breaks), plain))
-        return _core.SemiMarkov(states, self.hazards)
+    def kernel(self) -> _core.SemiMarkov:
+        states: list[_core._State] = []
+        for (_, age), exits, delay in zip(
+            self.origins, self.distributions, self.delays, strict=True
+        ):
+            breaks = {edge - age for _, time in exits for edge in time._breakpoints() if edge > age}
+            weibulls = [form for _, time in exits if (form := time._as_weibull(age))]
+            states.append(
+                {
+                    "targets": [to for to, _ in exits],
+                    "delay": None
+                    if delay is None
+                    else {"time": delay.time, "target": delay.target},
+                    "breakpoints": sorted(breaks),
+                    "weibulls": [{"shape": shape, "scale": scale} for shape, scale in weibulls]
+                    if len(weibulls) == len(exits)
+                    else None,
+                }
+            )
+        return _core.SemiMarkov(states, self.cumulative_hazards)
 
-    def answer(
-        self, question: str, points: Floats, rtol: float, time: float = 0.0, state: int = 0
-    ) -> tuple[Floats, Floats]:
-        """The values and their errors, with a row for each thing that the question is about."""
+    def probabilities(self, times: Floats, rtol: float) -> Answer:
+        """A row for each of the `origins`."""
         with limits() as within:
-            values, errors = self.core.answer(
-                self.start, question, state, time, points, rtol, within
-            )
-        floor = ABSOLUTE / time if question == "profile" and time else ABSOLUTE
-        if not (errors <= rtol * values + floor).all():
-            worst = float((errors / (values + floor / rtol)).max())
-            raise LimitError(
-                f"the answer cannot be given to {rtol:g} of itself, but only to {worst:.1g}; ask "
-                "for a looser rtol, or for the steady state if the times are very long"
-            )
-        return values.reshape(-1, len(points)), errors.reshape(-1, len(points))
+            answer = self.kernel.probabilities(self.start, times, rtol, within)
+        return _within_tolerance(answer, len(times), rtol)
+
+    def averages(self, times: Floats, rtol: float, since: float = 0.0) -> Answer:
+        """The probabilities, averaged from `since` to each time."""
+        with limits() as within:
+            answer = self.kernel.averages(self.start, since, times, rtol, within)
+        return _within_tolerance(answer, len(times), rtol)
+
+    def counts(self, times: Floats, rtol: float) -> Answer:
+        """The renewal functions: a row for each of the `targets` of each of the `origins`."""
+        with limits() as within:
+            answer = self.kernel.counts(self.start, times, rtol, within)
+        return _within_tolerance(answer, len(times), rtol)
+
+    def profile(self, state: int, time: float, ages: Floats, rtol: float) -> Floats:
+        with limits() as within:
+            answer = self.kernel.profile(self.start, state, time, ages, rtol, within)
+        atol = ABSOLUTE / time if time else ABSOLUTE
+        return _within_tolerance(answer, len(ages), rtol, atol).values.ravel()
+
+    def atoms(self, time: float) -> list[_core._Atom]:
+        with limits() as within:
+            return self.kernel.atoms(self.start, time, 0.1, within)
 
     def by_state(self, rows: Floats) -> Floats:
         """Adds the rows of the starts to those of their states."""
@@ -119,17 +197,20 @@ class Started:
         return sums
 
     def targets(self, number: int) -> list[int | None]:
-        """Where each law leads, and last the delay, if there is one."""
+        """Where each distribution leads, and last the delay, if there is one."""
         delay = self.delays[number]
-        return [*(to for to, _ in self.laws[number]), None if delay is None else delay[1]]
+        return [
+            *(to for to, _ in self.distributions[number]),
+            None if delay is None else delay.target,
+        ]
 
     @functools.cached_property
     def embedded(self) -> tuple[Floats, Floats]:
-        """The chances of each jump and the mean stays, each from two different tables."""
+        """The jump probabilities and the mean sojourn times, each at two resolutions."""
         import numpy as np
 
-        count, core = len(self.origins), self.core
-        jumps, stays = np.zeros((2, count, count)), np.full((2, count), math.inf)
+        count, kernel = len(self.origins), self.kernel
+        jumps, sojourns = np.zeros((2, count, count)), np.full((2, count), math.inf)
         for number, (state, _) in enumerate(self.origins):
             if self.targets(number) == [None]:
                 # A start that is never left is, in the long run, its state.
@@ -137,24 +218,28 @@ class Started:
                 continue
             try:
                 with limits() as within:
-                    found = np.array(core.whole_stay(number, within))
+                    resolutions = kernel.sojourn(number, within)
             except LimitError as error:
-                raise LimitError(f"in the state {self.names[state]!r}, {error}") from None
-            stays[:, number] = found[:, 0]
-            for to, chances in zip(self.targets(number), found.T[1:], strict=True):
+                raise LimitError(f"in the state {self.names[state]!r}, ", error) from None
+            sojourns[:, number] = [sojourn["mean"] for sojourn in resolutions]
+            exits = np.array([sojourn["exits"] for sojourn in resolutions]).T
+            for to, probabilities in zip(self.targets(number), exits, strict=True):
                 if to is not None:
-                    jumps[:, number, to] += chances
-        return jumps, stays
+                    jumps[:, number, to] += probabilities
+        return jumps, sojourns
 
-    def checked(self, find: Callable[[Floats, Floats, Floats], Floats], rtol: float) -> Floats:
-        """What `find` makes of the jumps, the stays and the start, if both tables agree on it."""
+    def from_embedded_chain(
+        self, compute: Callable[[Floats, Floats, Floats], Floats], rtol: float
+    ) -> Floats:
+        """`compute` of the jumps, the sojourn times and the start, if both resolutions agree."""
         import numpy as np
 
         start = np.zeros(len(self.origins))
-        start[[number for number, _ in self.start]] = [chance for _, chance in self.start]
+        start[[number for number, _ in self.start]] = [probability for _, probability in self.start]
         fine, coarse = (
-            find(jumps, stays, start) for jumps, stays in zip(*self.embedded, strict=True)
+            compute(jumps, sojourns, start) for jumps, sojourns in zip(*self.embedded, strict=True)
         )
         if not np.allclose(coarse, fine, rtol=rtol, atol=ABSOLUTE):
+            # Released results quote this text among their assumptions.
             raise LimitError(f"the long run cannot be found to {rtol:g} of itself from these laws")
         return fine

@@ -6,7 +6,7 @@ from faultwise._faulttree.expressions import Expression, Operation
 from faultwise._faulttree.location import Location
 from faultwise._faulttree.logic import CcfGroup, FaultTree
 from faultwise._system.mechanism import Mechanism
-from faultwise._system.mission import Voter, assumptions
+from faultwise._system.mission import SeriesVoter, assumptions
 from faultwise._system.structure import Elements, Structure, listing
 from faultwise.workflows.analyze.uncertainty import mission_probability
 
@@ -93,7 +93,7 @@ class TreeBuilder:
             CcfGroup(label, model, members, total, factors, is_rate, self._location)
         )
 
-    def finish(self, structure: Structure, voter: Voter, coverage: float) -> list[str]:
+    def finish(self, structure: Structure, voter: SeriesVoter, coverage: float) -> list[str]:
         """Adds the structure function and the top event. Returns the assumptions."""
         tree = self.tree
         failures = [tree.any(*causes) for causes in self.causes.values()]

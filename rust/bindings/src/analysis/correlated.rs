@@ -1,14 +1,15 @@
-//! The routes for correlated mechanisms. Python has checked the shapes and the values.
+//! The solvers for correlated mechanisms. Python has checked the shapes and the values.
 
-#![allow(clippy::needless_pass_by_value, clippy::too_many_arguments)] // As Python hands them over.
+#![allow(clippy::needless_pass_by_value)] // As Python hands them over.
 
-use faultwise_core::correlated::standby::{Exposure, Hazard, Solution, Standby};
+use faultwise_core::correlated::standby::{self as core_standby, Solution};
 use faultwise_core::correlated::{self as core, Column, Columns, Route};
 use faultwise_core::sampling::Sampling;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::analysis::structure::{Bounded, Gates, SampledRow, bounded, sampled_row};
+use crate::analysis::estimates::{Estimates, Sampled};
+use crate::analysis::structure::Gates;
 use crate::runtime::{Limits, solver_call};
 
 type Floats<'py> = PyReadonlyArray1<'py, f64>;
@@ -23,29 +24,31 @@ fn columns<'a>(probability: &'a Floats, correlation: &'a Floats) -> PyResult<Col
 }
 
 #[pyfunction]
-pub fn dense(
-    py: Python,
+pub fn dense<'py>(
+    py: Python<'py>,
     probability: Floats,
     correlation: Floats,
     gates: &Gates,
     coverage: f64,
     limits: Limits,
-) -> PyResult<Bounded> {
+) -> PyResult<Estimates<'py>> {
     let columns = columns(&probability, &correlation)?;
-    solver_call(py, limits, |work| core::dense(columns, &gates.0, coverage, work)).map(bounded)
+    solver_call(py, limits, |work| core::dense(columns, &gates.0, coverage, work))
+        .map(|estimate| Estimates::new(py, &[estimate]))
 }
 
 #[pyfunction]
-pub fn by_size(
-    py: Python,
+pub fn by_size<'py>(
+    py: Python<'py>,
     probability: Floats,
     correlation: Floats,
     gates: &Gates,
     coverage: f64,
     limits: Limits,
-) -> PyResult<Bounded> {
+) -> PyResult<Estimates<'py>> {
     let (p, c) = (probability.as_slice()?, correlation.as_slice()?);
-    solver_call(py, limits, |work| core::by_size(p, c, &gates.0, coverage, work)).map(bounded)
+    solver_call(py, limits, |work| core::by_size(p, c, &gates.0, coverage, work))
+        .map(|estimate| Estimates::new(py, &[estimate]))
 }
 
 #[pyfunction]
@@ -73,6 +76,13 @@ pub fn listed_joint(
     Ok(solver_call(py, limits, |work| core::joint(columns, elements, work))?.into_pyarray(py))
 }
 
+/// The estimate of each case, and whether any needed the dense solver.
+#[derive(IntoPyObject)]
+struct ListedSolution<'py> {
+    estimates: Estimates<'py>,
+    is_dense: bool,
+}
+
 #[pyclass(frozen, module = "faultwise._core")]
 pub struct Listed(core::ColumnList);
 
@@ -84,55 +94,98 @@ impl Listed {
             .map(Self)
     }
 
-    /// The estimate of each case, and whether any took the dense route.
-    fn solve(
+    fn solve<'py>(
         &self,
-        py: Python,
+        py: Python<'py>,
         cases: Vec<Floats>,
         correlation: Vec<f64>,
         coverage: f64,
         limits: Limits,
-    ) -> PyResult<(Vec<Bounded>, bool)> {
+    ) -> PyResult<ListedSolution<'py>> {
         let cases = cases.iter().map(Floats::as_slice).collect::<Result<Vec<_>, _>>()?;
-        let found =
+        let solved =
             solver_call(py, limits, |work| self.0.solve(&cases, &correlation, coverage, work))?;
-        let dense = found.iter().any(|&(_, route)| route == Route::Dense);
-        Ok((found.into_iter().map(|(estimate, _)| bounded(estimate)).collect(), dense))
+        let is_dense = solved.iter().any(|&(_, route)| match route {
+            Route::Dense => true,
+            Route::Sparse => false,
+        });
+        let estimates: Vec<_> = solved.into_iter().map(|(estimate, _)| estimate).collect();
+        Ok(ListedSolution { estimates: Estimates::new(py, &estimates), is_dense })
     }
 }
 
-/// The elements of a hazard, each with its active and its dormant rate; and its correlation.
-type Rates = (Vec<(usize, f64, f64)>, f64);
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Exposure {
+    element: usize,
+    active: f64,
+    dormant: f64,
+}
 
-/// The rows of an exact method or else those of a simulation, and the name of the method.
-#[pyfunction]
-pub fn standby(
-    py: Python,
-    counts: (usize, usize, usize),
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Hazard {
+    exposures: Vec<Exposure>,
+    correlation: f64,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Standby {
+    elements: usize,
+    active: usize,
+    needed: usize,
     coverage: f64,
-    hazards: Vec<Rates>,
+    hazards: Vec<Hazard>,
+    /// The probability of each bitmask of failed elements at time 0.
     start: Vec<(u64, f64)>,
+}
+
+impl From<Standby> for core_standby::Standby {
+    fn from(Standby { elements, active, needed, coverage, hazards, start }: Standby) -> Self {
+        let exposure = |Exposure { element, active, dormant }| core_standby::Exposure {
+            element,
+            active,
+            dormant,
+        };
+        let hazard = |Hazard { exposures, correlation }| core_standby::Hazard {
+            exposures: exposures.into_iter().map(exposure).collect(),
+            correlation,
+        };
+        let hazards = hazards.into_iter().map(hazard).collect();
+        Self { elements, active, needed, coverage, hazards, start }
+    }
+}
+
+/// Tagged by `method`, which is the name that results give it.
+#[derive(IntoPyObject)]
+pub enum StandbySolution<'py> {
+    Exact { method: &'static str, estimates: Estimates<'py> },
+    Simulated { method: &'static str, sampled: Sampled<'py> },
+}
+
+#[pyfunction]
+#[pyo3(signature = (system, times, limits, *, seed, samples))]
+pub fn standby(
+    py: Python<'_>,
+    system: Standby,
     times: Vec<f64>,
-    sampling: (u64, usize),
     limits: Limits,
-) -> PyResult<(Vec<Bounded>, Vec<SampledRow>, &'static str)> {
-    let exposure = |(element, active, dormant)| Exposure { element, active, dormant };
-    let hazard = |(rates, correlation): Rates| Hazard {
-        exposures: rates.into_iter().map(exposure).collect(),
-        correlation,
-    };
-    let ((elements, active, needed), (seed, samples)) = (counts, sampling);
-    let hazards = hazards.into_iter().map(hazard).collect();
-    let system = Standby { elements, active, needed, coverage, hazards, start };
+    seed: u64,
+    samples: usize,
+) -> PyResult<StandbySolution<'_>> {
+    let system = core_standby::Standby::from(system);
     let solution =
         solver_call(py, limits, |work| system.solve(&times, Sampling { seed, samples }, work))?;
-    let exact =
-        |rows: Vec<_>, method| (rows.into_iter().map(bounded).collect(), Vec::new(), method);
+    let exact = |method, rows: Vec<_>| StandbySolution::Exact {
+        method,
+        estimates: Estimates::new(py, &rows),
+    };
     Ok(match solution {
-        Solution::Chain(rows) => exact(rows, "markov chain"),
-        Solution::Cones(rows) => exact(rows, "order of events"),
+        Solution::Chain(rows) => exact("markov chain", rows),
+        Solution::Cones(rows) => exact("order of events", rows),
         Solution::Simulation(rows) => {
-            (Vec::new(), rows.into_iter().map(sampled_row).collect(), "simulation")
+            StandbySolution::Simulated { method: "simulation", sampled: Sampled::new(py, &rows) }
         }
     })
 }

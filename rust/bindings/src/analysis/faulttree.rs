@@ -7,11 +7,20 @@ use faultwise_core::faulttree::{self as core, ProbabilityPair};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::analysis::structure::{Bounded, Gates, bounded};
+use crate::analysis::estimates::Estimates;
+use crate::analysis::structure::Gates;
 use crate::runtime::{Limits, brief_call, solver_call};
 
 /// For each event in turn, the probabilities that it does not occur and that it does.
 type Pairs<'py> = PyReadonlyArray1<'py, f64>;
+
+/// The top event probability with one event impossible and certain, and its Birnbaum importance.
+#[derive(IntoPyObject)]
+struct Conditional {
+    given_false: f64,
+    given_true: f64,
+    birnbaum: f64,
+}
 
 #[pyclass(frozen, module = "faultwise._core")]
 pub struct Tree(core::Tree);
@@ -23,29 +32,31 @@ impl Tree {
         solver_call(py, limits, |work| core::Tree::new(&gates.0, modularise, work)).map(Self)
     }
 
-    fn probabilities(&self, py: Python, cases: Pairs, limits: Limits) -> PyResult<Vec<Bounded>> {
+    fn probabilities<'py>(
+        &self,
+        py: Python<'py>,
+        cases: Pairs,
+        limits: Limits,
+    ) -> PyResult<Estimates<'py>> {
         let cases: &[ProbabilityPair] = cases.as_slice()?.as_chunks().0;
         let estimates = if cases.len().saturating_mul(self.0.nodes()) < 1 << 24 {
             brief_call(&limits, |work| self.0.probabilities(cases, work))?
         } else {
             solver_call(py, limits, |work| self.0.probabilities(cases, work))?
         };
-        Ok(estimates.into_iter().map(bounded).collect())
+        Ok(Estimates::new(py, &estimates))
     }
 
-    /// For each event, the top event probability without it and with it, and its Birnbaum
-    /// importance.
-    fn conditionals(
-        &self,
-        py: Python,
-        case: Pairs,
-        limits: Limits,
-    ) -> PyResult<Vec<(f64, f64, f64)>> {
+    fn conditionals(&self, py: Python, case: Pairs, limits: Limits) -> PyResult<Vec<Conditional>> {
         let case = case.as_slice()?.as_chunks().0;
         let conditionals = solver_call(py, limits, |work| self.0.conditionals(case, work))?;
         Ok(conditionals
             .into_iter()
-            .map(|event| (event.given[0], event.given[1], event.birnbaum))
+            .map(|event| Conditional {
+                given_false: event.given[0],
+                given_true: event.given[1],
+                birnbaum: event.birnbaum,
+            })
             .collect())
     }
 

@@ -2,25 +2,53 @@
 
 #![allow(clippy::needless_pass_by_value)] // As Python hands them over.
 
-use faultwise_core::intermittent::{self as core, Cause, Environment, Fault, Settings, System};
+use faultwise_core::intermittent::{self as core, Settings, System};
 use faultwise_core::sampling::Sampling;
 use pyo3::prelude::*;
 
-use crate::analysis::structure::{Bounded, Gates, SampledRow, bounded, sampled_row};
+use crate::analysis::estimates::{Estimates, Sampled};
+use crate::analysis::structure::Gates;
 use crate::runtime::{Limits, solver_call};
 
-/// The rates of onset, activation and recovery, and the count.
-type Rates = (f64, f64, f64, u32);
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Fault {
+    onset: f64,
+    activation: f64,
+    recovery: f64,
+    count: u32,
+}
 
-fn faults(rates: Vec<Rates>) -> Vec<Fault> {
-    let fault = |(onset, activation, recovery, count)| Fault { onset, activation, recovery, count };
-    rates.into_iter().map(fault).collect()
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Cause {
+    elements: Vec<usize>,
+    strength: Vec<f64>,
+    is_timed: bool,
+    correlation: f64,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Environment {
+    on: f64,
+    off: f64,
+}
+
+fn core_faults(faults: Vec<Fault>) -> Vec<core::Fault> {
+    let convert = |Fault { onset, activation, recovery, count }| core::Fault {
+        onset,
+        activation,
+        recovery,
+        count,
+    };
+    faults.into_iter().map(convert).collect()
 }
 
 #[pyfunction]
 pub fn koren_su(
     py: Python,
-    rates: Vec<Rates>,
+    faults: Vec<Fault>,
     modules: usize,
     needed: usize,
     times: Vec<f64>,
@@ -28,7 +56,7 @@ pub fn koren_su(
     limits: Limits,
 ) -> PyResult<Vec<f64>> {
     solver_call(py, limits, |work| {
-        core::koren_su(&faults(rates), modules, needed, &times, tolerance, work.progress)
+        core::koren_su(&core_faults(faults), modules, needed, &times, tolerance, work.progress)
     })
 }
 
@@ -38,15 +66,16 @@ pub struct FaultSystem(System);
 #[pymethods]
 impl FaultSystem {
     #[new]
+    #[pyo3(signature = (gates, *, designs, design_of, causes, environment, coverage))]
     fn new(
         gates: &Gates,
-        designs: Vec<Vec<Rates>>,
+        designs: Vec<Vec<Fault>>,
         design_of: Vec<usize>,
-        causes: Vec<(Vec<usize>, Vec<f64>, bool, f64)>,
-        environment: Option<(f64, f64)>,
+        causes: Vec<Cause>,
+        environment: Option<Environment>,
         coverage: f64,
     ) -> Self {
-        let cause = |(elements, strength, is_timed, correlation)| Cause {
+        let cause = |Cause { elements, strength, is_timed, correlation }| core::Cause {
             elements,
             strength,
             is_timed,
@@ -54,25 +83,25 @@ impl FaultSystem {
         };
         Self(System {
             structure: gates.0.clone(),
-            designs: designs.into_iter().map(faults).collect(),
+            designs: designs.into_iter().map(core_faults).collect(),
             design_of,
             causes: causes.into_iter().map(cause).collect(),
-            environment: environment.map(|(on, off)| Environment { on, off }),
+            environment: environment.map(|Environment { on, off }| core::Environment { on, off }),
             coverage,
         })
     }
 
-    fn exact(
+    fn exact<'py>(
         &self,
-        py: Python,
+        py: Python<'py>,
         times: Vec<f64>,
         tolerance: f64,
         most_states: usize,
         limits: Limits,
-    ) -> PyResult<Vec<Bounded>> {
+    ) -> PyResult<Estimates<'py>> {
         let settings = Settings { tolerance, max_states: most_states };
-        let found = solver_call(py, limits, |work| self.0.exact(&times, settings, work))?;
-        Ok(found.into_iter().map(bounded).collect())
+        let estimates = solver_call(py, limits, |work| self.0.exact(&times, settings, work))?;
+        Ok(Estimates::new(py, &estimates))
     }
 
     fn mean_life(
@@ -88,17 +117,18 @@ impl FaultSystem {
         solver_call(py, limits, |work| self.0.mttf(voter, scale, settings, work))
     }
 
-    fn simulate(
+    #[pyo3(signature = (times, limits, *, seed, samples))]
+    fn simulate<'py>(
         &self,
-        py: Python,
+        py: Python<'py>,
         times: Vec<f64>,
+        limits: Limits,
         seed: u64,
         samples: usize,
-        limits: Limits,
-    ) -> PyResult<Vec<SampledRow>> {
+    ) -> PyResult<Sampled<'py>> {
         let sampling = Sampling { seed, samples };
-        let found =
+        let rows =
             solver_call(py, limits, |work| self.0.simulate(&times, sampling, work.progress))?;
-        Ok(found.into_iter().map(sampled_row).collect())
+        Ok(Sampled::new(py, &rows))
     }
 }

@@ -1,32 +1,92 @@
-//! Semi-Markov processes, whose laws Python evaluates, a whole array of ages at a time.
+//! Semi-Markov processes, whose cumulative hazards Python evaluates, an array of ages at a time.
 
 #![allow(clippy::needless_pass_by_value, clippy::too_many_arguments)] // As Python hands them over.
 
 use std::sync::OnceLock;
 
+use faultwise_core::estimate::Estimate;
 use faultwise_core::sampling::Sampling;
-use faultwise_core::semimarkov::{
-    self as core, DiscreteState, Modules, Pair, Process, Question, State,
-};
+use faultwise_core::semimarkov::{self as core, Modules, Pair, Process, Question};
 use faultwise_core::work::{Refusal, Work};
-use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, ToPyArray};
+use numpy::{IntoPyArray, PyArrayMethods, PyReadonlyArray1, ToPyArray};
 use pyo3::prelude::*;
 
-use crate::analysis::structure::{Bounded, Gates, SampledRow, bounded, sampled_row};
-use crate::runtime::{Limits, bad_argument, solver_call};
+use crate::analysis::estimates::{Array, Sampled, column};
+use crate::analysis::structure::Gates;
+use crate::runtime::{Limits, solver_call};
 
-type Array<'py> = Bound<'py, PyArray1<f64>>;
-/// The targets of a state's laws, its delay with the target of that, its breaks, and its Weibulls.
-type Exits = (Vec<usize>, Option<(f64, usize)>, Vec<f64>, Option<Vec<(f64, f64)>>);
+/// The probability of each state at time 0.
+type Start = Vec<(usize, f64)>;
+type Times<'py> = PyReadonlyArray1<'py, f64>;
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Delay {
+    time: f64,
+    target: usize,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Weibull {
+    shape: f64,
+    scale: f64,
+}
+
+/// The transitions out of a state.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct State {
+    targets: Vec<usize>,
+    delay: Option<Delay>,
+    breakpoints: Vec<f64>,
+    /// The distributions, if all are Weibull.
+    weibulls: Option<Vec<Weibull>>,
+}
+
+/// The mean sojourn time, and the probability of each transition and last of the delay.
+#[derive(IntoPyObject)]
+struct Sojourn {
+    mean: f64,
+    exits: Vec<f64>,
+}
+
+#[derive(IntoPyObject)]
+struct Answer<'py> {
+    values: Array<'py>,
+    errors: Array<'py>,
+}
+
+/// A point mass of a memory profile.
+#[derive(IntoPyObject)]
+struct Atom {
+    state: usize,
+    age: f64,
+    probability: f64,
+}
+
+#[derive(IntoPyObject)]
+struct Simulated<'py> {
+    failure: Sampled<'py>,
+    unforced_upper: Array<'py>,
+    repeats_lower: Array<'py>,
+}
+
+#[derive(IntoPyObject)]
+struct Correlation {
+    value: f64,
+    lower: f64,
+    upper: f64,
+}
 
 #[pyclass(frozen, module = "faultwise._core")]
 pub struct SemiMarkov {
-    states: Vec<State>,
+    states: Vec<core::State>,
     hazards: Py<PyAny>,
 }
 
 impl SemiMarkov {
-    /// An error that a law raises stops the work, and is raised in its place.
+    /// An error that a distribution raises stops the work, and is raised in its place.
     fn call<T: Send>(
         &self,
         py: Python,
@@ -35,107 +95,191 @@ impl SemiMarkov {
     ) -> PyResult<T> {
         let raised = OnceLock::new();
         let laws = |state: usize, ages: &[f64]| {
-            let found = Python::attach(|py| -> PyResult<Vec<f64>> {
+            let hazards = Python::attach(|py| -> PyResult<Vec<f64>> {
                 let hazards = self.hazards.bind(py).call1((state, ages.to_pyarray(py)))?;
                 Ok(hazards.extract::<PyReadonlyArray1<f64>>()?.to_vec()?)
             });
-            found.map_err(|error| {
+            hazards.map_err(|error| {
                 raised.get_or_init(|| error);
                 Refusal::Interrupted
             })
         };
         let process = || Process { states: self.states.clone(), cumulative_hazards: &laws };
-        let found = solver_call(py, limits, |work| solve(process(), work));
-        raised.into_inner().map_or(found, Err)
+        let result = solver_call(py, limits, |work| solve(process(), work));
+        raised.into_inner().map_or(result, Err)
+    }
+
+    fn answer<'py>(
+        &self,
+        py: Python<'py>,
+        start: &Start,
+        question: Question,
+        tolerance: f64,
+        limits: Limits,
+    ) -> PyResult<Answer<'py>> {
+        let answer = self
+            .call(py, limits, |process, work| process.answer(start, question, tolerance, work))?;
+        Ok(Answer {
+            values: answer.values.into_pyarray(py),
+            errors: answer.errors.into_pyarray(py),
+        })
     }
 }
 
 #[pymethods]
 impl SemiMarkov {
     #[new]
-    fn new(states: Vec<Exits>, hazards: Py<PyAny>) -> Self {
-        let state = |(index, (targets, delay, breaks, weibulls))| State {
+    fn new(states: Vec<State>, hazards: Py<PyAny>) -> Self {
+        let weibull = |Weibull { shape, scale }| (shape, scale);
+        let state = |(index, State { targets, delay, breakpoints, weibulls })| core::State {
             index,
             targets,
-            delay,
-            breakpoints: breaks,
-            weibulls,
+            delay: delay.map(|Delay { time, target }| (time, target)),
+            breakpoints,
+            weibulls: weibulls.map(|all| all.into_iter().map(weibull).collect()),
         };
         Self { states: states.into_iter().enumerate().map(state).collect(), hazards }
     }
 
-    fn whole_stay(&self, py: Python, state: usize, limits: Limits) -> PyResult<[Vec<f64>; 2]> {
-        self.call(py, limits, |process, work| process.mean_sojourn(state, work.progress))
+    /// At a fine and at a coarse resolution.
+    fn sojourn(&self, py: Python, state: usize, limits: Limits) -> PyResult<[Sojourn; 2]> {
+        let tables =
+            self.call(py, limits, |process, work| process.mean_sojourn(state, work.progress))?;
+        Ok(tables.map(|table| Sojourn { mean: table[0], exits: table[1..].to_vec() }))
     }
 
-    /// The values and their errors. `state` and `time` are for the questions that take them.
-    fn answer<'py>(
+    fn probabilities<'py>(
         &self,
         py: Python<'py>,
-        start: Vec<(usize, f64)>,
-        question: &str,
-        state: usize,
-        time: f64,
-        points: PyReadonlyArray1<f64>,
+        start: Start,
+        times: Times,
         tolerance: f64,
         limits: Limits,
-    ) -> PyResult<(Array<'py>, Array<'py>)> {
-        let points = points.as_slice()?;
-        let question = match question {
-            "probabilities" => Question::Probabilities(points),
-            "averages" => Question::Averages(time, points),
-            "counts" => Question::Counts(points),
-            "profile" => Question::Profile(state, time, points),
-            "atoms" => Question::Atoms(time),
-            other => return Err(bad_argument(other)),
-        };
-        let found =
-            self.call(py, limits, |it, work| it.answer(&start, question, tolerance, work))?;
-        Ok((found.values.into_pyarray(py), found.errors.into_pyarray(py)))
+    ) -> PyResult<Answer<'py>> {
+        self.answer(py, &start, Question::Probabilities(times.as_slice()?), tolerance, limits)
     }
 
-    fn simulate(
+    fn averages<'py>(
+        &self,
+        py: Python<'py>,
+        start: Start,
+        since: f64,
+        times: Times,
+        tolerance: f64,
+        limits: Limits,
+    ) -> PyResult<Answer<'py>> {
+        self.answer(py, &start, Question::Averages(since, times.as_slice()?), tolerance, limits)
+    }
+
+    fn counts<'py>(
+        &self,
+        py: Python<'py>,
+        start: Start,
+        times: Times,
+        tolerance: f64,
+        limits: Limits,
+    ) -> PyResult<Answer<'py>> {
+        self.answer(py, &start, Question::Counts(times.as_slice()?), tolerance, limits)
+    }
+
+    fn profile<'py>(
+        &self,
+        py: Python<'py>,
+        start: Start,
+        state: usize,
+        time: f64,
+        ages: Times,
+        tolerance: f64,
+        limits: Limits,
+    ) -> PyResult<Answer<'py>> {
+        self.answer(py, &start, Question::Profile(state, time, ages.as_slice()?), tolerance, limits)
+    }
+
+    #[allow(clippy::cast_possible_truncation, clippy::cast_sign_loss)] // A state's index.
+    fn atoms(
         &self,
         py: Python,
-        start: Vec<(usize, f64)>,
-        is_down: Vec<bool>,
-        gates: &Gates,
-        coverage: f64,
-        times: Vec<f64>,
-        sampling: (u64, usize),
+        start: Start,
+        time: f64,
+        tolerance: f64,
         limits: Limits,
-    ) -> PyResult<Vec<(SampledRow, f64, f64)>> {
-        let modules = Modules { structure: &gates.0, start: &start, is_down: &is_down, coverage };
-        let sampling = Sampling { seed: sampling.0, samples: sampling.1 };
-        let found = self
-            .call(py, limits, |it, work| modules.simulate(&it, &times, sampling, work.progress))?;
-        let row =
-            |at: core::Simulated| (sampled_row(at.failure), at.unforced_upper, at.repeats_lower);
-        Ok(found.into_iter().map(row).collect())
+    ) -> PyResult<Vec<Atom>> {
+        let answer = self.call(py, limits, |process, work| {
+            process.answer(&start, Question::Atoms(time), tolerance, work)
+        })?;
+        let atom = |&[state, age, probability]: &[f64; 3]| Atom {
+            state: state as usize,
+            age,
+            probability,
+        };
+        Ok(answer.values.as_chunks().0.iter().map(atom).collect())
     }
 
-    fn pair(&self, py: Python, seed: u64, events: usize, limits: Limits) -> PyResult<Bounded> {
-        self.call(py, limits, |it, work| Pair(it).correlation(seed, events, work.progress))
-            .map(bounded)
+    #[pyo3(signature = (gates, times, limits, *, start, is_down, coverage, seed, samples))]
+    fn simulate<'py>(
+        &self,
+        py: Python<'py>,
+        gates: &Gates,
+        times: Vec<f64>,
+        limits: Limits,
+        start: Start,
+        is_down: Vec<bool>,
+        coverage: f64,
+        seed: u64,
+        samples: usize,
+    ) -> PyResult<Simulated<'py>> {
+        let modules = Modules { structure: &gates.0, start: &start, is_down: &is_down, coverage };
+        let sampling = Sampling { seed, samples };
+        let rows = self.call(py, limits, |process, work| {
+            modules.simulate(&process, &times, sampling, work.progress)
+        })?;
+        Ok(Simulated {
+            unforced_upper: column(py, &rows, |row| row.unforced_upper),
+            repeats_lower: column(py, &rows, |row| row.repeats_lower),
+            failure: Sampled::new(py, &rows.into_iter().map(|row| row.failure).collect::<Vec<_>>()),
+        })
+    }
+
+    #[pyo3(signature = (limits, *, seed, events))]
+    fn pair(&self, py: Python, limits: Limits, seed: u64, events: usize) -> PyResult<Correlation> {
+        let Estimate { value, lower, upper } = self.call(py, limits, |process, work| {
+            Pair(process).correlation(seed, events, work.progress)
+        })?;
+        Ok(Correlation { value, lower, upper })
     }
 }
 
-/// Each transition's target and chances, and the chances of staying.
-type Tables = (Vec<(usize, Vec<f64>)>, Vec<f64>);
+/// A state in discrete time. At each age: the hazard of each transition, and what they leave.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Steps {
+    targets: Vec<usize>,
+    hazards: Vec<Vec<f64>>,
+    staying: Vec<f64>,
+}
 
-/// The probabilities after each number of steps, and the profiles after the last.
+/// The probabilities after each number of steps, and the memory profiles after the last.
+#[derive(IntoPyObject)]
+pub struct Stepped {
+    probabilities: Vec<f64>,
+    profiles: Vec<Vec<f64>>,
+}
+
 #[pyfunction]
 pub fn step_through(
     py: Python,
-    states: Vec<Tables>,
+    states: Vec<Steps>,
     mut profiles: Vec<Vec<f64>>,
     steps: Vec<u64>,
     limits: Limits,
-) -> PyResult<(Vec<f64>, Vec<Vec<f64>>)> {
-    let states: Vec<_> =
-        states.into_iter().map(|(exits, stay)| DiscreteState { exits, survival: stay }).collect();
-    let found = solver_call(py, limits, |work| {
+) -> PyResult<Stepped> {
+    let state = |Steps { targets, hazards, staying }| core::DiscreteState {
+        exits: targets.into_iter().zip(hazards).collect(),
+        survival: staying,
+    };
+    let states: Vec<_> = states.into_iter().map(state).collect();
+    let probabilities = solver_call(py, limits, |work| {
         core::step_through(&states, &mut profiles, &steps, work.progress)
     })?;
-    Ok((found, profiles))
+    Ok(Stepped { probabilities, profiles })
 }

@@ -1,29 +1,18 @@
-//! Structures, and the estimates that solvers give for them.
+//! A structure function, as a list of k-out-of-n gates.
 
-use faultwise_core::estimate::Estimate;
-use faultwise_core::sampling::Sampled;
 use faultwise_core::structure::{Gate, Structure};
 use pyo3::prelude::*;
 
 use crate::runtime::bad_argument;
 
-/// A value, and its lower and upper bound.
-pub type Bounded = (f64, f64, f64);
-
-pub fn bounded(estimate: Estimate) -> Bounded {
-    (estimate.value, estimate.lower, estimate.upper)
+/// A gate that is true when at least so many of its inputs are, or the negation of that.
+#[derive(Clone, FromPyObject, IntoPyObject)]
+#[pyo3(from_item_all)]
+pub struct GateRow {
+    at_least: usize,
+    inputs: Vec<isize>,
+    negated: bool,
 }
-
-/// A simulated value and its interval; the samples, their effective number, and the largest's share.
-pub type SampledRow = (f64, f64, f64, usize, f64, f64);
-
-pub fn sampled_row(sampled: Sampled) -> SampledRow {
-    let (value, lower, upper) = bounded(sampled.estimate);
-    (value, lower, upper, sampled.samples, sampled.effective_samples, sampled.largest_share)
-}
-
-/// How many of which inputs a gate needs, and whether it is negated.
-type GateRow = (usize, Vec<isize>, bool);
 
 /// The structure, and the arguments that make it again when it is unpickled.
 #[pyclass(frozen, module = "faultwise._core")]
@@ -35,7 +24,7 @@ impl Gates {
     #[new]
     fn new(elements: usize, gates: Vec<GateRow>) -> PyResult<Self> {
         let input = |at: isize| usize::try_from(at).unwrap_or(elements + (!at).unsigned_abs());
-        let gate = |(at_least, inputs, negated): &GateRow| Gate {
+        let gate = |GateRow { at_least, inputs, negated }: &GateRow| Gate {
             at_least: *at_least,
             inputs: inputs.iter().copied().map(input).collect(),
             negated: *negated,

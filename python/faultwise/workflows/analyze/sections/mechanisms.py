@@ -12,7 +12,7 @@ from faultwise._errors import ArgumentError
 from faultwise._faulttree.expressions import Expression
 from faultwise._faulttree.location import Location
 from faultwise._faulttree.queries import TreeAnalysis
-from faultwise._system.mission import Voter, as_times
+from faultwise._system.mission import SeriesVoter, as_times
 from faultwise._system.result import Analysis
 from faultwise._system.structure import Elements, Structure, listing
 from faultwise._util.validation import array, probability
@@ -101,7 +101,7 @@ def to_tree(
     table = file.table("system")
     with file.blame("system"):
         structure = Structure.of(elements, table.get("needed"), table.get("fails_when"))
-        voter = Voter.of(table.get("voter"))
+        voter = SeriesVoter.of(table.get("voter"))
         coverage = probability("coverage", table.get("coverage", 1))
     builder, others = TreeBuilder(elements, Location(file.name)), Mechanisms(elements.names)
     for name, expression in basic_events.items():
