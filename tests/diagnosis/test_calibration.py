@@ -1,4 +1,4 @@
-"""On a simulated fleet, parts given a chance p of a permanent fault have one that often."""
+"""On a simulated fleet, parts given a probability p of a permanent fault have one that often."""
 
 import csv
 
@@ -43,15 +43,15 @@ def test_beliefs_are_calibrated_from_log_to_verdict(write, tmp_path, model, host
         faulty = {row[0] for row in csv.reader(file) if row[2] == "permanent"}
     result = fw.diagnose(log, model=model)
     beliefs = np.array([part.p_permanent for part in result])
-    found = np.array([part.component in faulty for part in result])
+    is_faulty = np.array([part.component in faulty for part in result])
     tested = 0
     for number in range(1, len(BINS)):
         chosen = np.digitize(beliefs, BINS) == number
         p = beliefs[chosen]
         print(
-            f"{BINS[number - 1]:4} up: {len(p):5} parts, {p.sum():7.1f} expected, {found[chosen].sum():5} faulty"
+            f"{BINS[number - 1]:4} up: {len(p):5} parts, {p.sum():7.1f} expected, {is_faulty[chosen].sum():5} faulty"
         )
-        assert abs(found[chosen].sum() - p.sum()) <= 3.5 * np.sqrt((p * (1 - p)).sum()) + 1
+        assert abs(is_faulty[chosen].sum() - p.sum()) <= 3.5 * np.sqrt((p * (1 - p)).sum()) + 1
         tested += len(p) >= 50
     assert tested >= 6
 

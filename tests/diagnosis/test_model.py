@@ -55,19 +55,19 @@ def small(low, high):
 @st.composite
 def models(draw):
     size = draw(st.sampled_from([1, 1, 1, 2, 3, 8]))
-    each = lambda values: draw(st.lists(values, min_size=size, max_size=size))  # noqa: E731
+    per_category = lambda values: draw(st.lists(values, min_size=size, max_size=size))  # noqa: E731
     hides = st.just(0.0) | st.floats(1e-3, 0.9) | small(-30, -3)
     try:
         return Model(
-            each(small(-14, -2)),
+            per_category(small(-14, -2)),
             draw(small(-14, -1.5)),
-            permanent_hides=each(hides),
+            permanent_hides=per_category(hides),
             transient_hides=draw(hides),
             miss=draw(st.just(0.0) | small(-9, -0.5)),
             false_alarm=draw(st.just(0.0) | small(-9, -2)),
             transient_persists=draw(st.just(0.0) | st.floats(0.01, 0.9)),
             repaired=draw(st.just(0.0) | small(-6, -1)),
-            permanent_uncorrected=each(st.floats(0.01, 0.99)),
+            permanent_uncorrected=per_category(st.floats(0.01, 0.99)),
             transient_uncorrected=draw(st.floats(0.01, 0.99)),
         )
     except fw.ArgumentError:
@@ -102,8 +102,8 @@ def test_silences_in_a_log_agree_with_equation_2(model, errors):
         [hour in errors for hour in hours],
         uncorrected=[errors.get(hour, False) for hour in hours],
     )
-    found = monitor.diagnose(until=3600 * hours[-1])["a"]
-    assert found.log_odds == pytest.approx(expected[-1], rel=1e-9, abs=1e-9)
+    verdict = monitor.diagnose(until=3600 * hours[-1])["a"]
+    assert verdict.log_odds == pytest.approx(expected[-1], rel=1e-9, abs=1e-9)
 
 
 @pytest.mark.parametrize("persists", [0, 0.3])

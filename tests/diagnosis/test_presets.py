@@ -15,7 +15,7 @@ each_kind = pytest.mark.parametrize("kind", HARDWARE)
 
 def judge(kind, seconds, until=None, **options):
     monitor = Monitor(*preset(kind), kind=kind)
-    monitor.update(["a"] * len(seconds), [at(each) for each in seconds], **options)
+    monitor.update(["a"] * len(seconds), [at(second) for second in seconds], **options)
     return monitor.diagnose(None if until is None else at(until))["a"]
 
 

@@ -73,11 +73,11 @@ def same(frame, expected):
         return cell.astimezone(UTC) if isinstance(cell, datetime) else cell
 
     rows = ({name: value(cell) for name, cell in row.asDict().items()} for row in frame.collect())
-    found = {row["component"]: row for row in rows}
-    assert found.keys() == {part.component for part in expected} != set()
+    actual = {row["component"]: row for row in rows}
+    assert actual.keys() == {part.component for part in expected} != set()
     for part in expected:
-        found[part.component]["states"] = tuple(found[part.component]["states"])
-        assert found[part.component] == {name: getattr(part, name) for name in frame.columns}
+        actual[part.component]["states"] = tuple(actual[part.component]["states"])
+        assert actual[part.component] == {name: getattr(part, name) for name in frame.columns}
 
 
 def test_the_example_in_the_manual(spark, tmp_path, capsys):
@@ -125,9 +125,9 @@ def test_source_of_files_and_their_lines_in_any_order(spark, write):
     assert expected["h0/sdc"].errors == 3
     same(diagnose(paths), expected)
     rows = [
-        (path, 7 * n, own)
+        (path, 7 * n, line)
         for path, text in zip(paths, texts, strict=True)
-        for n, own in enumerate(text)
+        for n, line in enumerate(text)
     ]
     shuffled = pd.DataFrame(rows, columns=["source", "offset", "line"]).sample(
         frac=1, random_state=0
@@ -164,7 +164,7 @@ def test_bad_input_is_told_on_the_driver(spark, write):
         diagnose(spark.range(1), host_from_path="(.*)")
     with warnings.catch_warnings(record=True, action="always") as given:
         diagnose(write(["component,time", f"a,{iso(0)}", f",{iso(0)}"]))
-    assert any("skipped 1 line" in str(each.message) for each in given)
+    assert any("skipped 1 line" in str(warning.message) for warning in given)
 
 
 def test_parquet_on_one_machine(errors, tmp_path):

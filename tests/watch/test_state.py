@@ -24,6 +24,7 @@ from conftest import (
     iso,
     line,
     python,
+    shared,
     verdicts,
 )
 from logfiles import append, hours, rotate, stormy_log
@@ -63,25 +64,29 @@ def test_reading_on_equals_reading_at_once_long_after_rounds_are_settled(log, go
         append(log, text[done:end])
         done, whole = end, log.with_name("whole")
         whole.write_bytes(text[: text.rindex(b"\n", 0, end) + 1])
-        found, expected = (
+        actual, expected = (
             go_on(model=model, late="1h", **marks),
             fw.diagnose(whole, model=model, **marks),
         )
-        assert verdicts(found) == verdicts(expected)
-        assert (found.lines, found.events, found.until) == (
+        assert verdicts(actual) == verdicts(expected)
+        assert (actual.lines, actual.events, actual.until) == (
             expected.lines,
             expected.events,
             expected.until,
         )
         if rng.random() < 0.3:
             name = "replaced" if rng.random() < 0.1 else "cleared"
-            marks[name][rng.choice(found.components).component] = (
-                found.until.timestamp() // HOUR * HOUR
+            marks[name][rng.choice(actual.components).component] = (
+                actual.until.timestamp() // HOUR * HOUR
             )
-    assert len(found.explain("n2/sda").evidence) < 250 < found["n2/sda"].failed_rounds
+    assert len(actual.explain("n2/sda").evidence) < 250 < actual["n2/sda"].failed_rounds
 
 
-@pytest.mark.skipif(not SAMPLES, reason="the shared samples are absent")
+def test_the_shared_samples_are_found():
+    shared("samples")
+    assert SAMPLES
+
+
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
 def test_records_of_many_lines_survive_a_stop_at_any_line(log, go_on, sample):
     options = {"year": 2020, "boot_time": "2020-01-01", "host": "h"}
@@ -93,10 +98,10 @@ def test_records_of_many_lines_survive_a_stop_at_any_line(log, go_on, sample):
     for at in range(0, len(lines), step := 1 + len(lines) // 25):
         append(log, b"".join(lines[at : at + step]))
         try:
-            found = go_on(late="36500d", **options)
+            actual = go_on(late="36500d", **options)
         except fw.InputError:
             assert at + step < len(lines)
-    assert counts(found) == counts(expected)
+    assert counts(actual) == counts(expected)
 
 
 def test_the_state_stops_growing(log, go_on, tmp_path):
@@ -307,8 +312,8 @@ def test_format_1_still_opens(tmp_path):
     )
     append(tmp_path / "whole", stormy_log(0, 30))
     expected = fw.diagnose(tmp_path / "whole", model=model)
-    found = {part["component"]: part for part in json.loads(done.stdout)["components"]}
-    assert {name: part["errors"] for name, part in found.items()} == counts(expected)
-    assert [found[part.component]["p_permanent"] for part in expected] == close(
+    actual = {part["component"]: part for part in json.loads(done.stdout)["components"]}
+    assert {name: part["errors"] for name, part in actual.items()} == counts(expected)
+    assert [actual[part.component]["p_permanent"] for part in expected] == close(
         [part.p_permanent for part in expected], 1e-9
     )

@@ -45,8 +45,8 @@ def eventually(check, seconds=30):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(OSError):
-            if found := check():
-                return found
+            if result := check():
+                return result
         time.sleep(0.05)
     pytest.fail("it never happened")
 
@@ -147,7 +147,7 @@ def test_a_part_at_the_threshold_is_told_of_once(write, tmp_path, log):
         .replace("transient = 1e-4", "transient = 2e-4")
         .replace("0.7", "0.4")
     )
-    told, actions = [], []
+    reported, actions = [], []
     for hour in range(0, 100, 10):
         append(log, [line(hour * HOUR, QUIET if hour % 20 or hour > 40 else CE)])
         done = command(
@@ -161,18 +161,18 @@ def test_a_part_at_the_threshold_is_told_of_once(write, tmp_path, log):
             "--state",
             tmp_path / "state",
         )
-        told += [(hour, json.loads(each)["action"]) for each in done.stdout.splitlines()]
+        reported += [(hour, json.loads(line)["action"]) for line in done.stdout.splitlines()]
         actions.append(fw.diagnose(log, model=model).components[0].action)
     assert actions[:6] == ["watch", "keep"] * 3
-    assert told == [(0, "watch"), (70, "keep")]
+    assert reported == [(0, "watch"), (70, "keep")]
 
 
 def test_its_verdicts_are_those_of_diagnose_at_the_same_time(write):
     log = write(stormy_log(1, 60))
-    changes = [json.loads(each) for each in command("watch", log, "--once").stdout.splitlines()]
+    changes = [json.loads(line) for line in command("watch", log, "--once").stdout.splitlines()]
     expected = fw.diagnose(log, until=changes[0]["time"]).to_dict()["components"]
-    told = [{k: v for k, v in each.items() if k not in ("time", "previous")} for each in changes]
-    assert told == [part for part in expected if part["action"] != "keep"] != []
+    reported = [{k: v for k, v in change.items() if k not in ("time", "previous")} for change in changes]
+    assert reported == [part for part in expected if part["action"] != "keep"] != []
 
 
 def test_an_operator_marks_parts_without_stopping_it(watch, log, tmp_path):
@@ -285,10 +285,10 @@ def test_prometheus_scrapes_it_and_the_alerts_fire(watch, log, tmp_path):
 
     def firing():
         query = urllib.parse.urlencode({"query": 'ALERTS{alertstate="firing"}'})
-        found = json.load(LOCAL.open(f"http://127.0.0.1:{theirs}/api/v1/query?{query}"))["data"][
+        result = json.load(LOCAL.open(f"http://127.0.0.1:{theirs}/api/v1/query?{query}"))["data"][
             "result"
         ]
-        return len(found) >= 6 and [each["metric"] for each in found]
+        return len(result) >= 6 and [alert["metric"] for alert in result]
 
     with subprocess.Popen([prometheus, *flags], cwd=tmp_path, stderr=subprocess.DEVNULL) as server:
         try:
@@ -297,10 +297,10 @@ def test_prometheus_scrapes_it_and_the_alerts_fire(watch, log, tmp_path):
             alerts = eventually(firing, 60)
         finally:
             server.kill()
-    assert sorted(each["alertname"] for each in alerts) == ["FaultwiseReplace"] * 5 + [
+    assert sorted(alert["alertname"] for alert in alerts) == ["FaultwiseReplace"] * 5 + [
         "FaultwiseUnnamedParts"
     ]
-    assert hostile in {each.get("component") for each in alerts}
+    assert hostile in {alert.get("component") for alert in alerts}
 
 
 def test_the_unit_is_valid_and_its_command_runs(tmp_path):

@@ -46,14 +46,14 @@ impl Track {
 #[derive(Clone, Debug, Default)]
 pub struct Past {
     pub totals: Totals,
-    pub own: Track,
+    pub unshared: Track,
     /// With the shared rounds counted, if there are any.
-    pub blamed: Option<Track>,
+    pub with_shared: Option<Track>,
 }
 
 impl Past {
     pub(super) fn track(&self, shared: bool) -> &Track {
-        self.blamed.as_ref().filter(|_| shared).unwrap_or(&self.own)
+        self.with_shared.as_ref().filter(|_| shared).unwrap_or(&self.unshared)
     }
 }
 
@@ -66,19 +66,19 @@ impl Policy {
             let last = steps.pop().map(|step| step.evidence.first);
             let since = [Action::Watch, Action::Replace]
                 .map(|action| self.unbroken_since(action, &steps, history.track(shared)));
-            (Track { steps: telling(&steps, history.cleared), since }, last)
+            (Track { steps: significant_steps(&steps, history.cleared), since }, last)
         };
-        let (own, last) = track(false);
+        let (unshared, last) = track(false);
         let (summed, lead) = history
             .rounds
             .split_at(history.rounds.partition_point(|round| Some(round.first) < last));
         let totals = history.past.map_or_else(Totals::default, |past| past.totals).with(summed);
-        (Past { totals, own, blamed: (totals.shared > 0).then(|| track(true).0) }, lead)
+        (Past { totals, unshared, with_shared: (totals.shared > 0).then(|| track(true).0) }, lead)
     }
 
     /// Makes a past that another model summed up fit for this one. Only holds and totals remain.
     pub fn adopt(&self, past: &mut Past) {
-        for track in [&mut past.own].into_iter().chain(&mut past.blamed) {
+        for track in [&mut past.unshared].into_iter().chain(&mut past.with_shared) {
             track.since = [None; 2];
             track.steps.iter_mut().for_each(|step| step.after = self.filter().floor().clone());
         }
@@ -86,7 +86,7 @@ impl Policy {
 }
 
 /// For each kind of hold, its first two steps, the first that was not cleared, and the last.
-fn telling(steps: &[Step], cleared: Option<i64>) -> Vec<Step> {
+fn significant_steps(steps: &[Step], cleared: Option<i64>) -> Vec<Step> {
     let tests: [fn(&Step) -> bool; 5] = [
         |step| step.action == Action::Replace,
         |step| step.action == Action::Replace && !step.evidence.shared,

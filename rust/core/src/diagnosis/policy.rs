@@ -111,7 +111,7 @@ pub struct Verdict {
     /// The highest probability of a permanent fault after any failed round, or now.
     pub peak: f64,
     pub expected_loss: f64,
-    /// The chance of a failed round within the horizon.
+    /// The probability of a failed round within the horizon.
     pub forecast: f64,
     pub action: Action,
     pub basis: Basis,
@@ -128,7 +128,7 @@ pub struct Policy {
     filter: Arc<Filter>,
     costs: Costs,
     holds: bool,
-    /// Per state, the chance of a failed round within the horizon.
+    /// Per state, the probability of a failed round within the horizon.
     ahead: Vec<f64>,
 }
 
@@ -158,18 +158,18 @@ impl Policy {
         &self.filter
     }
 
-    /// The chance of a failed round within the horizon.
+    /// The probability of a failed round within the horizon.
     pub fn forecast(&self, belief: &Belief) -> f64 {
         belief.expectation(&self.ahead).min(1.0)
     }
 
     /// The first of `steps` that calls for `replace`.
-    pub fn condemns(&self, steps: &[Step]) -> Option<usize> {
+    pub fn first_replacement(&self, steps: &[Step]) -> Option<usize> {
         let mut fatal = 0;
         steps.iter().position(|step| {
-            let own = !step.evidence.shared;
-            fatal += usize::from(own && step.evidence.fatal);
-            own && step.action == Action::Replace || self.holds && fatal > 1
+            let is_unshared = !step.evidence.shared;
+            fatal += usize::from(is_unshared && step.evidence.fatal);
+            is_unshared && step.action == Action::Replace || self.holds && fatal > 1
         })
     }
 
@@ -178,11 +178,11 @@ impl Policy {
         if !history.has_shared() {
             return self.judge_counting(history, false, steps);
         }
-        let blamed = self.judge_counting(history, true, steps);
+        let with_shared = self.judge_counting(history, true, steps);
         let mut verdict = self.judge_counting(history, false, steps);
-        if blamed.action > verdict.action && verdict.action == Action::Keep {
+        if with_shared.action > verdict.action && verdict.action == Action::Keep {
             (verdict.action, verdict.basis) = (Action::Watch, Basis::SharedCause);
-            verdict.since = blamed.since;
+            verdict.since = with_shared.since;
         }
         verdict
     }
@@ -327,27 +327,28 @@ fn one_burst(first: &FailedRound, next: &FailedRound) -> FailedRound {
     }
 }
 
-/// The holds in force, the most telling last.
+/// The holds in force, the strongest last.
 fn holds(history: &History, shared: bool, steps: &[Step]) -> [Option<Ruling>; 4] {
     let lifted = steps.partition_point(|step| Some(step.evidence.last) <= history.cleared);
     let live = &steps[lifted..];
     let hold = |action, basis, step: Option<&Step>| {
         step.map(|step| (action, basis, Some(step.evidence.first)))
     };
-    let own = |step: &Step| shared || !step.evidence.shared;
+    let counts = |step: &Step| shared || !step.evidence.shared;
     let recent = live.partition_point(|step| history.until - step.evidence.last >= DAY);
     let uncorrected = live[recent..].iter().find(|step| step.evidence.uncorrected > 0);
-    let condemned = live.iter().find(|step| step.action == Action::Replace && own(step));
+    let to_replace = live.iter().find(|step| step.action == Action::Replace && counts(step));
     let fatal = live.iter().find(|step| step.evidence.fatal);
     // A cleared fatal event stays in the history, so the next one is still a second.
     let fatal_again = fatal.and_then(|_| {
-        let fatals = steps.iter().enumerate().filter(|(_, step)| step.evidence.fatal && own(step));
+        let fatals =
+            steps.iter().enumerate().filter(|(_, step)| step.evidence.fatal && counts(step));
         fatals.skip(1).find(|&(index, _)| index >= lifted).map(|(_, step)| step)
     });
     [
         hold(Action::Watch, Basis::Uncorrected, uncorrected),
         hold(Action::Watch, Basis::OutOfService, fatal),
-        hold(Action::Replace, Basis::Held, condemned),
+        hold(Action::Replace, Basis::Held, to_replace),
         hold(Action::Replace, Basis::OutOfServiceAgain, fatal_again),
     ]
 }

@@ -12,7 +12,7 @@ use crate::numeric::wide::Wide;
 const MAX_CHANNELS: usize = 9;
 const MAX_JOINT_STATES: usize = 20_000;
 
-/// The likeliest of a round's outputs, and the chance that it is correct.
+/// The likeliest of a round's outputs, and the probability that it is correct.
 #[derive(Clone, Copy, Debug)]
 pub struct Vote {
     /// The first channel that gave it.
@@ -32,13 +32,13 @@ pub struct Voter {
     alike: f64,
     /// By joint state, whose digits in base `states` are the channels' states.
     belief: Vec<Wide>,
-    /// By the set of wrong channels, its chance in each joint state.
+    /// By the set of wrong channels, its probability in each joint state.
     likelihoods: HashMap<u32, Vec<Wide>>,
 }
 
 impl Voter {
-    /// A channel that errs by itself makes each other one wrong with the chance `spread`. Two wrong
-    /// outputs are equal with the chance `alike`.
+    /// A channel that errs by itself makes each other one wrong with the probability `spread`. Two wrong
+    /// outputs are equal with the probability `alike`.
     pub fn new(
         filter: &Filter,
         channels: usize,
@@ -109,8 +109,8 @@ impl Voter {
             let pattern = self.agreement(&wrong.clone().map(|at| outputs[at]).collect::<Vec<_>>());
             let likelihood = self.likelihood(wrong.map(|at| 1 << at).sum());
             let mut weight = Wide::ZERO;
-            for ((after, &prior), &chance) in after.iter_mut().zip(&prior).zip(likelihood) {
-                let joint = prior * chance * pattern;
+            for ((after, &prior), &probability) in after.iter_mut().zip(&prior).zip(likelihood) {
+                let joint = prior * probability * pattern;
                 (*after, weight) = (*after + joint, weight + joint);
             }
             total = total + weight;
@@ -141,23 +141,23 @@ impl Voter {
         self.belief = self.moved(&self.belief, channel, to_ok);
     }
 
-    /// A belief after one channel has moved by `chance(to, from)`.
+    /// A belief after one channel has moved by `probability(to, from)`.
     fn moved(
         &self,
         belief: &[Wide],
         channel: usize,
-        chance: impl Fn(usize, usize) -> Wide,
+        probability: impl Fn(usize, usize) -> Wide,
     ) -> Vec<Wide> {
         let stride = self.states.pow(channel as u32);
         let entry = |joint: usize| {
             let to = joint / stride % self.states;
             let base = joint - to * stride;
-            (0..self.states).map(|from| chance(to, from) * belief[base + from * stride]).sum()
+            (0..self.states).map(|from| probability(to, from) * belief[base + from * stride]).sum()
         };
         (0..belief.len()).map(entry).collect()
     }
 
-    /// The chance that wrong outputs are equal and unequal as these are, by Ewens's formula.
+    /// The probability that wrong outputs are equal and unequal as these are, by Ewens's formula.
     fn agreement(&self, wrong: &[i64]) -> Wide {
         let next = |at: usize| {
             let equal = wrong[..at].iter().filter(|&&value| value == wrong[at]).count();
@@ -175,7 +175,7 @@ impl Voter {
         &self.likelihoods[&wrong]
     }
 
-    /// The chance that exactly the channels in `wrong` are wrong, summed over how many of them
+    /// The probability that exactly the channels in `wrong` are wrong, summed over how many of them
     /// erred by themselves.
     fn chance_of(&self, wrong: u32, joint: usize) -> Wide {
         let mut by_sources = [Wide::ZERO; MAX_CHANNELS + 1];
@@ -184,8 +184,8 @@ impl Voter {
             let [right, errs] = self.outcomes[state].map(Wide::new);
             let errs = if wrong >> channel & 1 == 1 { errs } else { Wide::ZERO };
             let mut fewer = Wide::ZERO;
-            for chance in &mut by_sources {
-                (*chance, fewer) = (*chance * right + fewer * errs, *chance);
+            for probability in &mut by_sources {
+                (*probability, fewer) = (*probability * right + fewer * errs, *probability);
             }
         }
         let count = wrong.count_ones() as i32;

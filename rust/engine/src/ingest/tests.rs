@@ -1,8 +1,11 @@
+use std::io::{Cursor, Write};
 use std::sync::Arc;
 
+use faultwise_core::work::on_all_cores;
 use faultwise_logs::{Argument, MessagePart, ProblemKind};
 
 use super::{Ingested, Settings, read_files};
+use crate::input::{Block, Body, Cut, in_order};
 use crate::testing::{json, policies, records};
 use crate::{Error, Input, InputError, Progress, Result, Store};
 
@@ -60,4 +63,32 @@ fn an_option_with_no_effect_is_a_conflict() {
     let error = refusal(TABLE, &Settings { boot_time: Some(0), ..Settings::default() });
     assert_eq!(error.kind, ProblemKind::Conflict);
     assert_eq!(error.message.parts[0], MessagePart::Argument(Argument::new("boot_time")));
+}
+
+#[test]
+fn blocks_end_at_lines_and_are_committed_in_order() {
+    // Short lines, one that is longer than a block, and a last one with no end.
+    let mut text = "a line of moderate length\n".repeat(30_000) + &"x".repeat(300_000);
+    text += &"\nanother line".repeat(20_000);
+    let mut file = tempfile::tempfile().unwrap();
+    file.write_all(text.as_bytes()).unwrap();
+    let plain = Body::Plain { file, start: 0, end: text.len() as u64 };
+    for body in [plain, Body::Stream(Box::new(Cursor::new(text.clone())))] {
+        let (mut joined, mut blocks) = (Vec::new(), 0);
+        let new_worker = || |block: &Block| Ok((block.offset, block.bytes.to_vec()));
+        on_all_cores(|| {
+            in_order(body, Cut::Lines, &Progress::default(), new_worker, |block| {
+                let (offset, bytes): (u64, Vec<u8>) = block.unwrap();
+                if !bytes.is_empty() {
+                    assert_eq!(offset, joined.len() as u64);
+                    assert!(joined.is_empty() || joined.ends_with(b"\n"));
+                    blocks += 1;
+                }
+                joined.extend(bytes);
+                Ok(())
+            })
+        })
+        .unwrap();
+        assert!(blocks > 2 && joined == text.as_bytes());
+    }
 }

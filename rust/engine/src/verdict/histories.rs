@@ -167,7 +167,7 @@ impl Histories {
             steps
                 .iter()
                 .for_each(|step| forecasts[position(step)] = rules.policy.forecast(&step.after));
-            rules.policy.condemns(&steps).map(|index| position(&steps[index]))
+            rules.policy.first_replacement(&steps).map(|index| position(&steps[index]))
         };
         let replacements = lifetimes.iter().map(replay).collect();
         Replay { forecasts, replacements }

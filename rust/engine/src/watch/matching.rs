@@ -23,7 +23,7 @@ pub struct Matching<'a> {
     logs: &'a mut [Log],
     candidates: &'a mut Candidates,
     /// The candidate that each known file has been found as.
-    found: HashMap<FileRef, usize>,
+    matched: HashMap<FileRef, usize>,
     /// By log, the file that had its name at the last poll, as it was then.
     previous: HashMap<usize, (usize, KnownFile)>,
     /// The logs that had been polled before.
@@ -51,7 +51,7 @@ impl<'a> Matching<'a> {
         };
         let previous = changed.iter().filter_map(live).collect();
         let begun = (0..logs.len()).filter(|&log| logs[log].has_begun).collect();
-        let mut matching = Self { logs, candidates, found: HashMap::new(), previous, begun };
+        let mut matching = Self { logs, candidates, matched: HashMap::new(), previous, begun };
         matching.match_by_identity();
         matching.match_by_content();
         let searched = matching.candidates.all.len();
@@ -90,7 +90,7 @@ impl<'a> Matching<'a> {
 
     /// The file that had a log's name, if it has not been found.
     fn missing(&self, log: usize) -> Option<&(usize, KnownFile)> {
-        self.previous.get(&log).filter(|(index, _)| !self.found.contains_key(&(log, *index)))
+        self.previous.get(&log).filter(|(index, _)| !self.matched.contains_key(&(log, *index)))
     }
 
     fn bind(&mut self, index: usize, (log, file): FileRef) {
@@ -106,7 +106,7 @@ impl<'a> Matching<'a> {
         known.signature = Some(candidate.signature);
         known.is_live = self.candidates.live.get(&log) == Some(&index);
         candidate.owner = Some((log, file));
-        self.found.insert((log, file), index);
+        self.matched.insert((log, file), index);
     }
 
     fn register(&mut self, index: usize, log: usize, known: KnownFile) {
@@ -139,7 +139,7 @@ impl<'a> Matching<'a> {
                 let known = self.file(**file);
                 let is_unchanged = known.signature == Some(candidate.signature);
                 match known.place {
-                    _ if self.found.contains_key(*file) => false,
+                    _ if self.matched.contains_key(*file) => false,
                     None if known.is_copy => is_unchanged,
                     // A file that was passed over is read once the user names it.
                     None => candidate.named.is_none(),
@@ -156,16 +156,16 @@ impl<'a> Matching<'a> {
             }
         }
         // A copy may stand in for a file that has gone.
-        let copies = self.found.keys().copied().filter(|&file| self.file(file).is_copy);
+        let copies = self.matched.keys().copied().filter(|&file| self.file(file).is_copy);
         let has_gone = |log: usize| {
             self.logs[log].files.iter().enumerate().any(|(index, known)| {
                 known.place.is_some()
                     && known.path.is_some()
-                    && !self.found.contains_key(&(log, index))
+                    && !self.matched.contains_key(&(log, index))
             })
         };
         for file in copies.filter(|&(log, _)| has_gone(log)).collect::<Vec<_>>() {
-            if let Some(index) = self.found.remove(&file) {
+            if let Some(index) = self.matched.remove(&file) {
                 self.candidates.all[index].owner = None;
             }
         }
@@ -213,7 +213,7 @@ impl<'a> Matching<'a> {
             let Ok((file, head)) = candidate.open_with_head() else { continue };
             let mut files: Vec<FileRef> = (relatives.into_iter())
                 .flat_map(|log| (0..self.logs[log].files.len()).map(move |file| (log, file)))
-                .filter(|file| !self.found.contains_key(file))
+                .filter(|file| !self.matched.contains_key(file))
                 .collect();
             // What was never to be read comes first, and then what agrees over the greatest length.
             files.sort_by_key(|&file| {
@@ -253,7 +253,8 @@ impl<'a> Matching<'a> {
     fn search_further(&mut self, log: usize, folders: &mut Folders) {
         let Some((at, known)) = self.previous.get(&log) else { return };
         // One that is only held open has still to be placed, as its successors will go there too.
-        if self.found.get(&(log, *at)).is_some_and(|&index| self.candidate(index).path.has_root()) {
+        if self.matched.get(&(log, *at)).is_some_and(|&index| self.candidate(index).path.has_root())
+        {
             return;
         }
         let (known, name) = (known.clone(), self.logs[log].file_name().to_owned());
@@ -271,10 +272,10 @@ impl<'a> Matching<'a> {
         let is_distinct = self.logs[log].is_distinct(&known);
         let holds_it = |path: &PathBuf| {
             let search = |file| contains(text_from(&file, 0)?, known.last_line());
-            signature(path).is_ok_and(|found| {
-                Some(found.id) == id
+            signature(path).is_ok_and(|other| {
+                Some(other.id) == id
                     || is_distinct
-                        && found.modified >= modified
+                        && other.modified >= modified
                         && File::open(path).and_then(search).unwrap_or(false)
             })
         };
@@ -300,7 +301,7 @@ impl<'a> Matching<'a> {
         let is_same = |&at: &usize| {
             let known = self.file((log, at));
             let is_previous = self.missing(log).is_some_and(|(previous, _)| *previous == at);
-            (is_previous || known.signature.is_none() && !self.found.contains_key(&(log, at)))
+            (is_previous || known.signature.is_none() && !self.matched.contains_key(&(log, at)))
                 && self.continues(index, known).unwrap_or(false)
         };
         if self.candidate(index).owner.is_none()
@@ -375,7 +376,7 @@ impl<'a> Matching<'a> {
                 self.logs[log].live_file().is_none(),
                 |(at, known)| {
                     live.is_none()
-                        || self.found.get(&(log, *at)) != live
+                        || self.matched.get(&(log, *at)) != live
                         || self.continues(index, known).unwrap_or(false)
                 },
             )
@@ -386,7 +387,7 @@ impl<'a> Matching<'a> {
     fn take_over(&mut self, index: usize, log: usize) -> io::Result<bool> {
         let others = (0..self.logs[log].files.len())
             .filter(|&at| self.file((log, at)).place.is_some())
-            .filter_map(|at| Some((at, *self.found.get(&(log, at))?)));
+            .filter_map(|at| Some((at, *self.matched.get(&(log, at))?)));
         let others: Vec<(usize, usize)> = others.collect();
         if others.is_empty() {
             return Ok(false);
@@ -423,7 +424,7 @@ impl<'a> Matching<'a> {
     fn add_generation(&mut self, index: usize, log: usize) {
         let mut known = KnownFile::unread();
         if let Some((at, previous)) = self.previous.get(&log) {
-            match self.found.get(&(log, *at)) {
+            match self.matched.get(&(log, *at)) {
                 None => known.may_repeat = true,
                 // What it shares with the previous file has been read there.
                 Some(_) if self.continues(index, previous).unwrap_or(false) => {
@@ -476,7 +477,7 @@ impl<'a> Matching<'a> {
             (followed.has_begun, followed.is_alias) = (followed.has_begun || !is_alias, is_alias);
             followed.last_signature = signature;
             for (index, known) in followed.files.iter_mut().enumerate() {
-                if self.found.contains_key(&(log, index)) || known.is_live && !is_replaced {
+                if self.matched.contains_key(&(log, index)) || known.is_live && !is_replaced {
                     continue;
                 }
                 let was_unread = known.path.take().is_some()

@@ -18,8 +18,8 @@ stored_struct!(Settled = verdict::CompactedHistory {
 
 stored_struct!(Past = diagnosis::Past {
     totals: Totals = totals,
-    own: Track = own,
-    blamed: Option<Track> = blamed,
+    own: Track = unshared,
+    blamed: Option<Track> = with_shared,
 });
 
 stored_struct!(Totals = diagnosis::Totals {
