@@ -64,13 +64,8 @@ impl From<Problem> for Error {
 }
 
 impl InputError {
-    fn in_file(name: &str, location: Option<Location>, problem: Problem) -> Box<Self> {
-        Box::new(Self {
-            kind: problem.kind,
-            file: Some(name.into()),
-            location,
-            message: problem.message,
-        })
+    fn in_file(name: &str, location: Option<Location>, problem: Problem) -> Self {
+        Self { kind: problem.kind, file: Some(name.into()), location, message: problem.message }
     }
 }
 
@@ -85,28 +80,28 @@ impl Error {
     }
 
     pub(crate) fn in_file(name: &str, kind: ProblemKind, message: impl Into<Message>) -> Self {
-        Self::Input(InputError::in_file(name, None, Problem::of(kind, message)))
+        Self::Input(Box::new(InputError::in_file(name, None, Problem::of(kind, message))))
     }
 
     /// A problem in a block of `name` that begins after `lines_before` lines.
     pub fn at(name: &str, problem: &Problem, lines_before: u64) -> Self {
         let line = problem.line.map(|line| Location::Line(line + lines_before));
-        Self::Input(InputError::in_file(name, line, problem.clone()))
+        Self::Input(Box::new(InputError::in_file(name, line, problem.clone())))
     }
 
     /// The same for an input that has rows but no lines.
     pub(crate) fn at_row(name: &str, problem: &Problem, rows_before: u64) -> Self {
         let row = problem.line.map(|row| Location::Row(row + rows_before));
-        Self::Input(InputError::in_file(name, row, problem.clone()))
+        Self::Input(Box::new(InputError::in_file(name, row, problem.clone())))
     }
 
     pub(crate) fn io(name: &str, error: &io::Error) -> Self {
         let problem = Problem::from(error);
         if error.kind() == io::ErrorKind::Unsupported {
             let problem = Problem { kind: ProblemKind::Unsupported, ..problem };
-            Self::ForeignFormat(InputError::in_file(name, None, problem))
+            Self::ForeignFormat(Box::new(InputError::in_file(name, None, problem)))
         } else {
-            Self::Input(InputError::in_file(name, None, problem))
+            Self::Input(Box::new(InputError::in_file(name, None, problem)))
         }
     }
 }

@@ -28,7 +28,7 @@ pub struct Collector {
     pub idle: Mutex<Vec<Recorder>>,
     /// Errors are recorded whatever their kind, and also if their part has been replaced since.
     pub records_all: bool,
-    /// Errors keep their recorder times, to be compared with those on record.
+    /// Errors keep their exact times, to be compared with those on record.
     pub keeps_times: bool,
     /// The times that errors are not folded across, in order.
     pub cuts: Arc<[i64]>,

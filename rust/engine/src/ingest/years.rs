@@ -38,7 +38,7 @@ pub struct Years {
 
 impl Years {
     /// Unless `given`, a log's year is that of the logs with years beside it, or else the latest
-    /// that the file's start_time age allows.
+    /// that the file's age allows.
     pub fn guess(surveys: &[Detected], given: Option<i64>) -> Self {
         let logs = || {
             surveys.iter().map(|detected| match &detected.format {

@@ -68,7 +68,7 @@ fn mark_crowds_of_tests(observations: &mut Observations, kind: Kind) {
             in_window[test] += 1;
         }
         at_once.iter().for_each(|&(_, test, at)| {
-            observations.tests.histories[test].1.failed[at].crowd = crowd
+            observations.tests.histories[test].1.failed[at].crowd = crowd;
         });
     }
 }

@@ -38,7 +38,7 @@ impl Diagnosis {
         let mut rounds: Vec<FailedRound> = Vec::new();
         match row.subject {
             Subject::Test(index) => {
-                rounds.clone_from(&observations.tests.histories[index].1.failed)
+                rounds.clone_from(&observations.tests.histories[index].1.failed);
             }
             Subject::Part(wanted) => {
                 RoundBuilder::new(observations).for_each_part(

@@ -126,9 +126,7 @@ impl<'a> Matching<'a> {
         let mut by_id: HashMap<_, Vec<FileRef>> = HashMap::new();
         for (log, files) in self.logs.iter().map(|log| &log.files).enumerate() {
             for (index, known) in files.iter().enumerate().rev() {
-                if let Some(signature) =
-                    known.signature.filter(|signature| signature.has_identity())
-                {
+                if let Some(signature) = known.signature.filter(Signature::has_identity) {
                     by_id.entry(signature.id).or_default().push((log, index));
                 }
             }

@@ -50,7 +50,7 @@ impl Notifier {
         Self { notified, parts: vec![Default::default(); PARTITIONS] }
     }
 
-    /// A line of JSON for by_action change in the `judged` partitions. Parts that the operator has just
+    /// A line of JSON for each change in the `judged` partitions. Parts that the operator has just
     /// `marked` fall at once.
     pub fn changes(
         &mut self,

@@ -138,10 +138,10 @@ impl Stored for Standing {
     fn store(live: &Self::Live) -> Self {
         match live {
             state::RecordStatus::Error => Self::Error,
-            state::RecordStatus::Unfinished(line) => Self::Unfinished(line.clone()),
+            state::RecordStatus::Unfinished(text) => Self::Unfinished(text.clone()),
             state::RecordStatus::Benign => Self::Void,
-            state::RecordStatus::Notice(cause, line) => {
-                Self::Notice(cause.to_string(), line.clone())
+            state::RecordStatus::Notice(cause, text) => {
+                Self::Notice(cause.to_string(), text.clone())
             }
         }
     }
