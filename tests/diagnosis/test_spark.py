@@ -156,7 +156,7 @@ def test_bad_input_is_told_on_the_driver(spark, write):
     with pytest.raises(fw.InputError, match="line 3: 'soon' in column 'time' is not a time"):
         diagnose(write(["component,time", f"a,{iso(0)}", "b,soon", f"a,{iso(1)}", f"a,{iso(2)}"]))
     for option in ({"count": "n"}, {"where": "host=x"}):
-        with pytest.raises(fw.InputError, match=f"--{next(iter(option))}"):
+        with pytest.raises(fw.InputError, match=f"{next(iter(option))} "):
             diagnose([write([line(0, CE)]), write([line(1, CE)])], **option)
     with pytest.raises(fw.ArgumentError, match="at least one round"):
         diagnose(write([line(0, CE)]), horizon="1min")
