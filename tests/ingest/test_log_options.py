@@ -42,7 +42,7 @@ def test_table_options_are_refused_without_a_table(write, database, option):
     write("Collected after the outage.\n", "logs/README")
     for source in (write(LOG), write(REPORT), write(SEL), database, folder):
         assert len(fw.diagnose(source)) > 0
-        with pytest.raises(fw.InputError, match=f"--{option} ") as refusal:
+        with pytest.raises(fw.InputError, match=f"{option} (selects|can only)") as refusal:
             fw.diagnose(source, **{option: TABLE_OPTIONS[option]})
         assert source.name in str(refusal.value)
 

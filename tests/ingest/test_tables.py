@@ -459,20 +459,20 @@ def test_wide_tables(diagnose):
 
 
 @pytest.mark.parametrize(
-    ("options", "flag"),
+    ("options", "argument"),
     [
-        ({"boot_time": iso(0)}, "--boot-time"),
-        ({"host": "n9"}, "--host"),
+        ({"boot_time": iso(0)}, "boot_time"),
+        ({"host": "n9"}, "host"),
     ],
 )
-def test_options_that_no_input_uses_are_refused(write, tmp_path, options, flag):
+def test_options_that_no_input_uses_are_refused(write, tmp_path, options, argument):
     frame = pd.DataFrame({"host": ["n2"], "disk": ["sda"], "time": [iso(0)]})
     frame.to_parquet(tmp_path / "t.parquet")
     text = write(frame.to_csv(index=False))
     for source in (frame, text, tmp_path / "t.parquet"):
-        with pytest.raises(fw.InputError, match=flag):
+        with pytest.raises(fw.InputError, match=argument):
             fw.diagnose(source, **options)
-    stamp = "[    1.000000]" if flag == "--boot-time" else "[Mar 1 09:05]"
+    stamp = "[    1.000000]" if argument == "boot_time" else "[Mar 1 09:05]"
     log = write([f"{stamp} {CE}"])
     assert len(fw.diagnose([text, log], **options)) == 2
 

@@ -315,17 +315,17 @@ PATTERN = "format = 1\n[[pattern]]\nregex = 'fan (?P<component>\\w+) stalled'\n"
 
 
 @pytest.mark.parametrize(
-    ("lines", "first", "second", "flag"),
+    ("lines", "first", "second", "argument"),
     [
-        (TABLE, {}, {"where": "dimm=b"}, "--where"),
-        (TABLE, {"where": "dimm=b"}, {}, "--where"),
-        (TABLE, {"kind": "disk"}, {"kind": "memory"}, "--kind"),
-        (TABLE, {}, {"count": "n"}, "--count"),
-        (TABLE, {}, {"component": "dimm"}, "--component"),
-        (TABLE, {}, {"timezone": "Asia/Tokyo"}, "--timezone"),
-        ([f"Mar  1 10:00:00 n1 kernel: {CE}"], {"year": 2024}, {"year": 2025}, "--year"),
-        ([f"{iso(0)} kernel: {CE}"], {"host": "a"}, {"host": "b"}, "--host"),
-        ([f"[ 5.000000] {CE}"], {}, {"boot_time": iso(0)}, "--boot-time"),
+        (TABLE, {}, {"where": "dimm=b"}, "where"),
+        (TABLE, {"where": "dimm=b"}, {}, "where"),
+        (TABLE, {"kind": "disk"}, {"kind": "memory"}, "kind"),
+        (TABLE, {}, {"count": "n"}, "count"),
+        (TABLE, {}, {"component": "dimm"}, "component"),
+        (TABLE, {}, {"timezone": "Asia/Tokyo"}, "timezone"),
+        ([f"Mar  1 10:00:00 n1 kernel: {CE}"], {"year": 2024}, {"year": 2025}, "year"),
+        ([f"{iso(0)} kernel: {CE}"], {"host": "a"}, {"host": "b"}, "host"),
+        ([f"[ 5.000000] {CE}"], {}, {"boot_time": iso(0)}, "boot_time"),
         (hours(0, 2), {}, {"model": PATTERN}, "pattern"),
     ],
 )
@@ -335,7 +335,7 @@ def test_a_change_that_cannot_be_honoured_is_refused(
     put(log, lines)
     before = verdicts(resume(**first))
     second = {name: write(value) if name == "model" else value for name, value in second.items()}
-    with pytest.raises(fw.InputError, match=f"kern.log: the state has read it .*{flag}"):
+    with pytest.raises(fw.InputError, match=f"kern.log: the state has read it .*{argument}"):
         resume(**second)
     assert verdicts(resume(**first)) == before
 
@@ -384,7 +384,8 @@ class Watcher:
         self.follower.follow(followed_inputs(source, self.reader))
         has_more = True
         while has_more:
-            has_more, problems = self.follower.poll()
+            poll = self.follower.poll()
+            has_more, problems = poll["has_more"], poll["problems"]
             assert problems == []
         self.follower.catch_up()
         return self.reader.result(self.follower.diagnose(None), self.policies)
