@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple, Self, TypeAlias
 
+from faultwise._util.public import public
+
 Kind: TypeAlias = Literal[
     "invalid", "missing", "ambiguous", "conflict", "unsupported", "unreadable", "limit"
 ]
@@ -31,6 +33,7 @@ class Argument(NamedTuple):
         return flag if self.value is None or self.value is True else f"{flag} {self.value}"
 
 
+@public("faultwise")
 class FaultwiseError(Exception):
     """The base of every error that faultwise raises on purpose.
 
@@ -91,14 +94,17 @@ class FaultwiseError(Exception):
         return f"{place}: {message}"
 
 
+@public("faultwise")
 class InputError(FaultwiseError, ValueError):
     """An input cannot be used. The message names the file, the line and the cause."""
 
 
+@public("faultwise")
 class ArgumentError(FaultwiseError, ValueError):
     """An argument has a value that cannot be used."""
 
 
+@public("faultwise")
 class LimitError(FaultwiseError):
     """A valid model cannot be solved to its tolerance here. The message gives the way out."""
 

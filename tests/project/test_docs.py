@@ -48,7 +48,7 @@ def test_python_examples(monkeypatch):
         importlib.import_module(each.name)
         for each in pkgutil.walk_packages(faultwise.__path__, "faultwise.")
     ]
-    results = [doctest.testmod(module) for module in modules]
+    results = [doctest.testmod(module) for module in (faultwise, *modules)]
     results += [doctest.testfile(str(page), module_relative=False) for page in PAGES]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 20

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import typing
 
 import pytest
 from conftest import ROOT, python
@@ -53,3 +54,13 @@ with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
     main(["--help"])
 print(*sorted({"numpy", "scipy", "prometheus_client", "pyarrow", "matplotlib"} & sys.modules.keys()))"""
     assert python(script).strip() == ""
+
+
+@pytest.mark.parametrize("name", ["", ".diagnosis", ".correlated", ".intermittent", ".semimarkov"])
+def test_public_classes_name_their_public_module(name):
+    module = importlib.import_module(f"faultwise{name}")
+    exported = (getattr(module, public_name) for public_name in module.__all__)
+    classes = [value for value in exported if isinstance(value, type)]
+    assert {cls.__module__ for cls in classes} == {module.__name__}
+    for cls in classes:
+        assert typing.get_type_hints(cls).keys() >= cls.__annotations__.keys()

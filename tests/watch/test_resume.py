@@ -330,7 +330,7 @@ PATTERN = "format = 1\n[[pattern]]\nregex = 'fan (?P<component>\\w+) stalled'\n"
     ],
 )
 def test_a_change_that_cannot_be_honoured_is_refused(
-    log, resume, write, lines, first, second, flag
+    log, resume, write, lines, first, second, argument
 ):
     put(log, lines)
     before = verdicts(resume(**first))

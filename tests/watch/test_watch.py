@@ -171,7 +171,9 @@ def test_its_verdicts_are_those_of_diagnose_at_the_same_time(write):
     log = write(stormy_log(1, 60))
     changes = [json.loads(line) for line in command("watch", log, "--once").stdout.splitlines()]
     expected = fw.diagnose(log, until=changes[0]["time"]).to_dict()["components"]
-    reported = [{k: v for k, v in change.items() if k not in ("time", "previous")} for change in changes]
+    reported = [
+        {k: v for k, v in change.items() if k not in ("time", "previous")} for change in changes
+    ]
     assert reported == [part for part in expected if part["action"] != "keep"] != []
 
 

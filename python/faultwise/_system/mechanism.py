@@ -9,8 +9,10 @@ from typing import Any
 from faultwise._errors import ArgumentError, Kind
 from faultwise._system.structure import listing
 from faultwise._util import validation as _arguments
+from faultwise._util.public import public
 
 
+@public("faultwise.correlated")
 @dataclass(frozen=True, kw_only=True)
 class Mechanism:
     """A cause that has hit element i by time t with probability `1 − (1 − p_i)·exp(−rate_i·t)`.

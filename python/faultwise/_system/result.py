@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from faultwise._core import VERSION
 from faultwise._display import Result
 from faultwise._util.jsonable import plain
+from faultwise._util.public import public
 
 if TYPE_CHECKING:
     import numpy as np
@@ -112,6 +113,7 @@ class SimulationCheck:
     reason: str | None
 
 
+@public("faultwise")
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Result):
     """The probability that a system has failed, with what is known of its error.

@@ -11,6 +11,7 @@ from typing import Any
 from faultwise._errors import ArgumentError
 from faultwise._util import validation as _arguments
 from faultwise._util.jsonable import plain
+from faultwise._util.public import public
 
 _ROUNDING = 1e-12
 
@@ -115,6 +116,7 @@ def _by_set(correlations: Any) -> dict[frozenset[Hashable], float]:
     return given
 
 
+@public("faultwise.correlated")
 @dataclass(frozen=True)
 class Improvement:
     """What redundancy gains over one element (4.2), and how much of the ideal gain that is.

@@ -22,6 +22,7 @@ from faultwise._system.result import Analysis, curve_fields, figures
 from faultwise._system.structure import ElementList, Elements, listing
 from faultwise._util import validation as _arguments
 from faultwise._util.limits import reserve
+from faultwise._util.public import public
 from faultwise._util.text import counted
 from faultwise.correlated import _activities
 from faultwise.correlated._activities import ASPECTS, STAGES, Activity
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 _PerElement = float | Iterable[float] | None
 
 
+@public("faultwise.correlated")
 class Mechanisms:
     """Elements, and independent causes that each reach some of them.
 

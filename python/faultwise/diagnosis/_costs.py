@@ -8,9 +8,11 @@ from typing import Any
 
 from faultwise import _core
 from faultwise._errors import ArgumentError
+from faultwise._util.public import public
 from faultwise._util.validation import number, number_or_numbers
 
 
+@public("faultwise.diagnosis")
 @dataclass(frozen=True)
 class Costs:
     """The losses that turn a belief into an action. Only their ratio matters.

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from faultwise import _core
 from faultwise._errors import ArgumentError
 from faultwise._util.durations import HOUR, format_duration, parse_duration
+from faultwise._util.public import public
 from faultwise._util.validation import flag, number, number_or_numbers, per_category, whole_number
 from faultwise.diagnosis._arrays import booleans
 from faultwise.diagnosis._signs import ALL_SIGNS, SIGNS, Sign
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _THRESHOLD_ARGUMENTS = {sign.threshold_argument for sign in SIGNS.values()}
 
 
+@public("faultwise.diagnosis")
 @dataclass(frozen=True)
 class Model:
     """How faults come, show and go. Every number is a probability per round.

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from faultwise import _core
 from faultwise._errors import ArgumentError, InputError
 from faultwise._util import atomic as _atomic
+from faultwise._util.public import public
 from faultwise._util.times import instant, instants
 from faultwise._util.validation import is_integer
 from faultwise.diagnosis._arrays import booleans, rectangular
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _MAX_COUNT = 10**12
 
 
+@public("faultwise.diagnosis")
 class Monitor:
     """Gathers errors, and judges them as `diagnose` would judge them in one table.
 

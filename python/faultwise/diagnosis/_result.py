@@ -15,6 +15,7 @@ from faultwise import _core
 from faultwise._display import Result
 from faultwise._errors import ArgumentError
 from faultwise._util.jsonable import plain
+from faultwise._util.public import public
 from faultwise._util.text import counted
 from faultwise.diagnosis._policy import KINDS, Rules
 
@@ -27,6 +28,7 @@ def _time(text: str | None) -> datetime | None:
     return None if text is None else datetime.fromisoformat(text)
 
 
+@public("faultwise.diagnosis")
 @dataclass(frozen=True)
 class Component:
     """The verdict on one component. Times are in UTC, and `None` where the input has no dates.
@@ -92,6 +94,7 @@ class Component:
         return dict(plain(self))
 
 
+@public("faultwise.diagnosis")
 @dataclass(frozen=True)
 class Evidence:
     """A failed round, or two that one burst straddles, and what it did to the belief.
@@ -133,6 +136,7 @@ class Evidence:
         return dict(plain(self))
 
 
+@public("faultwise.diagnosis")
 @dataclass(frozen=True)
 class Together:
     """Parts that begin to fail in the same rounds more often than chance allows.
@@ -158,6 +162,7 @@ class Together:
         return dict(plain(self))
 
 
+@public("faultwise.diagnosis")
 @dataclass(frozen=True)
 class Explanation(Result):
     """The evidence on one component, in order.
@@ -185,6 +190,7 @@ class Explanation(Result):
         }
 
 
+@public("faultwise.diagnosis")
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis(Result):
     """The verdicts on all components, the most urgent first. `result[name]` gives one.

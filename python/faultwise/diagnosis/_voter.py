@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from faultwise import _core
 from faultwise._errors import ArgumentError
+from faultwise._util.public import public
 from faultwise._util.validation import probability, whole_number
 from faultwise.diagnosis._arrays import rectangular
 from faultwise.diagnosis._model import Model
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 
+@public("faultwise.diagnosis")
 @dataclass(frozen=True, eq=False)
 class Votes:
     """The result of voting on some rounds. For a single round, the first axis is left out.
@@ -36,6 +38,7 @@ class Votes:
         return {name: value.tolist() for name, value in vars(self).items()}
 
 
+@public("faultwise.diagnosis")
 class Voter:
     """Votes on the outputs of like channels, and trusts each as far as its past allows.
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from faultwise._errors import ArgumentError
 from faultwise._system.mission import as_times, shaped
+from faultwise._util.public import public
 from faultwise._util.validation import (
     RANGE,
     is_integer,
@@ -37,6 +38,7 @@ def rate(name: str, value: Any, may_be_infinite: bool = False) -> float:
     )
 
 
+@public("faultwise.intermittent")
 @dataclass(frozen=True, init=False)
 class Fault:
     """A fault with the rates `onset` (ν), `activation` (λ, dormant to active) and `recovery` (μ).
@@ -86,6 +88,7 @@ class Fault:
         return slow if slow == 0 or fast == math.inf else slow / (1 + slow / fast)
 
 
+@public("faultwise.intermittent")
 @dataclass(frozen=True)
 class Environment:
     """A process that all modules share, which comes `on` and goes `off` at these rates.

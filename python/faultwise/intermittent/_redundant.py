@@ -17,6 +17,7 @@ from faultwise._system.mission_time import MissionSearch
 from faultwise._system.result import Analysis, Change, curve_fields, figures, ranked
 from faultwise._system.structure import Elements, Structure, listing
 from faultwise._util import validation as _arguments
+from faultwise._util.public import public
 from faultwise._util.text import counted
 from faultwise._util.validation import RANGE
 from faultwise.intermittent._fault import Environment, Fault, faults_of
@@ -40,6 +41,7 @@ class _Mechanisms(Protocol):
     def mechanisms(self) -> tuple[Mechanism, ...]: ...
 
 
+@public("faultwise.intermittent")
 class Redundant:
     """Elements that are down while a fault in them is active. The first system failure counts.
 

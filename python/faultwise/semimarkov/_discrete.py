@@ -10,6 +10,7 @@ from faultwise import _core
 from faultwise._errors import ArgumentError, LimitError
 from faultwise._system.mission import as_times, shaped
 from faultwise._util.limits import limits
+from faultwise._util.public import public
 from faultwise._util.validation import array, number
 from faultwise.semimarkov import _embedded_chain
 from faultwise.semimarkov._embedded_chain import Start, State, States
@@ -25,6 +26,7 @@ _MAX_STEPS = 10**8
 _MAX_WORK = 3e10
 
 
+@public("faultwise.semimarkov")
 class DiscreteProcess:
     """Each transition has a discrete hazard for the first, second, … step of a sojourn.
 

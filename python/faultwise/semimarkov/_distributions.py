@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from faultwise._errors import ArgumentError
+from faultwise._util.public import public
 from faultwise._util.validation import array, number, positive
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ class Distribution:
         return increase
 
 
+@public("faultwise.semimarkov")
 @dataclass(frozen=True)
 class Exponential(Distribution):
     """A constant hazard rate: the memoryless distribution."""
@@ -75,6 +77,7 @@ class Exponential(Distribution):
         return self._cumulative_hazard(spans)
 
 
+@public("faultwise.semimarkov")
 @dataclass(frozen=True)
 class Weibull(Distribution):
     """Its survival function is `exp(−(t / scale)^shape)`."""
@@ -95,6 +98,7 @@ class Weibull(Distribution):
         return None if age else (self.shape, self.scale)
 
 
+@public("faultwise.semimarkov")
 @dataclass(frozen=True)
 class Lognormal(Distribution):
     """Its logarithm is normal, with the mean `mu` and the standard deviation `sigma`."""
@@ -124,6 +128,7 @@ class Lognormal(Distribution):
         )
 
 
+@public("faultwise.semimarkov")
 @dataclass(frozen=True)
 class Gamma(Distribution):
     """With a whole `shape`, Erlang: so many exponential stages with the mean `scale` each."""
@@ -152,6 +157,7 @@ class Gamma(Distribution):
         )
 
 
+@public("faultwise.semimarkov")
 @dataclass(frozen=True)
 class Fixed:
     """A deterministic delay. At that very moment, the transition has happened."""
@@ -162,6 +168,7 @@ class Fixed:
         vars(self).update(delay=positive("delay", self.delay))
 
 
+@public("faultwise.semimarkov")
 @dataclass(frozen=True, init=False)
 class HazardTable(Distribution):
     """Piecewise exponential: the hazard is `rates[i]` from `ages[i]` on. The ages rise from 0."""

@@ -33,6 +33,7 @@ from faultwise._system.simulation import Simulation, guarded, reordered
 from faultwise._system.structure import Elements, Structure
 from faultwise._util import validation as _arguments
 from faultwise._util.limits import limits
+from faultwise._util.public import public
 from faultwise._util.validation import RANGE
 from faultwise.semimarkov._bounds import ModuleBounds
 from faultwise.semimarkov._distributions import Exponential
@@ -49,6 +50,7 @@ _MAX_LUMPED = 100
 _BATCH = 4_000_000
 
 
+@public("faultwise.semimarkov")
 class Modules:
     """Independent modules, each of which is down while its `process` is in a state of `down`.
 

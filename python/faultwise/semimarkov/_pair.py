@@ -7,12 +7,14 @@ from typing import Any
 
 from faultwise._util.jsonable import plain
 from faultwise._util.limits import limits
+from faultwise._util.public import public
 from faultwise._util.validation import seed_of, whole_number
 from faultwise.semimarkov._process import Process
 
 _RUNS = 64
 
 
+@public("faultwise.semimarkov")
 @dataclass(frozen=True)
 class Interval:
     """An estimate from a simulation, with its 95% confidence interval."""

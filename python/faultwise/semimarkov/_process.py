@@ -17,6 +17,7 @@ from faultwise._system.bounds import Bounded
 from faultwise._system.mission import Curve, as_times, ranged_times, shaped
 from faultwise._system.mission_time import MissionSearch, MissionTime, unreliability
 from faultwise._system.result import Analysis, Figures, curve_fields, figures
+from faultwise._util.public import public
 from faultwise._util.text import counted
 from faultwise._util.validation import RANGE, nonnegative, number, tolerance
 from faultwise.semimarkov import _embedded_chain
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 Down = State | Iterable[State] | None
 
 
+@public("faultwise.semimarkov")
 class Process:
     """A semi-Markov process: states, and for each transition the distribution of its time.
 

@@ -16,6 +16,7 @@ import numpy as np
 from faultwise._display import Result
 from faultwise._errors import Argument, InputError
 from faultwise._system.bounds import Bounded
+from faultwise._util.public import public
 from faultwise._util.text import counted
 from faultwise.diagnosis import Costs, Model
 from faultwise.diagnosis._lifetimes import Flags, Floats, Integers, Lifetimes
@@ -59,6 +60,7 @@ class Skill:
         return plain | {"costs": [cost._asdict() for cost in self.costs]}
 
 
+@public("faultwise")
 @dataclass(frozen=True, repr=False)
 class Trial(Result):
     """The diagnosis, first, and the tuned rules, on data that none of them has seen.

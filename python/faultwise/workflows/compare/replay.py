@@ -10,6 +10,7 @@ import numpy as np
 
 from faultwise._display import Result
 from faultwise._util.durations import HOUR, MICROSECOND
+from faultwise._util.public import public
 from faultwise._util.text import counted
 from faultwise._util.validation import per_category
 from faultwise.diagnosis._lifetimes import Integers, Lifetimes, spans
@@ -57,6 +58,7 @@ class Replay:
         return vars(self) | {"flagged": list(self.flagged)}
 
 
+@public("faultwise")
 @dataclass(frozen=True)
 class Comparison(Result):
     """A log replayed under each rule, the diagnosis first.

@@ -12,6 +12,7 @@ from faultwise._errors import ArgumentError
 from faultwise._formats.outputs import admit, guard
 from faultwise._util.atomic import write
 from faultwise._util.jsonable import plain
+from faultwise._util.public import public
 from faultwise._util.text import counted
 from faultwise.diagnosis import Costs, Model
 
@@ -42,6 +43,7 @@ class Estimate:
         return dict(plain(self))
 
 
+@public("faultwise")
 @dataclass(frozen=True, repr=False)
 class Fit(Result):
     """Fitted parameters, and the model file that holds them.
