@@ -13,7 +13,7 @@ import pytest
 from conftest import CE, DAY, HOUR, OFF_THE_BUS, ROOT, counts, line
 
 import faultwise as fw
-from faultwise._formats.outputs import admit, guard
+from faultwise._formats.outputs import Guard, admit, guard
 from faultwise._util import atomic as _atomic
 from faultwise.cli import main
 
@@ -100,7 +100,8 @@ def assert_refused(arguments, cause, capsys):
         "simulate --model m.toml --truth m.toml",
     ],
 )
-def test_an_output_that_is_an_input_is_refused(arguments, capsys):
+def test_an_output_that_is_an_input_is_refused(monkeypatch, arguments, capsys):
+    monkeypatch.setattr(Guard, "check_no_log", lambda self, role: None)
     assert_refused(arguments, "would overwrite an input", capsys)
 
 
@@ -336,3 +337,33 @@ def test_hard_links_of_different_hosts_are_both_read(write):
     os.link("hosts/a/dmesg", "hosts/b/dmesg")
     result = fw.diagnose("hosts", host_from_path="hosts/(.)/")
     assert sorted(name[0] for name in counts(result)) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "diagnose --report logs/kern.log logs/old/kern.log.1",
+        "fit --output logs/kern.log runs",
+        "analyze tree.xml --export logs/kern.log",
+    ],
+)
+def test_a_log_that_is_no_input_is_not_overwritten_either(arguments, capsys):
+    before = snapshot()
+    assert (main(arguments.split()), snapshot()) == (2, before)
+    assert "looks like a log" in capsys.readouterr().err
+
+
+def test_a_simulated_log_may_be_written_again():
+    arguments = [
+        "simulate",
+        "--hosts",
+        "2",
+        "--days",
+        "2",
+        "--noise",
+        "5",
+        "--output",
+        "logs/kern.log",
+    ]
+    assert main(arguments) == 0
+    assert read("logs/kern.log").splitlines() != [text.encode() for text in LOG]

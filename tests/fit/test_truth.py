@@ -36,7 +36,7 @@ def test_spellings_of_one_time(write, rows, options):
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        (["a,02/03/2026"], r"truth\.csv.*more than one way.*--date-order"),
+        (["a,02/03/2026"], r"truth\.csv.*more than one way.*date_order"),
         (["a,2026-03-02", "", "b,", "c,soon"], r"truth\.csv, line 5: .*soon"),
         (["a,2026-03-02", "b,46083"], r"line 3: '46083' would be a time in January 1970"),
         (["a,2026-03-02", "a,2026-03-03"], "line 3: 'a' comes twice"),

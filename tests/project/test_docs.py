@@ -48,7 +48,15 @@ def test_python_examples(monkeypatch):
         importlib.import_module(each.name)
         for each in pkgutil.walk_packages(faultwise.__path__, "faultwise.")
     ]
-    results = [doctest.testmod(module) for module in (faultwise, *modules)]
+    results = [doctest.testmod(module) for module in modules if not hasattr(module, "__path__")]
+    # A public class names its public module, so doctest passes it over where it is defined.
+    for module in modules:
+        source = Path(module.__file__).read_text() if module.__file__.endswith(".py") else ""
+        for name in re.findall(r"^@public.*\n(?:@.*\n)*class (\w+)", source, re.M):
+            tests = doctest.DocTestFinder().find(
+                vars(module)[name], module=False, globs=vars(module)
+            )
+            results += [doctest.DocTestRunner().run(test) for test in tests]
     results += [doctest.testfile(str(page), module_relative=False) for page in PAGES]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 20

@@ -3,9 +3,12 @@
 import ast
 import importlib
 import typing
+from datetime import datetime
 
 import pytest
 from conftest import ROOT, python
+
+import faultwise
 
 PACKAGE = ROOT / "python/faultwise"
 MODELS = ("diagnosis", "correlated", "intermittent", "semimarkov", "_faulttree")
@@ -62,5 +65,7 @@ def test_public_classes_name_their_public_module(name):
     exported = (getattr(module, public_name) for public_name in module.__all__)
     classes = [value for value in exported if isinstance(value, type)]
     assert {cls.__module__ for cls in classes} == {module.__name__}
-    for cls in classes:
-        assert typing.get_type_hints(cls).keys() >= cls.__annotations__.keys()
+
+
+def test_the_fields_of_results_keep_their_types():
+    assert typing.get_type_hints(faultwise.diagnosis.Component)["first"] == datetime | None

@@ -52,7 +52,7 @@ class Guard:
         is_open = descriptor(path) is not None
         # The shell has just made the file behind a descriptor that is empty.
         is_new = not os.path.exists(path) or (is_open and not os.path.getsize(path))
-        is_ours = is_new or _is_our_output(role, path)
+        is_ours = is_new or _has_signature(role, path)
         self.add_output(role, _Output(path, _identities(path), is_ours, is_open))
 
     def add_state(self, path: str) -> None:
@@ -77,6 +77,17 @@ class Guard:
             )
         check_writable(state.name)
 
+    def check_no_log(self, role: str) -> None:
+        """In `--report kern.log*` the shell makes the first log the output, and so no input."""
+        output = self.outputs[role]
+        if not (output.is_ours or output.is_open) and _has_signature("any log", output.name):
+            raise ArgumentError(
+                f"it looks like a log, and the {role} would overwrite it: "
+                "give another name, or delete it first",
+                kind="conflict",
+                file=output.name,
+            )
+
     def add_standard_output(self) -> None:
         try:
             number = sys.stdout.fileno()
@@ -84,7 +95,7 @@ class Guard:
             return
         if identities := _identities(number):
             is_empty = os.fstat(number).st_size == 0
-            is_ours = is_empty or _is_our_output(_STANDARD_OUTPUT, f"/dev/fd/{number}")
+            is_ours = is_empty or _has_signature(_STANDARD_OUTPUT, f"/dev/fd/{number}")
             self.add_output(_STANDARD_OUTPUT, _Output(_STANDARD_OUTPUT, identities, is_ours, True))
 
     def admit(self, path: str, in_folder: bool) -> bool:
@@ -147,6 +158,8 @@ def guard(
                 admit(source)
         if "state" in paths:
             current.check_state()
+        for role in paths.keys() & {"report", "model", "export", "metrics"}:
+            current.check_no_log(role)
         yield current
     finally:
         _active.reset(token)
@@ -161,7 +174,7 @@ def admit(path: str | os.PathLike[str], in_folder: bool = False) -> bool:
     return current is None or current.admit(os.fspath(path), in_folder)
 
 
-def _is_our_output(role: str, path: str) -> bool:
+def _has_signature(role: str, path: str) -> bool:
     from faultwise._formats import signatures
 
     return signatures.matches(role, path)

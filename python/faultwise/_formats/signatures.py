@@ -10,10 +10,13 @@ from collections.abc import Callable
 # This much is read of each end of a file.
 _WINDOW = 1 << 20
 _CHECKPOINT = b"faultwise-checkpoint"
+_STAMP = re.compile(
+    rb'[^=#"]{0,40}\d\d:\d\d:\d\d|(<\d+>)?\[ *\d+\.\d+\]|\{.*"__REALTIME_TIMESTAMP"'
+)
 
 
 def matches(role: str, path: str) -> bool:
-    """Whether the file is one that faultwise writes in this role."""
+    """Whether the file is one that faultwise writes in this role, or is "any log"."""
     if role not in _SIGNATURES or not os.path.isfile(path):
         return False
     try:
@@ -25,8 +28,15 @@ def matches(role: str, path: str) -> bool:
         return False
 
 
+def _is_log(head: bytes, tail: bytes) -> bool:
+    """Compressed data, a journal, or text whose first lines mostly begin with a time stamp."""
+    lines = head.splitlines()[:20]
+    is_compressed = head.startswith((b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"BZh"))
+    return is_compressed or 2 * sum(bool(_STAMP.match(line)) for line in lines) > len(lines)
+
+
 def _is_report(head: bytes, tail: bytes) -> bool:
-    footer = rb"<p>faultwise [^<]+</p></footer></main></body></html>\n\Z"
+    footer = rb">faultwise [^<]+(</p>)?</footer>\s*</main>\s*</body>\s*</html>\s*\Z"
     return head.startswith(b"<!DOCTYPE html>\n") and re.search(footer, tail[-200:]) is not None
 
 
@@ -53,6 +63,7 @@ def _is_watch_output(head: bytes, tail: bytes) -> bool:
 
 
 _SIGNATURES: dict[str, Callable[[bytes, bytes], bool]] = {
+    "any log": _is_log,
     "report": _is_report,
     "model": _is_model,
     "metrics": _is_metrics,

@@ -60,6 +60,9 @@ def guard_files(options: argparse.Namespace) -> AbstractContextManager[Guard]:
     """The guard over the files that a command's options name."""
     given = vars(options)
     outputs = {role: given.get(name) for name, role in _OUTPUTS.items()}
+    if "files" not in given:
+        # The one command that reads no files writes a log.
+        outputs["log"] = outputs.pop("model")
     if outputs["state"] == "-":
         raise ArgumentError("--state must be the path of a file, not '-'")
     return guard(outputs, [*given.get("files", ()), *map(given.get, _INPUTS)], prints=True)

@@ -71,7 +71,7 @@ def check_correlations(correlations: Mapping[Any, float]) -> None:
 
     >>> check_correlations({("a", "b"): 0.6, ("b", "c"): 0.6, ("a", "c"): 0.1})
     Traceback (most recent call last):
-    faultwise._errors.ArgumentError: correlations break the bound c(a, c) >= c(a, b) + c(b, c) - 1: 0.1 is below 0.2
+    faultwise.ArgumentError: correlations break the bound c(a, c) >= c(a, b) + c(b, c) - 1: 0.1 is below 0.2
     """  # noqa: E501
     given = _by_set(correlations)
 
