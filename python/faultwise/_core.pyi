@@ -31,6 +31,7 @@ __all__ = [
     "Voter",
     "by_size",
     "check_costs",
+    "decode_text",
     "dense",
     "diagnose_files",
     "group_draws",
